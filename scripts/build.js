@@ -1,0 +1,24 @@
+// Compiles the project into dist/, installing the dependencies first on a bare clone.
+import { spawnSync } from 'node:child_process';
+import { chmodSync, cpSync, existsSync, rmSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+function run(command, args, options) {
+  // Standard output stays clean for `npm pack --json` and the like.
+  const { status } = spawnSync(command, args, { stdio: ['ignore', 2, 2], ...options });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+const compiler = 'node_modules/typescript/bin/tsc';
+if (!existsSync(compiler)) {
+  // A global install from git passes its own settings down, so they are overridden here.
+  const flags = ['--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--global=false'];
+  run('npm', ['ci', ...flags], { shell: process.platform === 'win32' });
+}
+
+rmSync('dist', { recursive: true, force: true });
+run(process.execPath, [compiler]);
+cpSync('src/store/redis/lua', 'dist/store/redis/lua', { recursive: true });
+chmodSync('dist/cli/main.js', 0o755);
