@@ -1,0 +1,21 @@
+import { ORDERS, type Order, oneOf, onlyKnown } from './checks.js';
+import { Queue, Stack } from './queue.js';
+import { SyncQueue, type SyncQueueOptions } from './sync-queue.js';
+
+export const MODES = ['async', 'sync'] as const;
+
+/** Makes a `Queue`, a `Stack` or, with `mode: 'sync'`, a `SyncQueue`. */
+export function createQueue<T = unknown>(options: { mode: 'sync' } & SyncQueueOptions): SyncQueue<T>;
+export function createQueue<T = unknown>(options: { mode?: 'async'; order: 'lifo' }): Stack<T>;
+export function createQueue<T = unknown>(options?: { mode?: 'async'; order?: 'fifo' }): Queue<T>;
+export function createQueue<T = unknown>(options: { mode?: 'async'; order?: Order }): Queue<T> | Stack<T>;
+export function createQueue<T = unknown>(options: {
+  mode?: 'async' | 'sync';
+  order?: Order;
+}): Queue<T> | Stack<T> | SyncQueue<T>;
+export function createQueue(options: { mode?: 'async' | 'sync' } & SyncQueueOptions = {}): Queue | Stack | SyncQueue {
+  onlyKnown(options, options?.mode === 'sync' ? ['mode', 'order', 'maxBytes'] : ['mode', 'order']);
+  const { mode = 'async', order = 'fifo', maxBytes } = options;
+  if (oneOf('mode', mode, MODES) === 'sync') return new SyncQueue({ order, maxBytes });
+  return oneOf('order', order, ORDERS) === 'lifo' ? new Stack() : new Queue();
+}

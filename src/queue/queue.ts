@@ -1,0 +1,193 @@
+import { onAbort } from './abort.js';
+import { countOf, ENDS, type End, isNullConsumer, listOf, oneOf, timeoutOf, type WaitOptions } from './checks.js';
+import { ClosedError, TimeoutError } from './errors.js';
+import { pullUntilClosed } from './iteration.js';
+import { Line, type Progress, Waiter } from './line.js';
+import { Ring } from './ring.js';
+
+/** Which end of a `Deque`, or of a server's queue, a call works on. */
+export interface EndOptions {
+  end?: End;
+}
+
+interface Shelf<T> {
+  readonly ring: Ring<T>;
+  readonly line: Line;
+  closed: boolean;
+}
+
+/** A pull that could not be answered on the spot. A `wanted` of null is the null consumer. */
+class Pull<T> extends Waiter {
+  readonly #gathered: T[] = [];
+  readonly #unwatch: (() => void) | undefined;
+
+  constructor(
+    private readonly shelf: Shelf<T>,
+    private readonly end: End,
+    private readonly wanted: number | null,
+    private readonly options: WaitOptions | undefined,
+    private readonly resolve: (values: T[]) => void,
+    private readonly reject: (reason: unknown) => void,
+  ) {
+    super(timeoutOf(options));
+    this.#unwatch =
+      options?.signal &&
+      onAbort(options.signal, () => {
+        shelf.line.cancel(this);
+        shelf.line.serve();
+      });
+  }
+
+  take(): Progress {
+    const { ring } = this.shelf;
+    const count = Math.min(ring.size, (this.wanted ?? Infinity) - this.#gathered.length);
+    for (let i = 0; i < count; i++) {
+      const value = this.end === 'front' ? ring.popFront() : ring.popBack();
+      if (this.wanted !== null) this.#gathered.push(value);
+    }
+    if (this.shelf.closed || this.#gathered.length === this.wanted) return 'enough';
+    return count > 0 ? 'some' : 'nothing';
+  }
+
+  finish(): void {
+    this.#unwatch?.();
+    if (this.#gathered.length > 0) this.resolve(this.#gathered);
+    else this.reject(this.shelf.closed ? new ClosedError() : new TimeoutError());
+  }
+
+  abandon(): void {
+    this.#unwatch?.();
+    for (const value of this.#gathered.reverse()) {
+      if (this.end === 'front') this.shelf.ring.pushFront(value);
+      else this.shelf.ring.pushBack(value);
+    }
+    this.reject(this.options?.signal?.reason);
+  }
+}
+
+/** What `Queue`, `Stack` and `Deque` share. Messages are kept as they are, not copied. */
+export abstract class InProcessQueue<T, Options> {
+  // Nobody waits while the ring holds a message, so a pull that finds one jumps no line.
+  readonly #shelf: Shelf<T> = { ring: new Ring(), line: new Line(), closed: false };
+
+  constructor(initialValues?: Iterable<T>) {
+    if (initialValues !== undefined) this.pushMany(initialValues);
+  }
+
+  protected abstract pushEnd(options: Options | undefined): End;
+  protected abstract pullEnd(options: Options | undefined): End;
+
+  /** How many messages are ready to be pulled. */
+  get size(): number {
+    return this.#shelf.ring.size;
+  }
+
+  /** Adds a message. Throws `ClosedError` after `close`. */
+  push(value: T, options?: Options): void {
+    const { ring, line, closed } = this.#shelf;
+    if (closed) throw new ClosedError();
+    if (this.pushEnd(options) === 'back') ring.pushBack(value);
+    else ring.pushFront(value);
+    if (line.size > 0) line.serve();
+  }
+
+  /** Adds messages as if pushed one by one: all of them, or none if the iterable throws. */
+  pushMany(values: Iterable<T>, options?: Options): void {
+    const list = listOf(values);
+    const { ring, line, closed } = this.#shelf;
+    if (closed) throw new ClosedError();
+    if (this.pushEnd(options) === 'back') for (const value of list) ring.pushBack(value);
+    else for (const value of list) ring.pushFront(value);
+    line.serve();
+  }
+
+  /** Takes the next message, waiting for one if need be. */
+  pull(options?: WaitOptions & Options): Promise<T> {
+    try {
+      const end = this.pullEnd(options);
+      const { ring } = this.#shelf;
+      if (ring.size === 0) {
+        return new Promise((resolve, reject) => this.#wait(end, 1, options, ([value]) => resolve(value), reject));
+      }
+      timeoutOf(options);
+      options?.signal?.throwIfAborted();
+      return Promise.resolve(end === 'front' ? ring.popFront() : ring.popBack());
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  /**
+   * Takes `n` messages. With a timeout, it returns what it has at the first wait that runs out.
+   * An `n` of null has no upper count; with no timeout either, it discards messages until aborted.
+   */
+  pullMany(n: number | null, options?: WaitOptions & Options): Promise<T[]> {
+    return new Promise((resolve, reject) => {
+      const count = countOf(n);
+      if (count <= 0) resolve([]);
+      else this.#wait(this.pullEnd(options), isNullConsumer(n, options) ? null : count, options, resolve, reject);
+    });
+  }
+
+  /** Refuses further pushes. Pulls drain what is left and then get `ClosedError`. */
+  close(): void {
+    this.#shelf.closed = true;
+    this.#shelf.line.finishAll();
+  }
+
+  /** Pulls until the queue is closed and empty. */
+  [Symbol.asyncIterator](): AsyncGenerator<T, void> {
+    return pullUntilClosed(() => this.pull());
+  }
+
+  #wait(
+    end: End,
+    wanted: number | null,
+    options: WaitOptions | undefined,
+    resolve: (values: T[]) => void,
+    reject: (reason: unknown) => void,
+  ): void {
+    options?.signal?.throwIfAborted();
+    this.#shelf.line.join(new Pull(this.#shelf, end, wanted, options, resolve, reject));
+  }
+}
+
+/**
+ * An in-process queue: first in, first out.
+ *
+ * @example
+ * const queue = new Queue<string>();
+ * queue.push('a');
+ * await queue.pull(); // 'a'
+ */
+export class Queue<T = unknown> extends InProcessQueue<T, unknown> {
+  protected pushEnd(): End {
+    return 'back';
+  }
+
+  protected pullEnd(): End {
+    return 'front';
+  }
+}
+
+/** An in-process stack: the methods of `Queue`, last in, first out. */
+export class Stack<T = unknown> extends InProcessQueue<T, unknown> {
+  protected pushEnd(): End {
+    return 'back';
+  }
+
+  protected pullEnd(): End {
+    return 'back';
+  }
+}
+
+/** A `Queue` whose calls take an `end`. Pushes default to the back and pulls to the front. */
+export class Deque<T = unknown> extends InProcessQueue<T, EndOptions> {
+  protected pushEnd(options: EndOptions | undefined): End {
+    return oneOf('end', options?.end ?? 'back', ENDS);
+  }
+
+  protected pullEnd(options: EndOptions | undefined): End {
+    return oneOf('end', options?.end ?? 'front', ENDS);
+  }
+}
