@@ -1,0 +1,75 @@
+import { COMMA } from './scanner.js';
+
+/**
+ * Messages as the server handles them: JSON texts side by side, each followed by one comma.
+ * Message `i`, with its comma, is `bytes[offsets[i]]` up to `bytes[offsets[i + 1]]`.
+ */
+export interface Batch {
+  readonly bytes: Buffer;
+  readonly offsets: ArrayLike<number>;
+  readonly count: number;
+}
+
+export const EMPTY_BATCH: Batch = { bytes: Buffer.alloc(0), offsets: [0], count: 0 };
+
+export function batchOf(messages: readonly Buffer[]): Batch {
+  const offsets = [0];
+  for (const message of messages) offsets.push(offsets[offsets.length - 1] + message.length + 1);
+  const bytes = Buffer.allocUnsafe(offsets[messages.length]);
+  messages.forEach((message, i) => {
+    bytes.set(message, offsets[i]);
+    bytes[offsets[i + 1] - 1] = COMMA;
+  });
+  return { bytes, offsets, count: messages.length };
+}
+
+/** The bytes of a batch, commas included. */
+export function sizeOf({ offsets, count }: Batch): number {
+  return offsets[count] - offsets[0];
+}
+
+/** One message, without its comma. */
+export function messageAt({ bytes, offsets }: Batch, index: number): Buffer {
+  return bytes.subarray(offsets[index], offsets[index + 1] - 1);
+}
+
+export function messagesOf(batch: Batch): Buffer[] {
+  return Array.from({ length: batch.count }, (_, index) => messageAt(batch, index));
+}
+
+/** How many of `most` messages, going from boundary `from` in direction `step`, fit in `room` bytes. */
+export function countThatFits(
+  offsets: ArrayLike<number>,
+  from: number,
+  step: 1 | -1,
+  most: number,
+  room: number,
+): number {
+  const fits = (count: number): boolean => (offsets[from + step * count] - offsets[from]) * step <= room;
+  if (fits(most)) return most;
+  let low = 0;
+  for (let high = most; high - low > 1; ) {
+    const middle = (low + high) >>> 1;
+    if (fits(middle)) low = middle;
+    else high = middle;
+  }
+  return low;
+}
+
+/** Copies bytes. `Buffer.copy` makes a view first, which costs more than a short loop does. */
+export function copyBytes(source: Buffer, start: number, end: number, target: Buffer, at: number): number {
+  if (end - start > 32) target.set(new Uint8Array(source.buffer, source.byteOffset + start, end - start), at);
+  else for (let from = start, to = at; from < end; ) target[to++] = source[from++];
+  return at + end - start;
+}
+
+/** The messages `from` up to `to`, last first, each with its comma. */
+export function reversed(bytes: Buffer, offsets: ArrayLike<number>, from: number, to: number): Batch {
+  const target = Buffer.allocUnsafe(offsets[to] - offsets[from]);
+  const bounds = [0];
+  for (let i = to - 1, at = 0; i >= from; i--) {
+    at = copyBytes(bytes, offsets[i], offsets[i + 1], target, at);
+    bounds.push(at);
+  }
+  return { bytes: target, offsets: bounds, count: to - from };
+}

@@ -1,0 +1,61 @@
+import {
+  ActionError,
+  type ErrorCode,
+  errorOf,
+  messageOf,
+  type QueueError,
+  type RefusalCode,
+  RequestError,
+  TimeoutError,
+  UnknownError,
+} from '../queue/errors.js';
+
+/** Never add one: a 0.5.2 client takes a status that it does not know for success. */
+export const STATUSES = ['success', 'error:timeout', 'error:request', 'error:action', 'error:unknown'] as const;
+export type Status = (typeof STATUSES)[number];
+
+/** A piece of a reply. Messages stay bytes all the way to the socket. */
+export type Part = string | Buffer;
+
+export interface Reply {
+  readonly status: Status;
+  /** Joined together, the JSON of the result. */
+  readonly result: readonly Part[];
+  readonly code?: ErrorCode;
+}
+
+export const DONE: Reply = { status: 'success', result: ['null'] };
+export const TIMED_OUT: Reply = { status: 'error:timeout', result: ['null'], code: 'timeout' };
+
+export function success(result: unknown): Reply {
+  return { status: 'success', result: [JSON.stringify(result)] };
+}
+
+/** The reply for items that each end in a comma: their array, or the only one on its own. */
+export function successOfItems(items: Buffer[], shape: 'array' | 'one'): Reply {
+  const result: Part[] = shape === 'array' ? ['[', ...items, ']'] : [...items];
+  const last = items.at(-1);
+  if (last !== undefined) result[shape === 'array' ? items.length : items.length - 1] = last.subarray(0, -1);
+  return { status: 'success', result };
+}
+
+export function failure(error: unknown): Reply {
+  if (error instanceof RequestError || error instanceof ActionError) {
+    const status = error instanceof RequestError ? 'error:request' : 'error:action';
+    return { status, result: [JSON.stringify(error.message)], code: error.code };
+  }
+  const text = `unavailable: the server failed (${messageOf(error)}); see its log`;
+  return { status: 'error:unknown', result: [JSON.stringify(text)], code: 'unknown' };
+}
+
+const REFUSAL = /^(invalid|too_large|unauthorized|full|busy|unavailable): /;
+
+/** The error that a client raises for a reply other than success. */
+export function errorOfReply(status: string, result: unknown): QueueError {
+  if (status === 'error:timeout') return new TimeoutError();
+  const text = typeof result === 'string' ? result : `${status}: ${JSON.stringify(result)}`;
+  if (status !== 'error:request' && status !== 'error:action') return new UnknownError(text);
+  const code = REFUSAL.exec(text)?.[1] as RefusalCode | undefined;
+  if (code !== undefined) return errorOf(code, text);
+  return status === 'error:request' ? new RequestError('invalid', text) : new ActionError('unknown', text);
+}

@@ -1,0 +1,166 @@
+import { isUtf8 } from 'node:buffer';
+import { show } from '../queue/checks.js';
+import { hasCode, type QueueError, RequestError, refusal } from '../queue/errors.js';
+import { ACTIONS, type ActionName, actionNamed, MAX_RECEIPTS, wireName } from './actions.js';
+import { type Batch, batchOf, EMPTY_BATCH, messageAt, messagesOf } from './batch.js';
+import { JsonReader, malformed, withoutLineBreaks } from './json-reader.js';
+import { PARAMETERS, type ParameterName, type ParameterValues } from './parameters.js';
+import { CLOSE_ARRAY, COMMA, CR, LF, OPEN_ARRAY, OPEN_OBJECT, QUOTE, skipSpace } from './scanner.js';
+
+/** A request with its arguments checked, ready to run. */
+export interface Request {
+  readonly action: ActionName;
+  readonly messages: Batch;
+  readonly receipts: string[];
+  readonly values: ParameterValues;
+}
+
+/** A request that is well-formed JSON, before its action and arguments are looked at. */
+export interface Envelope {
+  action: string;
+  args: Batch;
+  kwargs: [name: string, json: Buffer][];
+  id: number | undefined;
+}
+
+const MAX_KWARGS = 32;
+const NO_RECEIPTS: string[] = [];
+
+export function actionNotFound(): QueueError {
+  return new RequestError('invalid', 'action not found');
+}
+
+function acceptNull(reader: JsonReader): boolean {
+  return reader.peek() === 0x6e && reader.text() === 'null';
+}
+
+function readArguments(reader: JsonReader, envelope: Envelope): void {
+  if (!acceptNull(reader)) envelope.args = reader.batch();
+  if (!reader.accept(COMMA) || acceptNull(reader)) return;
+  reader.members((name) => {
+    const json = reader.value();
+    // No action has this many, so what is kept is enough to refuse the request.
+    if (envelope.kwargs.length < MAX_KWARGS) envelope.kwargs.push([name, json]);
+  });
+}
+
+/** Reads `[action, args?, kwargs?, id?]`. The line is rewritten in place. */
+export function readLine(line: Buffer): Envelope {
+  if (!isUtf8(line)) throw malformed();
+  const reader = new JsonReader(line);
+  reader.expect(OPEN_ARRAY);
+  const envelope: Envelope = { action: reader.string(), args: EMPTY_BATCH, kwargs: [], id: undefined };
+  if (reader.accept(COMMA)) readArguments(reader, envelope);
+  if (reader.accept(COMMA) && !acceptNull(reader)) {
+    envelope.id = Number(reader.text());
+    if (!Number.isSafeInteger(envelope.id)) throw refusal('invalid', 'the id of a request must be an integer');
+  }
+  reader.expect(CLOSE_ARRAY);
+  reader.expectEnd();
+  if (line.includes(CR)) dropLineBreaks(envelope);
+  return envelope;
+}
+
+/** The id of a line that was refused for its size before its end was read. */
+export function idOfRefusedLine(line: Buffer, error: unknown): number | undefined {
+  if (!hasCode(error, 'too_large')) return undefined;
+  const id = /\}\s*,\s*(-?\d{1,15})\s*\]\s*$/.exec(line.toString('latin1', Math.max(line.length - 64, 0)))?.[1];
+  return id === undefined ? undefined : Number(id);
+}
+
+/** Reads an HTTP body: `[args?, kwargs?]`, or nothing. */
+export function readBody(action: string, body: Buffer): Envelope {
+  const envelope: Envelope = { action, args: EMPTY_BATCH, kwargs: [], id: undefined };
+  if (skipSpace(body, 0) === body.length) return envelope;
+  if (!isUtf8(body)) throw malformed();
+  const reader = new JsonReader(body);
+  reader.expect(OPEN_ARRAY);
+  if (reader.peek() !== CLOSE_ARRAY) readArguments(reader, envelope);
+  reader.expect(CLOSE_ARRAY);
+  reader.expectEnd();
+  if (body.includes(LF) || body.includes(CR)) dropLineBreaks(envelope);
+  return envelope;
+}
+
+function dropLineBreaks(envelope: Envelope): void {
+  const { bytes, offsets, count } = envelope.args;
+  const joined = bytes.subarray(offsets[0], offsets[count]);
+  if (joined.includes(LF) || joined.includes(CR)) {
+    envelope.args = batchOf(messagesOf(envelope.args).map(withoutLineBreaks));
+  }
+  for (const member of envelope.kwargs) member[1] = withoutLineBreaks(member[1]);
+}
+
+/** Decodes an argument. A container comes back empty: it is wrong anyway, and could be huge. */
+function scalarOf(json: Buffer): unknown {
+  if (json[0] === OPEN_ARRAY) return [];
+  if (json[0] === OPEN_OBJECT) return {};
+  const text = json.toString();
+  return json[0] === QUOTE || json[0] > OPEN_ARRAY ? JSON.parse(text) : Number(text);
+}
+
+function keysOf(json: Buffer, count: number): unknown {
+  if (json[0] !== OPEN_ARRAY) return scalarOf(json);
+  const keys = new JsonReader(json).batch();
+  if (keys.count !== count) throw refusal('invalid', `key must list one key for each of the ${count} values`);
+  return messagesOf(keys).map(scalarOf);
+}
+
+function receiptsOf({ bytes, offsets, count }: Batch): string[] {
+  if (count > MAX_RECEIPTS) throw refusal('too_large', `send at most ${MAX_RECEIPTS} receipts in one request`);
+  for (let i = 0; i < count; i++) {
+    if (bytes[offsets[i]] !== QUOTE) throw refusal('invalid', 'a receipt must be a string, as reserve gave it');
+  }
+  return count === 0 ? [] : JSON.parse(`[${bytes.toString('utf8', offsets[0], offsets[count] - 1)}]`);
+}
+
+export function assign(values: ParameterValues, parameter: ParameterName, value: unknown): void {
+  const name = wireName(parameter);
+  if (parameter in values) throw refusal('invalid', `${name} is given twice`);
+  (values as Record<string, unknown>)[parameter] =
+    value === null ? undefined : PARAMETERS[parameter].check(name, value);
+}
+
+const PARAMETERS_BY_ACTION = new Map(
+  Object.entries(ACTIONS).map(([action, { positional, byName }]) => [
+    action,
+    new Map([...positional, ...byName].map((parameter) => [wireName(parameter), parameter])),
+  ]),
+);
+
+export function parameterNamed(action: ActionName, name: string): ParameterName {
+  const known = PARAMETERS_BY_ACTION.get(action) as Map<string, ParameterName>;
+  const parameter = known.get(name);
+  if (parameter !== undefined) return parameter;
+  throw refusal('invalid', `${action} has no argument ${show(name)}; it has ${[...known.keys()].join(', ') || 'none'}`);
+}
+
+/** Matches arguments to parameters, by position or by name as Python does, and checks them. */
+export function bind({ action: name, args, kwargs }: Envelope): Request {
+  const action = actionNamed(name);
+  if (action === undefined) throw actionNotFound();
+  const { takes, positional, required } = ACTIONS[action];
+  const values: ParameterValues = {};
+  let messages = takes === 'message' || takes === 'messages' ? args : EMPTY_BATCH;
+
+  if (takes === undefined) {
+    if (args.count > positional.length) {
+      throw refusal('invalid', `${action} takes at most ${positional.length} positional arguments, not ${args.count}`);
+    }
+    for (let i = 0; i < args.count; i++) assign(values, positional[i], scalarOf(messageAt(args, i)));
+  }
+  for (const [argument, json] of kwargs) {
+    if (takes === 'message' && argument === 'value') {
+      if (messages.count > 0) throw refusal('invalid', 'value is given twice');
+      messages = batchOf([json]);
+      continue;
+    }
+    const parameter = parameterNamed(action, argument);
+    assign(values, parameter, parameter === 'keys' ? keysOf(json, args.count) : scalarOf(json));
+  }
+  if (takes === 'message' && messages.count !== 1) {
+    throw refusal('invalid', `push takes one value, not ${messages.count}; push_many takes any number`);
+  }
+  if (required !== undefined && !(required in values)) throw refusal('invalid', `${action} needs ${required}`);
+  return { action, messages, receipts: takes === 'receipts' ? receiptsOf(args) : NO_RECEIPTS, values };
+}
