@@ -1,0 +1,84 @@
+import { type Batch, copyBytes } from '../../protocol/batch.js';
+import type { Run } from './run.js';
+
+/** The usual size of a block. A larger message gets a block of its own. */
+export const BLOCK_BYTES = 64 * 1024;
+
+/**
+ * Messages of one queue, side by side off the heap, each followed by a comma. Bytes are only ever
+ * added, never overwritten, so a reply can point into a block for as long as it likes.
+ */
+export class Block {
+  /** Undefined while the bytes are only on disk. */
+  bytes: Buffer | undefined;
+  /** Message `i` lies from `offsets[i]` up to `offsets[i + 1]`. */
+  offsets: Uint32Array;
+  count = 0;
+  /** The bytes that runs still refer to. */
+  liveBytes = 0;
+  /** The head of the list of those runs. */
+  firstRun: Run | undefined = undefined;
+  /** What this block counts for in the budget. */
+  charged = 0;
+
+  constructor(bytes: Buffer | undefined, expectedCount: number) {
+    this.bytes = bytes;
+    this.offsets = new Uint32Array(expectedCount + 1);
+  }
+
+  get usedBytes(): number {
+    return this.offsets[this.count];
+  }
+
+  get room(): number {
+    return this.bytes === undefined ? 0 : this.bytes.length - this.usedBytes;
+  }
+
+  /** Adds the messages `from` up to `to` of a batch. */
+  append({ bytes, offsets }: Batch, from: number, to: number): void {
+    const shift = this.usedBytes - offsets[from];
+    const needed = this.count + 1 + to - from;
+    if (needed > this.offsets.length) {
+      const grown = new Uint32Array(Math.max(needed, Math.ceil(this.offsets.length * 1.5)));
+      grown.set(this.offsets);
+      this.offsets = grown;
+    }
+    if (this.bytes !== undefined) copyBytes(bytes, offsets[from], offsets[to], this.bytes, this.usedBytes);
+    const own = this.offsets;
+    for (let i = from + 1, at = this.count + 1; i <= to; i++) own[at++] = offsets[i] + shift;
+    this.count += to - from;
+  }
+
+  link(run: Run): void {
+    run.nextInBlock = this.firstRun;
+    if (this.firstRun !== undefined) this.firstRun.previousInBlock = run;
+    this.firstRun = run;
+  }
+
+  unlink({ previousInBlock, nextInBlock }: Run): void {
+    if (previousInBlock === undefined) this.firstRun = nextInBlock;
+    else previousInBlock.nextInBlock = nextInBlock;
+    if (nextInBlock !== undefined) nextInBlock.previousInBlock = previousInBlock;
+  }
+
+  /** The live runs, in the order of their bytes. */
+  runs(): Run[] {
+    const runs: Run[] = [];
+    for (let run = this.firstRun; run !== undefined; run = run.nextInBlock) runs.push(run);
+    return runs.sort((a, b) => a.index - b.index);
+  }
+
+  /** Moves the live messages into a buffer of their own size, given the block's present bytes. */
+  repack(bytes: Buffer): void {
+    const old: Batch = { bytes, offsets: this.offsets, count: this.count };
+    const runs = this.runs();
+    this.bytes = Buffer.allocUnsafeSlow(this.liveBytes);
+    this.offsets = new Uint32Array(runs.reduce((sum, run) => sum + run.count, 1));
+    this.count = 0;
+    for (const run of runs) {
+      const from = run.index;
+      run.index = this.count;
+      this.append(old, from, from + run.count);
+    }
+  }
+}

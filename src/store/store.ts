@@ -1,0 +1,97 @@
+import type { Batch } from '../protocol/batch.js';
+import type { Totals, WireStats } from '../protocol/stats.js';
+import type { End } from '../queue/checks.js';
+import type { MaybePromise } from '../queue/maybe-promise.js';
+
+export interface PushTerms {
+  readonly end: End;
+  readonly priority: number;
+  readonly delayMs: number;
+  /** `Infinity` for none. */
+  readonly ttlMs: number;
+  /** One for each message. */
+  readonly keys: readonly (string | null)[] | undefined;
+}
+
+/** How much to take, and from where. */
+export interface Want {
+  readonly count: number;
+  /** Counts a comma after each message. */
+  readonly bytes: number;
+  /** Take the first message even if it alone is larger than `bytes`. */
+  readonly atLeastOne: boolean;
+  readonly end: End;
+}
+
+export interface LeaseTerms {
+  readonly leaseMs: number;
+  readonly maxAttempts: number;
+}
+
+export interface ReleaseTerms {
+  readonly delayMs: number;
+  readonly error: string | undefined;
+  /** `retry` counts the attempt, `refund` does not, and `dead` goes straight to the dead queue. */
+  readonly outcome: 'retry' | 'refund' | 'dead';
+}
+
+/** Messages taken out of a queue but not yet given to anyone. Exactly one method must be called. */
+export interface Parcel {
+  readonly count: number;
+  readonly bytes: number;
+  /** The next message did not fit. */
+  readonly capped: boolean;
+  /** Makes the taking final, and yields JSON items that each end in a comma. */
+  deliver(): MaybePromise<Buffer[]>;
+  /** Puts the messages back where they were. */
+  restore(): void;
+}
+
+export const NO_PARCEL: Parcel = { count: 0, bytes: 0, capped: false, deliver: () => [], restore() {} };
+
+/** What a store knows of the broker above it. */
+export interface StoreHost {
+  /** The queue may have gained a message. */
+  wake(queue: string): void;
+  /** How many are waiting here, by queue. */
+  waiting(): Map<string, number>;
+}
+
+export interface StatsQuery {
+  /** Only this queue, even if it is empty. */
+  readonly queue?: string;
+  /** Also the empty queues whose totals are still remembered. */
+  readonly idle?: boolean;
+}
+
+/**
+ * Where messages are kept. Every operation is atomic, works on a batch and never waits for a
+ * message; waiting is the broker's job. A store that can answer at once returns no promise.
+ */
+export interface Store {
+  readonly kind: 'memory' | 'disk' | 'redis';
+  /** What this process has seen happen, over all queues. */
+  readonly totals: Totals;
+  /** Why the store cannot serve, while it cannot. */
+  readonly trouble: string | undefined;
+  readonly diskBytes: number;
+
+  attach(host: StoreHost): void;
+  push(queue: string, messages: Batch, terms: PushTerms): MaybePromise<void>;
+  /** Takes all it can of what is wanted, so a short parcel that is not capped means an empty queue. */
+  take(queue: string, want: Want): MaybePromise<Parcel>;
+  reserve(queue: string, want: Want, terms: LeaseTerms): MaybePromise<Parcel>;
+  /** This and the next two return the receipts that were stale. */
+  ack(receipts: string[]): MaybePromise<string[]>;
+  release(receipts: string[], terms: ReleaseTerms): MaybePromise<string[]>;
+  extend(receipts: string[], leaseMs: number): MaybePromise<string[]>;
+  /** JSON items that each end in a comma. */
+  peek(queue: string, want: Want): MaybePromise<Buffer[]>;
+  purge(queue: string): MaybePromise<number>;
+  redrive(queue: string, count: number): MaybePromise<number>;
+  stats(query: StatsQuery): MaybePromise<Map<string, WireStats>>;
+  /** Returns how many messages are lost by closing. */
+  close(): MaybePromise<number>;
+}
+
+export const REFUND: ReleaseTerms = { delayMs: 0, error: undefined, outcome: 'refund' };
