@@ -1,0 +1,184 @@
+import type { Batch } from '../../protocol/batch.js';
+import type { Logger } from '../../protocol/logger.js';
+import { noTotals, type WireStats } from '../../protocol/stats.js';
+import { pause } from '../../queue/abort.js';
+import { messageOf, refusal } from '../../queue/errors.js';
+import type { MaybePromise } from '../../queue/maybe-promise.js';
+import { Budget } from '../budget.js';
+import { MemoryStore } from '../memory/memory-store.js';
+import type { LeaseTerms, Parcel, PushTerms, ReleaseTerms, StatsQuery, Store, StoreHost, Want } from '../store.js';
+import type { Disk } from './disk.js';
+import { Log } from './log.js';
+import { RealDisk, refusedDirectory } from './real-disk.js';
+import { WallOffset } from './record.js';
+import { recover } from './recovery.js';
+import { Replay } from './replay.js';
+import { Space } from './space.js';
+
+export interface DiskOptions {
+  readonly directory: string;
+  /** 0 for always. */
+  readonly fsyncMs: number;
+  readonly maxDisk: number;
+  readonly budget: Budget;
+  readonly logger: Logger;
+}
+
+const MAX_RELOAD_PAUSE_MS = 5000;
+
+/**
+ * The memory store's rules over a log on disk. When the disk fails, what is in memory is ahead of
+ * it and cannot be trusted, so it is dropped and read again from the log, as after a crash.
+ */
+export class DiskStore implements Store {
+  readonly kind = 'disk';
+  readonly totals = noTotals();
+  trouble: string | undefined;
+  readonly #closing = new AbortController();
+  #loaded: { queues: MemoryStore; log: Log; budget: Budget } | undefined;
+  #reloading: Promise<void> | undefined;
+  #host: StoreHost | undefined;
+
+  private constructor(
+    private readonly disk: Disk,
+    private readonly options: DiskOptions,
+  ) {}
+
+  static async open(options: DiskOptions, simulated?: Disk): Promise<DiskStore> {
+    let disk = simulated;
+    try {
+      disk ??= await RealDisk.open(options.directory);
+      const store = new DiskStore(disk, options);
+      await store.#load();
+      return store;
+    } catch (error) {
+      await disk?.close();
+      throw refusedDirectory(options.directory, error);
+    }
+  }
+
+  get diskBytes(): number {
+    return this.#loaded?.log.diskBytes ?? 0;
+  }
+
+  attach(host: StoreHost): void {
+    this.#host = host;
+    this.#loaded?.queues.attach(host);
+  }
+
+  push(queue: string, messages: Batch, terms: PushTerms): MaybePromise<void> {
+    return this.#queues.push(queue, messages, terms);
+  }
+
+  take(queue: string, want: Want): Parcel {
+    return this.#queues.take(queue, want);
+  }
+
+  reserve(queue: string, want: Want, terms: LeaseTerms): Parcel {
+    return this.#queues.reserve(queue, want, terms);
+  }
+
+  ack(receipts: string[]): MaybePromise<string[]> {
+    return this.#queues.ack(receipts);
+  }
+
+  release(receipts: string[], terms: ReleaseTerms): MaybePromise<string[]> {
+    return this.#queues.release(receipts, terms);
+  }
+
+  extend(receipts: string[], leaseMs: number): string[] {
+    return this.#queues.extend(receipts, leaseMs);
+  }
+
+  peek(queue: string, want: Want): MaybePromise<Buffer[]> {
+    return this.#queues.peek(queue, want);
+  }
+
+  purge(queue: string): MaybePromise<number> {
+    return this.#queues.purge(queue);
+  }
+
+  redrive(queue: string, count: number): MaybePromise<number> {
+    return this.#queues.redrive(queue, count);
+  }
+
+  stats(query: StatsQuery): MaybePromise<Map<string, WireStats>> {
+    return this.#queues.stats(query);
+  }
+
+  async close(): Promise<number> {
+    this.#closing.abort();
+    await this.#reloading;
+    this.trouble = 'the store is closed';
+    try {
+      await this.#unload();
+    } finally {
+      await this.disk.close();
+    }
+    return 0;
+  }
+
+  get #queues(): MemoryStore {
+    if (this.trouble !== undefined || this.#loaded === undefined)
+      throw refusal('unavailable', `${this.trouble}; try again`);
+    return this.#loaded.queues;
+  }
+
+  async #load(): Promise<void> {
+    const { disk } = this;
+    const { fsyncMs, maxDisk, logger } = this.options;
+    const files = await disk.list();
+    const replay = new Replay(new WallOffset().value);
+    const segments = await recover(disk, files, replay, logger);
+    const space = new Space(disk, maxDisk, (await disk.space()).total, files);
+    await space.refresh();
+
+    const budget = new Budget(this.options.budget.limit, this.options.budget);
+    const nextId = (): number => queues.inventory.nextId;
+    const log = new Log({ disk, space, segments, budget, fsyncMs, nextId, onFailure: (cause) => this.#reload(cause) });
+    const queues = new MemoryStore(budget, log, this.totals);
+    const { inventory } = queues;
+    inventory.nextId = Math.max(inventory.nextId, replay.nextId);
+    const { runs, blocks } = replay.finish();
+    for (const run of runs) {
+      run.queue = inventory.open(run.queue.name);
+      inventory.adopt(run);
+    }
+    log.recovered(blocks);
+    this.#loaded = { queues, log, budget };
+    this.trouble = undefined;
+    queues.recover(runs);
+  }
+
+  async #unload(): Promise<void> {
+    if (this.#loaded === undefined) return;
+    const { queues, log, budget } = this.#loaded;
+    queues.close();
+    await log.close();
+    budget.writeOff();
+    this.#loaded = undefined;
+  }
+
+  #reload(cause: unknown): void {
+    const { logger } = this.options;
+    const { signal } = this.#closing;
+    this.trouble = `the disk failed (${messageOf(cause)})`;
+    logger.error({ error: messageOf(cause) }, 'the disk failed; reading the log again');
+    this.#reloading = (async () => {
+      for (let pauseMs = 10; this.trouble !== undefined; pauseMs = Math.min(pauseMs * 4, MAX_RELOAD_PAUSE_MS)) {
+        await pause(pauseMs, signal);
+        if (signal.aborted) return;
+        try {
+          await this.#unload();
+          await this.#load();
+        } catch (error) {
+          logger.error({ error: messageOf(error) }, 'the log cannot be read yet');
+        }
+      }
+      logger.info({}, 'the disk is serving again');
+      if (this.#host === undefined) return;
+      this.attach(this.#host);
+      for (const queue of this.#host.waiting().keys()) this.#host.wake(queue);
+    })();
+  }
+}

@@ -1,0 +1,40 @@
+/** All that the store does to its directory. Tests put a simulated disk behind it. */
+export interface Disk {
+  list(): Promise<{ name: string; size: number }[]>;
+  /** Shorter than asked for at the end of the file. */
+  read(name: string, offset: number, length: number): Promise<Buffer>;
+  /** Creates the file if need be. With `durable`, the bytes survive a power cut, though the name may not yet. */
+  write(name: string, offset: number, bytes: Buffer, durable: boolean): Promise<void>;
+  sync(name: string): Promise<void>;
+  /** Nothing more will be written to the file. */
+  finish(name: string): Promise<void>;
+  /** Makes creations, renames and removals durable. */
+  syncDirectory(): Promise<void>;
+  /** Durable. */
+  truncate(name: string, size: number): Promise<void>;
+  rename(from: string, to: string): Promise<void>;
+  /** A file that is not there is no error. */
+  remove(name: string): Promise<void>;
+  /** Makes a copy, unless one of that name exists. */
+  keep(name: string, copy: string): Promise<void>;
+  space(): Promise<{ free: number; total: number }>;
+  close(): Promise<void>;
+}
+
+export function segmentName(number: number): string {
+  return `${String(number).padStart(12, '0')}.zq`;
+}
+
+export function segmentNumber(name: string): number | undefined {
+  return /^\d{12}\.zq$/.test(name) ? Number.parseInt(name, 10) : undefined;
+}
+
+export const SPARE_NAMES = ['spare-0', 'spare-1'];
+export const UNFINISHED_SPARE = 'spare-new';
+export const LOCK_NAME = /^lock-[0-9a-f]{12}$/;
+
+/** Ours, or what file systems and file managers leave about. */
+export function belongsInDirectory(name: string): boolean {
+  const others = [...SPARE_NAMES, UNFINISHED_SPARE, 'lost+found', '.DS_Store', '.gitkeep'];
+  return segmentNumber(name.replace(/\.damaged$/, '')) !== undefined || LOCK_NAME.test(name) || others.includes(name);
+}

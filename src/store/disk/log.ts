@@ -1,0 +1,272 @@
+import { Alarm } from '../../queue/alarm.js';
+import { messageOf, refusal } from '../../queue/errors.js';
+import { ignore, type MaybePromise } from '../../queue/maybe-promise.js';
+import type { Budget } from '../budget.js';
+import { type Backing, charge } from '../memory/backing.js';
+import type { Block } from '../memory/block.js';
+import type { Run } from '../memory/run.js';
+import { Cache } from './cache.js';
+import type { Disk } from './disk.js';
+import { ADD, encodeRemove, encodeRun, FIRST, FLAGS_AT, LAST, PLACE, RECORD_BYTES, WallOffset } from './record.js';
+import { type Segment, Whereabouts } from './segments.js';
+import { diskIsFull, isOutOfSpace, type Space } from './space.js';
+import { Writer } from './writer.js';
+
+const MAX_CACHE_BYTES = 32 * 1024 * 1024;
+const MAX_UNWRITTEN_BYTES = 256 * 1024 * 1024;
+const READ_AHEAD_RUNS = 16;
+const UPKEEP_MS = 1000;
+/** Compaction lets its writes catch up after this much. */
+const REWRITE_BYTES = 1024 * 1024;
+/** What the index takes for each record, in memory. */
+const EXTENT_BYTES = 32;
+
+export interface LogParts {
+  readonly disk: Disk;
+  readonly space: Space;
+  readonly segments: Segment[];
+  readonly budget: Budget;
+  readonly fsyncMs: number;
+  nextId(): number;
+  /** Called once. The log is of no further use. */
+  onFailure(cause: unknown): void;
+}
+
+/**
+ * The backing of the disk store. Records state facts about ranges of ids (they exist, they are now
+ * here, they are gone) and never operations, so losing one record disturbs no other message.
+ */
+export class Log implements Backing {
+  readonly keepsBytesInMemory = false;
+  readonly #parts: LogParts;
+  readonly #writer: Writer<Whereabouts>;
+  readonly #cache: Cache;
+  readonly #whereabouts = new Map<Block, Whereabouts>();
+  readonly #wall = new WallOffset();
+  readonly #upkeepAlarm = new Alarm(() => this.#startUpkeep(), { holdsProcess: false });
+  /** The last record of the group being made. */
+  #groupEnd: Buffer | undefined;
+  #removals: number[] = [];
+  #liveBytes = 0;
+  #lastReadAhead: Run | undefined;
+  #upkeep: Promise<void> | undefined;
+  #error: Error | undefined;
+  #isClosing = false;
+
+  constructor(parts: LogParts) {
+    this.#parts = parts;
+    this.#cache = new Cache(parts.disk, Math.min(MAX_CACHE_BYTES, parts.budget.limit / 4), (cause) =>
+      this.#fail(cause),
+    );
+    this.#writer = new Writer(parts.disk, parts.space, parts.segments, parts.fsyncMs, {
+      nextId: parts.nextId,
+      written: (where, segment, offset, length) => this.#written(where, segment, offset, length),
+      rolled: () => this.#startUpkeep(),
+      failed: (cause) => this.#fail(cause),
+    });
+  }
+
+  get diskBytes(): number {
+    return this.#writer.bytes + this.#parts.space.spareBytes;
+  }
+
+  /** Takes in the blocks found at start-up, once their runs have been counted. */
+  recovered(blocks: Iterable<Whereabouts>): void {
+    for (const where of blocks) {
+      this.#whereabouts.set(where.block, where);
+      for (let at = 0; at < where.extents.length; at += 3)
+        this.#writer.segments.get(where.extents[at])?.blocks.add(where.block);
+      this.#parts.budget.countObjects((where.extents.length / 3) * EXTENT_BYTES);
+      this.#reckon(where);
+    }
+    this.#upkeepAlarm.setWithin(0);
+  }
+
+  admit(bytes: number, count: number, runs: number): void {
+    const unwritten = this.#writer.unwrittenBytes;
+    if (unwritten > MAX_UNWRITTEN_BYTES) throw refusal('busy', 'the disk is not keeping up; try again');
+    try {
+      this.#parts.space.admit(this.#writer.bytes, unwritten + bytes + count * 4 + runs * RECORD_BYTES * 2);
+    } catch (error) {
+      this.#upkeepAlarm.setWithin(10);
+      throw error;
+    }
+  }
+
+  added(run: Run, count: number): void {
+    let where = this.#whereabouts.get(run.block);
+    if (where === undefined) {
+      where = new Whereabouts(run.block);
+      this.#whereabouts.set(run.block, where);
+    }
+    where.unwritten++;
+    this.#cache.keep(where);
+    this.#append(encodeRun(ADD, run, count, this.#wall.value), where);
+  }
+
+  changed(run: Run): void {
+    this.#append(encodeRun(PLACE, run, run.count, this.#wall.value));
+  }
+
+  removed({ id, count, block }: Run): void {
+    const removals = this.#removals;
+    const last = removals.length - 2;
+    if (last >= 0 && removals[last] + removals[last + 1] === id) removals[last + 1] += count;
+    else removals.push(id, count);
+    const where = this.#whereabouts.get(block) as Whereabouts;
+    if (block.liveBytes > 0) this.#reckon(where);
+    else {
+      this.#outdate(where);
+      block.bytes = undefined;
+    }
+  }
+
+  commit(): Promise<void> | undefined {
+    this.#appendRemovals();
+    if (this.#groupEnd !== undefined) this.#groupEnd[FLAGS_AT] |= LAST;
+    this.#groupEnd = undefined;
+    return this.#writer.settled();
+  }
+
+  read(block: Block): MaybePromise<Buffer> {
+    return block.bytes ?? this.#cache.read(this.#whereabouts.get(block) as Whereabouts);
+  }
+
+  readAhead(first: Run | undefined, step: 'next' | 'previous'): void {
+    if (first === this.#lastReadAhead) return;
+    this.#lastReadAhead = first;
+    let bytes = 0;
+    for (let run = first, left = READ_AHEAD_RUNS; run !== undefined && left > 0; run = run[step], left--) {
+      bytes += run.block.usedBytes;
+      if (bytes > this.#cache.limit / 8) return;
+      const read = this.read(run.block);
+      if (read instanceof Promise) read.catch(ignore);
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#isClosing = true;
+    this.#upkeepAlarm.clear();
+    await this.#upkeep;
+    await this.#cache.idle();
+    await this.#writer.close();
+  }
+
+  #append(record: Buffer, where?: Whereabouts): void {
+    this.#appendRemovals();
+    if (this.#groupEnd === undefined) record[FLAGS_AT] |= FIRST;
+    this.#groupEnd = record;
+    this.#writer.append(record, where);
+  }
+
+  #appendRemovals(): void {
+    const removals = this.#removals;
+    if (removals.length === 0) return;
+    this.#removals = [];
+    this.#append(encodeRemove(removals));
+  }
+
+  #written(where: Whereabouts, segment: Segment, offset: number, length: number): void {
+    if (where.isOutdated) return;
+    where.unwritten--;
+    where.add(segment, offset, length);
+    segment.blocks.add(where.block);
+    this.#parts.budget.countObjects(EXTENT_BYTES);
+    this.#reckon(where);
+    this.#cache.trim();
+  }
+
+  /** A block's records count as live in proportion to its live messages. */
+  #reckon(where: Whereabouts): void {
+    const share = Math.round((where.recordBytes * where.block.liveBytes) / where.block.usedBytes);
+    this.#liveBytes += share - where.liveShare;
+    where.liveShare = share;
+  }
+
+  #outdate(where: Whereabouts): void {
+    where.isOutdated = true;
+    this.#whereabouts.delete(where.block);
+    this.#cache.drop(where);
+    this.#liveBytes -= where.liveShare;
+    this.#parts.budget.countObjects((-where.extents.length / 3) * EXTENT_BYTES);
+    for (let at = 0; at < where.extents.length; at += 3) {
+      const blocks = this.#writer.segments.get(where.extents[at])?.blocks;
+      if (blocks?.delete(where.block) && blocks.size === 0) this.#upkeepAlarm.setWithin(10);
+    }
+  }
+
+  #fail(cause: unknown): Error {
+    if (this.#error === undefined) {
+      this.#error = isOutOfSpace(cause)
+        ? diskIsFull()
+        : refusal('unavailable', `the disk failed (${messageOf(cause)}); try again`);
+      this.#writer.fail(cause);
+      this.#parts.onFailure(cause);
+    }
+    return this.#error;
+  }
+
+  get #isStopping(): boolean {
+    return this.#isClosing || this.#error !== undefined;
+  }
+
+  #startUpkeep(): void {
+    if (this.#isStopping) return;
+    this.#upkeep ??= this.#compact()
+      .catch((cause) => void this.#fail(cause))
+      .then(() => {
+        this.#upkeep = undefined;
+        if (!this.#isStopping) this.#upkeepAlarm.setWithin(UPKEEP_MS);
+      });
+  }
+
+  /**
+   * Removes segments from the old end, first writing again whatever is still live in them. Every
+   * step leaves a log that opens to the same messages, so it is safe to kill at any point.
+   */
+  async #compact(): Promise<void> {
+    const { space } = this.#parts;
+    await space.refresh();
+    // One pass over the log at most, in case rewriting cannot win anything back.
+    for (let left = this.#writer.segments.size; left > 0 && !this.#isStopping; left--) {
+      const segment = this.#writer.oldestSealed;
+      if (segment === undefined || (segment.blocks.size > 0 && !this.#isWorthRewriting(segment))) return;
+      for (const block of segment.blocks) {
+        if (this.#isStopping) return;
+        await this.#rewrite(this.#whereabouts.get(block) as Whereabouts);
+      }
+      await this.#writer.sync();
+      await this.#cache.idle();
+      this.#writer.forget(segment);
+      await space.discard(segment.name, segment.size);
+      await space.refresh();
+    }
+  }
+
+  /** Waiting until half the log is waste keeps the rewriting in proportion to the traffic. */
+  #isWorthRewriting(segment: Segment): boolean {
+    const { space } = this.#parts;
+    const { bytes } = this.#writer;
+    const waste = bytes - this.#liveBytes;
+    const tolerated = space.isTight(bytes) ? this.#liveBytes / 16 : this.#liveBytes;
+    if (waste <= tolerated + 2 * space.segmentBytes) return false;
+    let live = 0;
+    for (const block of segment.blocks) live += (this.#whereabouts.get(block) as Whereabouts).liveShare;
+    return space.hasRoomToRewrite(live);
+  }
+
+  async #rewrite(where: Whereabouts): Promise<void> {
+    const { block } = where;
+    const bytes = block.bytes ?? (await this.#cache.read(where));
+    if (where.isOutdated) return;
+    this.#outdate(where);
+    block.repack(bytes);
+    charge(this.#parts.budget, block, false);
+    for (const run of block.runs()) {
+      this.added(run, run.count);
+      // Each is a group of its own, so that damage to one costs no other.
+      this.commit()?.catch(ignore);
+    }
+    if (this.#writer.unwrittenBytes > REWRITE_BYTES) await this.#writer.settled();
+  }
+}

@@ -1,0 +1,125 @@
+import type { Logger } from '../../protocol/logger.js';
+import { type Disk, segmentNumber, UNFINISHED_SPARE } from './disk.js';
+import {
+  claimedLength,
+  decodeStart,
+  FIRST,
+  FLAGS_AT,
+  FORMAT_VERSION,
+  LAST,
+  MAGIC,
+  recordAt,
+  START,
+  TYPE_AT,
+  versionOf,
+} from './record.js';
+import type { Replay } from './replay.js';
+import { Segment } from './segments.js';
+import { beginSegment } from './writer.js';
+
+interface Findings {
+  /** Where the first stretch of damage begins, if good records follow it or it should not be there. */
+  damagedAt: number | undefined;
+  /** Bytes after the last whole group, other than zeros. */
+  tailBytes: number;
+  /** What its START says was written to the segment before. */
+  previousBytes: number | undefined;
+}
+
+function isAllZeros(bytes: Buffer): boolean {
+  return bytes.length === 0 || (bytes[0] === 0 && bytes.subarray(1).equals(bytes.subarray(0, -1)));
+}
+
+/** Replays a segment's whole groups, and sets how much of it is written. */
+function scan(bytes: Buffer, segment: Segment, replay: Replay): Findings {
+  const findings: Findings = { damagedAt: undefined, tailBytes: 0, previousBytes: undefined };
+  let group: [record: Buffer, offset: number][] | undefined;
+  for (let at = 0; at >= 0 && at < bytes.length; ) {
+    const record = recordAt(bytes, at);
+    if (record === undefined) {
+      // A torn write leaves a record short. One of full length that fails its checksum was probably confirmed.
+      if (claimedLength(bytes, at) > 0 && at + claimedLength(bytes, at) === bytes.length) findings.damagedAt ??= at;
+      group = undefined;
+      at = bytes.indexOf(MAGIC, at + 1);
+      continue;
+    }
+    if (record[TYPE_AT] === START) {
+      if (versionOf(record) > FORMAT_VERSION) {
+        throw new Error(
+          `has format ${versionOf(record)}, and this ZenQueue knows only up to ${FORMAT_VERSION}; upgrade it`,
+        );
+      }
+      const { nextId, previousBytes } = decodeStart(record);
+      replay.nextId = Math.max(replay.nextId, nextId);
+      findings.previousBytes = previousBytes;
+    }
+    if (record[FLAGS_AT] & FIRST) group = [];
+    group?.push([record, at]);
+    at += record.length;
+    if ((record[FLAGS_AT] & LAST) === 0) continue;
+    if (group?.[0][1] !== segment.written) findings.damagedAt ??= segment.written;
+    for (const [member, offset] of group ?? []) replay.apply(member, segment, offset);
+    group = undefined;
+    segment.written = at;
+  }
+  const tail = bytes.subarray(segment.written);
+  if (isAllZeros(tail)) segment.reserved = tail.length > 0 ? bytes.length : 0;
+  else findings.tailBytes = tail.length;
+  return findings;
+}
+
+/**
+ * Reads the whole log, and only then mends it: a torn tail is cut off, and a damaged segment is
+ * copied aside. Returns the segments, the last of them ready to be appended to.
+ */
+export async function recover(
+  disk: Disk,
+  files: { name: string; size: number }[],
+  replay: Replay,
+  logger: Logger,
+): Promise<Segment[]> {
+  const found = files
+    .filter(({ name }) => segmentNumber(name) !== undefined)
+    .sort((a, b) => a.name.localeCompare(b.name));
+  const segments: Segment[] = [];
+  const findings: Findings[] = [];
+  for (const { name, size } of found) {
+    const segment = new Segment(segmentNumber(name) as number);
+    findings.push(scan(await disk.read(name, 0, size), segment, replay));
+    segments.push(segment);
+  }
+
+  for (const [index, segment] of segments.entries()) {
+    const { name: file, written } = segment;
+    const next = segments.at(index + 1);
+    let { damagedAt, tailBytes } = findings[index];
+    if (next !== undefined && next.number !== segment.number + 1) {
+      logger.error(
+        { after: file },
+        'files are missing from the log; their messages are lost, and old ones may come back',
+      );
+    } else if (next !== undefined && (tailBytes > 0 || written < (findings[index + 1].previousBytes ?? 0)))
+      damagedAt ??= written;
+    if (damagedAt !== undefined) {
+      await disk.keep(file, `${file}.damaged`);
+      await disk.syncDirectory();
+      logger.error(
+        { file, offset: damagedAt },
+        `the log is damaged; the file is kept as ${file}.damaged and the other records are served`,
+      );
+    }
+    if (next === undefined && tailBytes > 0) {
+      await disk.truncate(file, written);
+      logger.warn({ file, offset: written, bytes: tailBytes }, 'a torn write was cut off the end of the log');
+    }
+  }
+
+  await disk.remove(UNFINISHED_SPARE);
+  if (segments.length === 0) segments.push(new Segment(1));
+  const last = segments[segments.length - 1];
+  if (last.written === 0) await beginSegment(disk, last, replay.nextId, segments.at(-2)?.written ?? 0);
+  // What a killed process had written may not be on the disk yet, and is about to be served.
+  await disk.sync(last.name);
+  await disk.syncDirectory();
+  return segments;
+}
