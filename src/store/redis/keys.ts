@@ -1,0 +1,32 @@
+import { crc32 } from 'node:zlib';
+import { wrong } from '../../queue/checks.js';
+
+export const LAYOUT_VERSION = 1;
+
+/** Queues are spread over this many hash tags. A queue's name is never a tag, so no character in it matters. */
+export const SHARDS = 256;
+
+/** A queue and its dead queue share a shard. */
+export function shardOf(queue: string): number {
+  return crc32(queue.replace(/(\.dead)+$/, '')) % SHARDS;
+}
+
+export class Keys {
+  readonly layout: string;
+  readonly waiters: string;
+  readonly wakeChannel: string;
+  readonly #base: string;
+
+  constructor(prefix: string) {
+    if (!/^[\w.:-]{1,100}$/.test(prefix))
+      throw wrong('--redis-prefix', 'up to 100 letters, digits and _ . : -', prefix);
+    this.#base = `${prefix}:v${LAYOUT_VERSION}`;
+    this.layout = `${prefix}:layout`;
+    this.waiters = `${this.#base}:waiters`;
+    this.wakeChannel = `${this.#base}:wake`;
+  }
+
+  shard(shard: number): string {
+    return `${this.#base}:{${shard}}:`;
+  }
+}

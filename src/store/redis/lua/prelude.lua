@@ -1,0 +1,281 @@
+-- Comes before every script. docs/scaling.md describes the keys.
+-- KEYS[1]: the shard's prefix, whose hash tag all its keys share.
+-- ARGV[1]: the channel for wake-ups. ARGV[2]: "" (tests give the time here).
+-- Times are whole microseconds. Numbers are exact in Lua up to 2^53, but `..` and tostring keep only
+-- 14 digits, so they become text through %d alone.
+local call, format, sub, find = redis.call, string.format, string.sub, string.find
+local P = KEYS[1]
+local META, BODIES, TIMERS, QUEUES = P .. 'meta', P .. 'bodies', P .. 'timers', P .. 'queues'
+local MAX_DUE, MAX_IDLE_QUEUES, FAR = 500, 16, 9000000000000000
+
+local now = tonumber(ARGV[2])
+if not now then
+  local time = call('TIME')
+  now = time[1] * 1000000 + time[2]
+end
+
+-- A run is one or more messages with consecutive ids and the same terms. These are its fields;
+-- `false` is none. ID is that of its first message, as text.
+local ID, QUEUE, STATE, COUNT, BYTES, PRIORITY, PLACE, FRONT = 1, 2, 3, 4, 5, 6, 7, 8
+local PUSHED, DUE, EXPIRES, ATTEMPTS, MAX_ATTEMPTS, KEY, ERROR, NONCE, TIMER = 9, 10, 11, 12, 13, 14, 15, 16, 17
+
+local function text(number) return format('%d', number) end
+local function copy(run) return { unpack(run, 1, TIMER) } end
+local function load(id) return cmsgpack.unpack(call('HGET', META, id)) end
+local function save(run) call('HSET', META, run[ID], cmsgpack.pack(run)) end
+
+-- A full Redis refuses a script whose first write could take memory, and lets one that has begun go on.
+local function allowWhenFull() call('DEL', P .. 'nothing') end
+
+-- The first of `count` fresh numbers, for ids and positions. They start from the time, so they do
+-- not repeat even if Redis loses its data.
+local function claim(count)
+  local last = call('INCRBY', P .. 'counter', count)
+  if last == count then last = call('INCRBY', P .. 'counter', text(math.max(now, 1000000000000000))) end
+  return last - count + 1
+end
+
+local changes, woken = {}, {}
+
+local function add(queue, field, amount)
+  local change = changes[queue]
+  if not change then
+    change = {}
+    changes[queue] = change
+  end
+  change[field] = (change[field] or 0) + amount
+end
+
+-- Ends a script: writes the counts, tells waiting servers, and returns the totals before the result.
+local function finish(result)
+  local totals = { pushed = 0, pulled = 0, acked = 0, retried = 0, dead = 0, expired = 0 }
+  for queue, change in pairs(changes) do
+    local counts = P .. 'counts:' .. queue
+    for field, amount in pairs(change) do
+      if amount ~= 0 then call('HINCRBY', counts, field, text(amount)) end
+      if totals[field] then totals[field] = totals[field] + amount end
+    end
+    local sizes = call('HMGET', counts, 'ready', 'delayed', 'leased')
+    if (sizes[1] or 0) + (sizes[2] or 0) + (sizes[3] or 0) > 0 then
+      call('ZADD', QUEUES, 0, queue)
+    else
+      call('ZADD', QUEUES, text(now), queue)
+      for _, old in ipairs(call('ZREVRANGEBYSCORE', QUEUES, '+inf', '(0', 'LIMIT', MAX_IDLE_QUEUES, 10)) do
+        call('ZREM', QUEUES, old)
+        call('DEL', P .. 'counts:' .. old)
+      end
+    end
+  end
+  for queue in pairs(woken) do
+    if call('DEL', P .. 'watched:' .. queue) == 1 then redis.pcall('PUBLISH', ARGV[1], queue) end
+  end
+  return { totals.pushed, totals.pulled, totals.acked, totals.retried, totals.dead, totals.expired, result }
+end
+
+local function isDeadQueue(queue) return sub(queue, -5) == '.dead' end
+local function isOnLastAttempt(run) return run[ATTEMPTS] >= run[MAX_ATTEMPTS] and not isDeadQueue(run[QUEUE]) end
+
+-- Names a run's next timer and returns when it is due, if it has one. Of runs due together, those
+-- returning to the head of their queue come last first, which leaves them in order.
+local function nextTimer(run, order, returning)
+  local at = run[STATE] ~= 'ready' and run[DUE]
+  if run[ATTEMPTS] == 0 and run[EXPIRES] then at = math.min(at or FAR, run[EXPIRES]) end
+  run[TIMER] = at and format('%s%016d%s', returning and 'a' or 'b', returning and FAR - order or order, run[ID])
+  return at
+end
+
+-- Puts a run in the lists of its state. A ready one with no place gets the outermost at its end.
+local function attach(run, returning)
+  local queue, state = run[QUEUE], run[STATE]
+  local order = (state ~= 'ready' or not run[PLACE] or run[EXPIRES]) and claim(1)
+  if state == 'ready' then
+    run[PLACE] = run[PLACE] or format('%010d%s%016d', 2147483647 - run[PRIORITY], run[FRONT] and 'a' or 'b', run[FRONT] and FAR - order or order)
+    call('ZADD', P .. 'ready:' .. queue, 0, run[PLACE] .. run[ID])
+  elseif state == 'delayed' then
+    call('ZADD', P .. 'delayed:' .. queue, 0, run[ID])
+  end
+  local at = nextTimer(run, order, returning)
+  if at then call('ZADD', TIMERS, text(at), run[TIMER]) end
+  add(queue, state, run[COUNT])
+  add(queue, 'bytes', run[BYTES])
+  woken[queue] = true
+  save(run)
+end
+
+local function detach(run)
+  local queue, state = run[QUEUE], run[STATE]
+  if state == 'ready' then
+    call('ZREM', P .. 'ready:' .. queue, run[PLACE] .. run[ID])
+  elseif state == 'delayed' then
+    call('ZREM', P .. 'delayed:' .. queue, run[ID])
+  end
+  if run[TIMER] then call('ZREM', TIMERS, run[TIMER]) end
+  add(queue, state, -run[COUNT])
+  add(queue, 'bytes', -run[BYTES])
+end
+
+local function enqueue(run, front)
+  run[STATE], run[PLACE], run[FRONT] = 'ready', false, front
+  attach(run)
+end
+
+local function freeKey(run)
+  if run[KEY] then call('SREM', P .. 'keys:' .. run[QUEUE], run[KEY]) end
+end
+
+-- Forgets a detached run.
+local function remove(run)
+  freeKey(run)
+  call('HDEL', META, run[ID])
+  call('HDEL', BODIES, run[ID])
+end
+
+-- Hands a detached run to the back of another queue.
+local function move(run, queue)
+  freeKey(run)
+  run[KEY], run[QUEUE] = false, queue
+  enqueue(run, false)
+end
+
+-- Ends leases without success. The runs keep their order, wherever they go.
+local function release(runs, outcome, delay, reason)
+  local returning = {}
+  for _, run in ipairs(runs) do
+    detach(run)
+    run[NONCE], run[ERROR] = false, reason or run[ERROR]
+    if outcome == 'refund' then run[ATTEMPTS] = run[ATTEMPTS] - 1 else run[EXPIRES] = false end
+    if (outcome == 'dead' and not isDeadQueue(run[QUEUE])) or (outcome == 'retry' and isOnLastAttempt(run)) then
+      add(run[QUEUE], 'dead', 1)
+      move(run, run[QUEUE] .. '.dead')
+    else
+      if outcome ~= 'refund' then add(run[QUEUE], 'retried', 1) end
+      if delay == 0 then
+        returning[#returning + 1] = run
+      else
+        run[STATE], run[DUE] = 'delayed', now + delay
+        attach(run, true)
+      end
+    end
+  end
+  for i = #returning, 1, -1 do enqueue(returning[i], returning[i][FRONT]) end
+end
+
+-- Applies a bounded number of the timers that are due. False if more may be left.
+local function advance()
+  local due = call('ZRANGEBYSCORE', TIMERS, '-inf', text(now), 'LIMIT', 0, MAX_DUE)
+  for _, timer in ipairs(due) do
+    local run = load(sub(timer, 18))
+    if run[STATE] == 'leased' then
+      release({ run }, 'retry', 0, 'the lease expired')
+    else
+      detach(run)
+      if run[STATE] == 'delayed' and (run[ATTEMPTS] > 0 or run[DUE] < (run[EXPIRES] or FAR)) then
+        enqueue(run, run[FRONT])
+      else
+        add(run[QUEUE], 'expired', run[COUNT])
+        remove(run)
+      end
+    end
+  end
+  return #due < MAX_DUE
+end
+
+-- How every script but `push` begins. If this is false, the script returns "again" and is repeated.
+local function begin()
+  allowWhenFull()
+  return advance()
+end
+
+-- The ready run that comes next from one end, after the member `after` if that is given.
+local function nextReady(queue, front, after)
+  local ready = P .. 'ready:' .. queue
+  local member
+  if front then
+    member = call('ZRANGEBYLEX', ready, after and '(' .. after or '-', '+', 'LIMIT', 0, 1)[1]
+  else
+    member = after and call('ZREVRANGEBYLEX', ready, '(' .. after, '[' .. sub(after, 1, 10), 'LIMIT', 0, 1)[1]
+    if not member then
+      local top = call('ZRANGEBYLEX', ready, after and '(' .. sub(after, 1, 10) .. '~' or '-', '+', 'LIMIT', 0, 1)[1]
+      member = top and call('ZREVRANGEBYLEX', ready, '(' .. sub(top, 1, 10) .. '~', '-', 'LIMIT', 0, 1)[1]
+    end
+  end
+  return member and load(sub(member, 28)), member
+end
+
+-- Where each message of a body ends. A line feed follows each, since no message holds one.
+local function endsOf(body, count)
+  local ends = { [0] = 0 }
+  for i = 1, count do ends[i] = find(body, '\n', ends[i - 1] + 1, true) end
+  return ends
+end
+
+-- The messages `from` + 1 to `to` of a run, as a run with its body.
+local function slice(run, body, ends, from, to)
+  local part, partBody = copy(run), sub(body, ends[from] + 1, ends[to])
+  part[ID], part[COUNT], part[BYTES] = text(run[ID] + from), to - from, #partBody - (to - from)
+  return part, partBody
+end
+
+-- Takes ready runs out of line, splitting the last if need be, and passes each to `visit` with its
+-- body. Returns why it stopped: "count", "bytes", "empty", or "bound" if the caller should go on.
+local function takeReady(queue, front, count, room, atLeastOne, visit)
+  local bytes = 0
+  for _ = 1, 200 do
+    if count == 0 then return 'count' end
+    if bytes > 1048576 then break end
+    local run = nextReady(queue, front)
+    if not run then return 'empty' end
+    local body, total = call('HGET', BODIES, run[ID]), run[COUNT]
+    local taken, ends = math.min(total, count), nil
+    if taken < total or #body > room then
+      ends = endsOf(body, front and taken or total)
+      ends[total] = #body
+      while taken > 0 and (front and ends[taken] or #body - ends[total - taken]) > room do taken = taken - 1 end
+    end
+    local isCapped = taken < math.min(total, count)
+    if taken == 0 and not (atLeastOne and bytes == 0) then return 'bytes' end
+    taken = math.max(taken, 1)
+    detach(run)
+    if taken < total then
+      local cut = front and taken or total - taken
+      local head, headBody = slice(run, body, ends, 0, cut)
+      local tail, tailBody = slice(run, body, ends, cut, total)
+      local rest, restBody = head, headBody
+      run, body = tail, tailBody
+      if front then rest, restBody, run, body = tail, tailBody, head, headBody end
+      call('HSET', BODIES, rest[ID], restBody)
+      attach(rest)
+    end
+    visit(run, body, taken < total)
+    count, room, bytes = count - taken, room - #body, bytes + #body
+    if isCapped then return 'bytes' end
+  end
+  return count == 0 and 'count' or 'bound'
+end
+
+-- For a caller that found the queue empty: asks to be told of the next message, and returns the
+-- microseconds until the shard's next timer, or -1.
+local function watch(queue, why)
+  if why ~= 'empty' then return -1 end
+  woken[queue] = nil
+  call('SET', P .. 'watched:' .. queue, 1, 'EX', 10)
+  local first = call('ZRANGE', TIMERS, 0, 0, 'WITHSCORES')[2]
+  return first and first - now or -1
+end
+
+-- The leases whose ids and nonces are in ARGV from `from` on, and the numbers of the stale pairs.
+-- With `once`, a lease that is named again is stale.
+local function leasesFrom(from, once)
+  local ids, runs, stale, seen = {}, {}, {}, {}
+  for i = from, #ARGV, 2 do ids[#ids + 1] = ARGV[i] end
+  for i, packed in ipairs(call('HMGET', META, unpack(ids))) do
+    local run = packed and cmsgpack.unpack(packed)
+    if not run or run[NONCE] ~= ARGV[from + i * 2 - 1] or (once and seen[ids[i]]) then
+      stale[#stale + 1] = i - 1
+    else
+      runs[#runs + 1] = seen[ids[i]] or run
+      seen[ids[i]] = runs[#runs]
+    end
+  end
+  return runs, stale
+end
