@@ -1,0 +1,184 @@
+import { type Greeting, MAX_ENTRIES } from '../protocol/actions.js';
+import { type Batch, sizeOf } from '../protocol/batch.js';
+import { DEFAULT_QUEUE, VERSION } from '../protocol/names.js';
+import { DONE, failure, type Reply, success, successOfItems } from '../protocol/reply.js';
+import type { Request } from '../protocol/request.js';
+import { MAX_DEPTH } from '../protocol/scanner.js';
+import { formatSize } from '../protocol/units.js';
+import { type End, type Order, pullEndOf } from '../queue/checks.js';
+import { refusal } from '../queue/errors.js';
+import { Line } from '../queue/line.js';
+import { andThen, type MaybePromise } from '../queue/maybe-promise.js';
+import type { Budget } from '../store/budget.js';
+import type { Store, StoreHost } from '../store/store.js';
+import { Sessions } from './sessions.js';
+import { Wait, type WaitPlan } from './waits.js';
+
+export interface BrokerSettings {
+  readonly order: Order;
+  readonly maxMessage: number;
+  readonly maxRequest: number;
+}
+
+export const MAX_WAITS_PER_CALLER = 10_000;
+const MAX_WAITS = 1_000_000;
+const DEFAULT_LEASE_SECONDS = 30;
+const DEFAULT_MAX_ATTEMPTS = 5;
+const DEFAULT_PEEK = 10;
+const FEATURES = ['ids', 'queues', 'ends', 'leases', 'push_options', 'sessions', 'heartbeats'];
+
+/** Runs requests against a store, and keeps the lines of those who wait. It knows no sockets. */
+export class Broker implements StoreHost {
+  readonly store: Store;
+  readonly budget: Budget;
+  readonly settings: BrokerSettings;
+  readonly sessions: Sessions;
+  readonly #lines = new Map<string, Line>();
+  readonly #pullEnd: End;
+  #waits = 0;
+
+  constructor(store: Store, budget: Budget, settings: BrokerSettings) {
+    this.store = store;
+    this.budget = budget;
+    this.settings = settings;
+    this.sessions = new Sessions(budget);
+    this.#pullEnd = pullEndOf(settings.order);
+    store.attach(this);
+  }
+
+  wake(queue: string): void {
+    this.#lines.get(queue)?.serve();
+  }
+
+  waiting(): Map<string, number> {
+    return new Map([...this.#lines].map(([queue, line]) => [queue, line.size]));
+  }
+
+  greeting(): Greeting {
+    const { maxMessage, maxRequest, order } = this.settings;
+    const limits = {
+      max_message: maxMessage,
+      max_request: maxRequest,
+      max_depth: MAX_DEPTH,
+      max_waits: MAX_WAITS_PER_CALLER,
+    };
+    return { version: VERSION, limits, features: FEATURES, order, store: this.store.kind };
+  }
+
+  /** Runs a request that never waits for a message. Failures come back as replies. */
+  perform(request: Request): MaybePromise<Reply> {
+    try {
+      const reply = this.#perform(request);
+      return reply instanceof Promise ? reply.catch(failure) : reply;
+    } catch (error) {
+      return failure(error);
+    }
+  }
+
+  /** What a request would wait for; undefined for one that is for `perform`. */
+  planOf({ action, values }: Request): WaitPlan | undefined {
+    if (action !== 'pull' && action !== 'pull_many' && action !== 'reserve') return undefined;
+    const { queue = DEFAULT_QUEUE, end = this.#pullEnd, n, timeout } = values;
+    if (n !== undefined && n <= 0) return undefined;
+    const timeoutMs = timeout === undefined ? Infinity : timeout * 1000;
+    // The last message of a reply needs no comma.
+    const bytes = Math.min(values.max_bytes ?? Infinity, this.settings.maxRequest) + 1;
+    if (action === 'reserve') {
+      const leaseMs = (values.lease ?? DEFAULT_LEASE_SECONDS) * 1000;
+      const terms = { leaseMs, maxAttempts: values.max_attempts ?? DEFAULT_MAX_ATTEMPTS };
+      const count = Math.min(n ?? 1, MAX_ENTRIES);
+      return { mode: 'any', count, bytes, end, timeoutMs, take: (want) => this.store.reserve(queue, want, terms) };
+    }
+    const mode = action === 'pull' ? 'one' : n === undefined && timeout === undefined ? 'discard' : 'all';
+    const count = mode === 'one' ? 1 : (n ?? Infinity);
+    return { mode, count, bytes, end, timeoutMs, take: (want) => this.store.take(queue, want) };
+  }
+
+  /** Makes a wait for the caller to put in line. `callerWaits` is how many it has already. */
+  waitFor(queue: string, plan: WaitPlan, callerWaits: number, answer: (reply: Reply) => void): Wait {
+    if (plan.timeoutMs > 0 && (callerWaits >= MAX_WAITS_PER_CALLER || this.#waits >= MAX_WAITS)) {
+      throw refusal('busy', 'too many requests are waiting; let some finish or cancel them');
+    }
+    let line = this.#lines.get(queue);
+    if (line === undefined) {
+      line = new Line(() => this.#lines.delete(queue));
+      this.#lines.set(queue, line);
+    }
+    this.#waits++;
+    return new Wait(line, plan, (reply) => {
+      this.#waits--;
+      answer(reply);
+    });
+  }
+
+  /** Returns how many messages are lost by closing. */
+  close(): MaybePromise<number> {
+    this.sessions.close();
+    return this.store.close();
+  }
+
+  #perform({ action, messages, receipts, values }: Request): MaybePromise<Reply> {
+    const { store } = this;
+    const { queue = DEFAULT_QUEUE, n } = values;
+    const delayMs = (values.delay ?? 0) * 1000;
+    switch (action) {
+      case 'push':
+      case 'push_many': {
+        this.#checkSizes(messages);
+        const { end = 'back', priority = 0, ttl = Infinity, key } = values;
+        const keys = key === undefined ? values.keys : [key];
+        return andThen(store.push(queue, messages, { end, priority, delayMs, ttlMs: ttl * 1000, keys }), done);
+      }
+      case 'pull_many':
+      case 'reserve':
+        return success([]);
+      case 'ack':
+        return andThen(store.ack(receipts), success);
+      case 'release': {
+        if (values.dead && values.refund) throw refusal('invalid', 'a release is either a refund or dead, not both');
+        const outcome = values.dead ? 'dead' : values.refund ? 'refund' : 'retry';
+        return andThen(store.release(receipts, { delayMs, error: values.error, outcome }), success);
+      }
+      case 'extend':
+        return andThen(store.extend(receipts, (values.lease ?? DEFAULT_LEASE_SECONDS) * 1000), success);
+      case 'stats':
+        return andThen(store.stats({ queue: values.queue, idle: values.idle }), (all) =>
+          success(Object.fromEntries(all)),
+        );
+      case 'peek': {
+        const count = Math.min(Math.max(n ?? DEFAULT_PEEK, 0), MAX_ENTRIES);
+        const want = { count, bytes: this.settings.maxRequest, atLeastOne: true, end: this.#pullEnd };
+        return andThen(store.peek(queue, want), (items) => successOfItems(items, 'array'));
+      }
+      case 'purge':
+        return andThen(store.purge(queue), success);
+      case 'redrive':
+        return andThen(store.redrive(queue, Math.max(n ?? Infinity, 0)), success);
+      case 'hello':
+        return success(this.greeting());
+      case 'ping':
+        return DONE;
+      default:
+        throw refusal('invalid', `${action} works only on the native port`);
+    }
+  }
+
+  #checkSizes(messages: Batch): void {
+    const { maxMessage } = this.settings;
+    if (sizeOf(messages) <= maxMessage) return;
+    for (let i = 0; i < messages.count; i++) {
+      const size = messages.offsets[i + 1] - messages.offsets[i] - 1;
+      if (size > maxMessage) {
+        const advice = 'send less or raise --max-message';
+        throw refusal(
+          'too_large',
+          `a message of ${size} bytes is over the limit of ${formatSize(maxMessage)}; ${advice}`,
+        );
+      }
+    }
+  }
+}
+
+function done(): Reply {
+  return DONE;
+}

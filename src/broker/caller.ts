@@ -1,0 +1,102 @@
+import { ACTIONS, type Greeting } from '../protocol/actions.js';
+import { DEFAULT_QUEUE } from '../protocol/names.js';
+import { DONE, failure, type Reply } from '../protocol/reply.js';
+import type { Request } from '../protocol/request.js';
+import { refusal } from '../queue/errors.js';
+import type { MaybePromise } from '../queue/maybe-promise.js';
+import type { Broker } from './broker.js';
+import type { Session } from './sessions.js';
+import type { Wait, WaitPlan } from './waits.js';
+
+/** One connection as the broker sees it: its waits, and its session if it has one. */
+export class Caller {
+  readonly #broker: Broker;
+  /** By request id; a wait without one has a key of its own. */
+  readonly #waits = new Map<number | object, Wait>();
+  #session: Session | undefined;
+  #inputEnded = false;
+
+  constructor(broker: Broker) {
+    this.#broker = broker;
+  }
+
+  /** How many of its requests are in a line. */
+  get waits(): number {
+    return this.#waits.size;
+  }
+
+  /** Runs a request. `answer` is called once, possibly before this returns. */
+  run(request: Request, id: number | undefined, answer: (reply: Reply) => void): void {
+    const plan = this.#broker.planOf(request);
+    if (plan !== undefined) {
+      this.#wait(request.values.queue ?? DEFAULT_QUEUE, plan, id ?? plan, answer);
+      return;
+    }
+    const reply = request.action === 'cancel' ? this.#cancel(request.values.id) : this.#perform(request, id);
+    if (reply instanceof Promise) reply.then(answer);
+    else answer(reply);
+  }
+
+  /** Joins a session; `evict` must close this connection. */
+  resume(name: string, evict: () => void): Pick<Greeting, 'session' | 'forgotten'> {
+    if (this.#session !== undefined) throw refusal('invalid', 'this connection already has a session');
+    const session = this.#broker.sessions.attach(name, evict);
+    this.#session = session;
+    return { session: session.name, forgotten: session.forgottenUpTo > -Infinity ? session.forgottenUpTo : undefined };
+  }
+
+  /** No more requests will come. From now on nothing waits: it is answered at once or times out. */
+  endInput(): void {
+    this.#inputEnded = true;
+    this.#withdrawAll('hurry');
+  }
+
+  /** The connection has gone, with a `goodbye` or without. Its waits take nothing. */
+  close(goodbye: boolean): void {
+    this.#withdrawAll('cancel');
+    if (this.#session !== undefined) this.#broker.sessions.detach(this.#session, goodbye);
+    this.#session = undefined;
+  }
+
+  #perform(request: Request, id: number | undefined): MaybePromise<Reply> {
+    const { usualResult } = ACTIONS[request.action];
+    const session = this.#session;
+    if (session === undefined || id === undefined || usualResult === undefined) return this.#broker.perform(request);
+    const earlier = session.recall(id, usualResult);
+    if (earlier !== undefined) return earlier;
+    const reply = this.#broker.perform(request);
+    session.remember(id, usualResult, reply);
+    return reply;
+  }
+
+  #wait(queue: string, plan: WaitPlan, key: number | object, answer: (reply: Reply) => void): void {
+    let wait: Wait;
+    try {
+      if (this.#waits.has(key)) throw refusal('invalid', `a request with the id ${key} is still waiting`);
+      wait = this.#broker.waitFor(queue, plan, this.#waits.size, (reply) => {
+        this.#waits.delete(key);
+        answer(reply);
+      });
+    } catch (error) {
+      answer(failure(error));
+      return;
+    }
+    wait.line.join(wait);
+    if (!wait.inLine) return;
+    this.#waits.set(key, wait);
+    if (this.#inputEnded) wait.line.hurry(wait);
+  }
+
+  #cancel(id: number | undefined): Reply {
+    const wait = id === undefined ? undefined : this.#waits.get(id);
+    wait?.line.cancel(wait);
+    return DONE;
+  }
+
+  #withdrawAll(how: 'hurry' | 'cancel'): void {
+    const waits = [...this.#waits.values()].reverse();
+    // All are marked first, so that what one gives back cannot land on another.
+    for (const wait of waits) if (how === 'cancel' || wait.line.hasWaited(wait)) wait.withdrawn = 'cancel';
+    for (const wait of waits) wait.line[how](wait);
+  }
+}

@@ -1,0 +1,147 @@
+import { randomUUID } from 'node:crypto';
+import { failure, type Reply } from '../protocol/reply.js';
+import { Alarm } from '../queue/alarm.js';
+import type { MaybePromise } from '../queue/maybe-promise.js';
+import type { Budget } from '../store/budget.js';
+
+/** How long, and for how many clients, outcomes are kept after a connection is lost. */
+const DETACHED_MS = 120_000;
+const MAX_DETACHED = 10_000;
+const MAX_OUTCOME_BYTES = 256 * 1024;
+const SESSION_BYTES = 512;
+
+const FORGOTTEN = failure(new Error('this request was run before, but its outcome has been forgotten'));
+
+function bytesOf({ result }: Reply): number {
+  return result.reduce((sum, part) => sum + part.length, 128);
+}
+
+/**
+ * What a client's pushes, acks and releases came to, so that one sent again after a lost reply is
+ * answered and not run twice. Their ids only go up, so the highest id stands for all those that had
+ * the usual result; only the exceptions are kept.
+ */
+export class Session {
+  readonly name: string;
+  /** Hangs up on the connection that is using the session. */
+  evict: (() => void) | undefined = undefined;
+  detachedAt = 0;
+  readonly #budget: Budget;
+  readonly #unusual = new Map<number, Reply>();
+  readonly #running = new Map<number, Promise<Reply>>();
+  #highestId = -Infinity;
+  #forgottenUpTo = -Infinity;
+  #bytes = 0;
+  #ended = false;
+
+  constructor(name: string, budget: Budget) {
+    this.name = name;
+    this.#budget = budget;
+    budget.countObjects(SESSION_BYTES);
+  }
+
+  /** The outcome of a request that has been run before; undefined for a new one. */
+  recall(id: number, usualResult: string): MaybePromise<Reply> | undefined {
+    if (id > this.#highestId) return undefined;
+    const known = this.#running.get(id) ?? this.#unusual.get(id);
+    return known ?? (id <= this.#forgottenUpTo ? FORGOTTEN : { status: 'success', result: [usualResult] });
+  }
+
+  remember(id: number, usualResult: string, reply: MaybePromise<Reply>): void {
+    this.#highestId = Math.max(this.#highestId, id);
+    if (reply instanceof Promise) {
+      this.#running.set(id, reply);
+      reply.then((outcome) => {
+        this.#running.delete(id);
+        this.remember(id, usualResult, outcome);
+      });
+    } else if (!this.#ended && (reply.status !== 'success' || reply.result[0] !== usualResult)) {
+      this.#unusual.set(id, reply);
+      this.#count(bytesOf(reply));
+      if (this.#bytes > MAX_OUTCOME_BYTES) this.#forgetDownTo(MAX_OUTCOME_BYTES / 2);
+    }
+  }
+
+  /** Requests up to this id can no longer be answered from memory. */
+  get forgottenUpTo(): number {
+    return this.#forgottenUpTo;
+  }
+
+  end(): void {
+    this.#ended = true;
+    this.#forgetDownTo(0);
+    this.#budget.countObjects(-SESSION_BYTES);
+  }
+
+  #forgetDownTo(bytes: number): void {
+    for (const [id, reply] of this.#unusual) {
+      if (this.#bytes <= bytes) return;
+      this.#unusual.delete(id);
+      this.#count(-bytesOf(reply));
+      this.#forgottenUpTo = Math.max(this.#forgottenUpTo, id);
+    }
+  }
+
+  #count(bytes: number): void {
+    this.#bytes += bytes;
+    this.#budget.countObjects(bytes);
+  }
+}
+
+export class Sessions {
+  readonly #budget: Budget;
+  readonly #byName = new Map<string, Session>();
+  /** Oldest first. */
+  readonly #detached = new Set<Session>();
+  readonly #reaper = new Alarm(() => this.#reap(), { holdsProcess: false });
+
+  constructor(budget: Budget) {
+    this.#budget = budget;
+  }
+
+  /** Takes a session over, or starts one. Its old connection is closed, so nothing still on the way there can run. */
+  attach(name: string, evict: () => void): Session {
+    const known = this.#byName.get(name);
+    known?.evict?.();
+    const session = known ?? new Session(randomUUID(), this.#budget);
+    this.#byName.set(session.name, session);
+    this.#detached.delete(session);
+    session.evict = evict;
+    return session;
+  }
+
+  /** The connection has gone. After a `goodbye` the client will not be back. */
+  detach(session: Session, goodbye: boolean): void {
+    session.evict = undefined;
+    if (goodbye) {
+      this.#end(session);
+      return;
+    }
+    session.detachedAt = performance.now();
+    this.#detached.add(session);
+    this.#reaper.setWithin(DETACHED_MS);
+    if (this.#detached.size > MAX_DETACHED) this.#reap();
+  }
+
+  close(): void {
+    this.#reaper.clear();
+  }
+
+  #reap(): void {
+    const keep = this.#detached.size > MAX_DETACHED ? MAX_DETACHED * 0.9 : MAX_DETACHED;
+    for (const session of this.#detached) {
+      const leftMs = session.detachedAt + DETACHED_MS - performance.now();
+      if (leftMs > 0 && this.#detached.size <= keep) {
+        this.#reaper.setIn(leftMs);
+        return;
+      }
+      this.#end(session);
+    }
+  }
+
+  #end(session: Session): void {
+    this.#detached.delete(session);
+    this.#byName.delete(session.name);
+    session.end();
+  }
+}

@@ -1,0 +1,70 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
+import { isIPv4 } from 'node:net';
+import { show } from '../queue/checks.js';
+import { refusal } from '../queue/errors.js';
+
+function digest(text: string): Buffer {
+  return createHash('sha256').update(text).digest();
+}
+
+/** The access token. Only its digest is kept, so it cannot reach a log. */
+export class Token {
+  readonly #digest: Buffer;
+
+  constructor(token: string) {
+    if (!/^[\x20-\x7e]{1,1024}$/.test(token) || token !== token.trim()) {
+      throw refusal('invalid', 'the token must be 1 to 1024 printable ASCII characters, with no space at either end');
+    }
+    this.#digest = digest(token);
+  }
+
+  /** Compares in constant time. */
+  matches(offered: string | undefined): boolean {
+    return timingSafeEqual(this.#digest, digest(offered ?? ''));
+  }
+}
+
+export function isLoopback(host: string): boolean {
+  if (isIPv4(host)) return host.startsWith('127.');
+  return host === 'localhost' || host === '::1' || host === '[::1]' || /^::ffff:127\./.test(host);
+}
+
+function urlOf(text: string): URL | undefined {
+  return URL.canParse(text) ? new URL(text) : undefined;
+}
+
+/** Keeps web pages away from the queue, whether they call across sites or rebind a name to loopback. */
+export class BrowserGuard {
+  readonly #onLoopback: boolean;
+  readonly #allowed: Set<string | undefined>;
+  #lastGoodHost: string | undefined;
+
+  constructor(onLoopback: boolean, allowHosts: string[]) {
+    this.#onLoopback = onLoopback;
+    this.#allowed = new Set(allowHosts.map((host) => urlOf(`http://${host}`)?.hostname ?? host));
+  }
+
+  /** Why a request must be refused, if it must. */
+  objection({ host, origin, referer, 'sec-fetch-site': site }: IncomingHttpHeaders): string | undefined {
+    if (this.#onLoopback && host !== undefined && host !== this.#lastGoodHost) {
+      const name = urlOf(`http://${host}`)?.hostname ?? '';
+      if (!isLoopback(name) && !this.#allowed.has(name)) {
+        return `the Host ${show(host)} is not this machine; behind a proxy, start the server with --allow-host`;
+      }
+      this.#lastGoodHost = host;
+    }
+    // Over plain HTTP, an image's request carries only a Referer.
+    const source = origin ?? (site === undefined ? referer : undefined);
+    const isForeign = (site !== undefined && site !== 'same-origin' && site !== 'none') || !this.#isOwn(source, host);
+    return isForeign ? 'a page from another site may not use this server' : undefined;
+  }
+
+  #isOwn(source: string | undefined, host: string | undefined): boolean {
+    if (source === undefined) return true;
+    const url = urlOf(source);
+    return (
+      url !== undefined && (url.host === urlOf(`${url.protocol}//${host}`)?.host || this.#allowed.has(url.hostname))
+    );
+  }
+}

@@ -1,0 +1,78 @@
+import { isUtf8 } from 'node:buffer';
+import type { IncomingMessage } from 'node:http';
+import { type Batch, batchOf } from '../../protocol/batch.js';
+import { readMessage } from '../../protocol/json-reader.js';
+import { CR, LF, skipSpace } from '../../protocol/scanner.js';
+import { toUtf8 } from '../../protocol/text.js';
+import { formatSize } from '../../protocol/units.js';
+import { hasCode, refusal } from '../../queue/errors.js';
+import { type Service, TOO_MUCH_INPUT } from '../service.js';
+
+function tooLarge(limit: number): Error {
+  return refusal('too_large', `the body is over the limit of ${formatSize(limit)}; send less or raise --max-request`);
+}
+
+/** Refuses what the headers alone show to be unreadable, before any of the body is asked for. */
+export function checkBodyHeaders({ headers }: IncomingMessage, limit: number): void {
+  if (Number(headers['content-length']) > limit) throw tooLarge(limit);
+  if ((headers['content-encoding'] ?? 'identity') !== 'identity') {
+    throw refusal('invalid', 'compressed bodies are not supported; send no Content-Encoding');
+  }
+}
+
+/** The body as UTF-8. Past a limit it is refused at once, and the rest is read and dropped. */
+export function receiveBody(request: IncomingMessage, { broker, input }: Service): Promise<Buffer> {
+  return new Promise<Buffer>((resolve, reject) => {
+    const limit = broker.settings.maxRequest;
+    const chunks: Buffer[] = [];
+    let length = 0;
+    let held = 0;
+    const stop = (): void => {
+      input.resize(held, 0);
+      held = chunks.length = 0;
+      request.off('data', onData).off('end', onEnd).off('close', stop);
+    };
+    const onData = (chunk: Buffer): void => {
+      chunks.push(chunk);
+      length += chunk.length;
+      // Each chunk costs an object too, which matters when a body trickles in.
+      const isAllowed = input.resize(held, held + chunk.length + 256);
+      held += chunk.length + 256;
+      if (isAllowed && length <= limit) return;
+      stop();
+      reject(length > limit ? tooLarge(limit) : refusal('busy', TOO_MUCH_INPUT));
+    };
+    const onEnd = (): void => {
+      resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks, length));
+      stop();
+    };
+    request.on('data', onData).on('end', onEnd).on('close', stop);
+  }).then((body) => toUtf8(body, /;\s*charset="?([^";\s]+)/i.exec(request.headers['content-type'] ?? '')?.[1]));
+}
+
+function linesOf(body: Buffer): Buffer[] {
+  const messages: Buffer[] = [];
+  const separator = body.includes(LF) ? LF : CR;
+  for (let start = 0, number = 1; start < body.length; number++) {
+    const found = body.indexOf(separator, start);
+    const line = body.subarray(start, found < 0 ? body.length : found);
+    start += line.length + 1;
+    try {
+      if (skipSpace(line, 0) < line.length) messages.push(readMessage(line));
+    } catch (error) {
+      throw hasCode(error, 'too_large')
+        ? error
+        : refusal('invalid', `line ${number} is not one JSON value; nothing was stored`);
+    }
+  }
+  return messages;
+}
+
+/** The messages in the body of `POST /queues/NAME`. */
+export function messagesOfBody(body: Buffer, contentType = ''): Batch {
+  const type = contentType.split(';')[0].trim().toLowerCase();
+  if (/^application\/(x-)?(ndjson|jsonl|jsonlines)$/.test(type)) return batchOf(linesOf(body));
+  if (type !== 'text/plain') return batchOf([readMessage(body)]);
+  if (!isUtf8(body)) throw refusal('invalid', 'the body is not valid UTF-8; name its charset in Content-Type');
+  return batchOf([Buffer.from(JSON.stringify(body.toString()))]);
+}

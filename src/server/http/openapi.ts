@@ -1,0 +1,106 @@
+import { ACTIONS, type Action, wireName } from '../../protocol/actions.js';
+import { VERSION } from '../../protocol/names.js';
+import { PARAMETERS, type ParameterName } from '../../protocol/parameters.js';
+import { STATUSES } from '../../protocol/reply.js';
+
+const MESSAGE = { description: 'A message: any JSON value.' };
+
+function json(schema: object): object {
+  return { 'application/json': { schema } };
+}
+
+function reply(description: string): object {
+  return { description, content: json({ $ref: '#/components/schemas/Reply' }) };
+}
+
+const FAILURES = {
+  400: reply('The request is malformed or invalid.'),
+  401: reply('The token is missing or wrong.'),
+  403: reply('The request came from another site, or names a foreign host.'),
+  413: reply('The request or a message is too large.'),
+  500: reply('The server failed.'),
+  503: reply('The server is full, busy or unavailable.'),
+};
+
+/** A null is the same as leaving an argument out. */
+function nullable(parameter: ParameterName): object {
+  return { anyOf: [PARAMETERS[parameter].schema, { type: 'null' }] };
+}
+
+function positionalSchema({ takes, positional }: Action): object {
+  if (takes === 'message') return { type: 'array', items: MESSAGE, maxItems: 1 };
+  if (takes === 'messages') return { type: 'array', items: MESSAGE };
+  if (takes === 'receipts') return { type: 'array', items: { type: 'string', description: 'A receipt from reserve.' } };
+  if (positional.length === 0) return { type: 'array', maxItems: 0 };
+  return { type: 'array', prefixItems: positional.map(nullable), maxItems: positional.length };
+}
+
+function actionRoute(name: string, action: Action): object {
+  const named = [...action.positional, ...action.byName].map((parameter) => [wireName(parameter), nullable(parameter)]);
+  const properties = { ...Object.fromEntries(named), ...(action.takes === 'message' && { value: MESSAGE }) };
+  const kwargs = { type: 'object', properties, additionalProperties: false };
+  const body = {
+    type: 'array',
+    description: '[args, kwargs]',
+    prefixItems: [positionalSchema(action), kwargs],
+    maxItems: 2,
+  };
+  const responses = { 200: reply('Success, or a timeout.'), ...FAILURES };
+  return { post: { operationId: name, summary: action.summary, requestBody: { content: json(body) }, responses } };
+}
+
+function queueRoute(operationId: string, { summary, positional, byName }: Action, rest: object): object {
+  const query = [...positional, ...byName]
+    .filter((name) => name !== 'queue')
+    .map((name) => ({ name, in: 'query', schema: PARAMETERS[name].schema }));
+  const parameters = [{ name: 'name', in: 'path', required: true, schema: PARAMETERS.queue.schema }, ...query];
+  return { post: { operationId, summary, parameters, ...rest } };
+}
+
+function page(operationId: string, summary: string, type: string, rest: object = { security: [] }): object {
+  return {
+    get: { operationId, summary, responses: { 200: { description: summary, content: { [type]: {} } } }, ...rest },
+  };
+}
+
+/** The OpenAPI document, made from the table of actions. */
+export function describeApi(): object {
+  const actions = Object.entries(ACTIONS).filter(([, action]) => !action.nativeOnly);
+  const text = { schema: { type: 'string' } };
+  const replySchema = {
+    type: 'array',
+    prefixItems: [{ enum: STATUSES }, { description: 'The result.' }],
+    minItems: 2,
+    maxItems: 2,
+  };
+  return {
+    openapi: '3.1.0',
+    info: { title: 'ZenQueue', version: VERSION, license: { name: 'MIT', identifier: 'MIT' } },
+    security: [{}, { token: [] }],
+    paths: {
+      ...Object.fromEntries(actions.map(([name, action]) => [`/${name}/`, actionRoute(name, action)])),
+      '/queues/{name}': queueRoute('pushToQueue', ACTIONS.push, {
+        requestBody: {
+          required: true,
+          content: { ...json(MESSAGE), 'application/x-ndjson': text, 'text/plain': text },
+        },
+        responses: { 204: { description: 'Stored.' }, ...FAILURES },
+      }),
+      '/queues/{name}/pull': queueRoute('pullFromQueue', ACTIONS.pull, {
+        responses: {
+          200: { description: 'The message.', content: json(MESSAGE) },
+          204: { description: 'A timeout.' },
+          ...FAILURES,
+        },
+      }),
+      '/health': page('health', 'Whether the store is serving.', 'application/json', {
+        security: [],
+        responses: { 200: { description: 'It is.' }, 503: { description: 'It is not.' } },
+      }),
+      '/metrics': page('metrics', 'Prometheus metrics.', 'text/plain', {}),
+      '/openapi.json': page('openapi', 'This document.', 'application/json'),
+      '/': page('dashboard', 'The dashboard.', 'text/html'),
+    },
+    components: { schemas: { Reply: replySchema }, securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
+  };
+}

@@ -1,0 +1,28 @@
+import type { Logger } from '../protocol/logger.js';
+import { oneOf } from '../queue/checks.js';
+
+const PINO_LEVELS = {
+  DEBUG: 'debug',
+  INFO: 'info',
+  WARNING: 'warn',
+  WARN: 'warn',
+  ERROR: 'error',
+  FATAL: 'fatal',
+  CRITICAL: 'fatal',
+  SILENT: 'silent',
+};
+
+/** A logger on standard error: readable on a terminal, JSON in a pipe. */
+export async function createLogger(levelName: string): Promise<Logger> {
+  const names = Object.keys(PINO_LEVELS) as (keyof typeof PINO_LEVELS)[];
+  const level = PINO_LEVELS[oneOf('--log-level', String(levelName).toUpperCase(), names)];
+  const { pino, destination } = (await import('pino')).default;
+  if (!process.stderr.isTTY) return pino<never>({ level }, destination({ dest: 2, sync: true }));
+  const { build } = (await import('pino-pretty')).default;
+  // What the messages already say in words is kept only in the JSON.
+  const ignore = 'pid,hostname,url,httpUrl,socket,left';
+  return pino<never>(
+    { level },
+    build({ destination: 2, sync: true, singleLine: true, ignore, translateTime: 'SYS:HH:MM:ss' }),
+  );
+}

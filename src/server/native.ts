@@ -1,0 +1,253 @@
+import type { Duplex } from 'node:stream';
+import { Caller } from '../broker/caller.js';
+import { MISSED_HEARTBEATS } from '../protocol/actions.js';
+import { Framer, OVERLONG } from '../protocol/framer.js';
+import { failure, type Reply, success } from '../protocol/reply.js';
+import { bind, idOfRefusedLine, type Request, readLine } from '../protocol/request.js';
+import { formatSize } from '../protocol/units.js';
+import { refusal } from '../queue/errors.js';
+import { ignore } from '../queue/maybe-promise.js';
+import { Outbox } from './outbox.js';
+import { type Service, TOO_MUCH_INPUT } from './service.js';
+
+/** Past any of these, the connection is not read until it has caught up. */
+const MAX_UNSENT_BYTES = 1024 * 1024;
+const MAX_UNREAD_BYTES = 1024 * 1024;
+const MAX_RUNNING = 4096;
+const MAX_RUNNING_BYTES = 8 * 1024 * 1024;
+
+const FLUSH_BYTES = 128 * 1024;
+const MAX_LINE_BEFORE_TOKEN = 4096;
+const MAX_REQUESTS_BEFORE_TOKEN = 64;
+/** How long a peer gets to close its side after ours has been closed. */
+const LINGER_MS = 1000;
+const LOOKS_LIKE_HTTP = /^([A-Z]+ \S+ HTTP\/|(GET|HEAD|POST|PUT|DELETE|PATCH|OPTIONS) \/|[Hh]ost: )/;
+const NEEDS_TOKEN = 'this server needs a token; send ["hello", [], {"token": "…"}] or give the client one';
+const NEWLINE = Buffer.from('\n');
+
+let connectionsMade = 0;
+
+export function lineOf(reply: Reply): string {
+  return `["${reply.status}",${reply.result.join('')}]\r\n`;
+}
+
+/** One connection that speaks the line protocol: reads requests, runs them in turn, writes replies. */
+export class NativeConnection {
+  readonly #stream: Duplex;
+  readonly #service: Service;
+  readonly #caller: Caller;
+  readonly #framer: Framer;
+  readonly #outbox: Outbox;
+  readonly #onTrusted: () => void;
+  readonly #number = ++connectionsMade;
+  /** Requests still allowed without the token; undefined once none is needed. */
+  #triesLeft: number | undefined;
+  /** `ending`: the peer has sent all it will. `closing`: nothing more is run. */
+  #state: 'open' | 'ending' | 'closing' | 'closed' = 'open';
+  #unanswered = 0;
+  #unansweredBytes = 0;
+  /** A request without an id is unanswered, and what follows must wait for it. */
+  #blocked = false;
+  #pumpIsDue = false;
+  #heldInput = 0;
+  #saidGoodbye = false;
+  #heartbeat: NodeJS.Timeout | undefined;
+  #silentBeats = 0;
+
+  constructor(stream: Duplex, service: Service, onTrusted: () => void = ignore) {
+    this.#stream = stream;
+    this.#service = service;
+    this.#onTrusted = onTrusted;
+    this.#caller = new Caller(service.broker);
+    this.#outbox = new Outbox(stream, service.broker.budget);
+    this.#framer = new Framer(MAX_LINE_BEFORE_TOKEN);
+    if (service.token === undefined) this.#trust();
+    else this.#triesLeft = MAX_REQUESTS_BEFORE_TOKEN;
+
+    stream.on('data', (chunk: Buffer) => {
+      this.#silentBeats = 0;
+      if (this.#state !== 'open') return;
+      this.#framer.feed(chunk);
+      this.#pump();
+    });
+    stream.on('end', () => {
+      if (this.#state !== 'open') return;
+      this.#state = 'ending';
+      this.#framer.feed(NEWLINE);
+      this.#caller.endInput();
+      this.#pump();
+    });
+    stream.on('drain', () => {
+      this.#outbox.recount();
+      this.#pump();
+    });
+    stream.on('error', () => this.#destroy());
+    stream.on('close', () => this.#destroy());
+    stream.resume();
+  }
+
+  /** Ends the waits, answers what is under way, and closes. */
+  shutDown(): void {
+    this.#caller.close(false);
+    this.#stopRunning();
+    this.#pumpSoon();
+  }
+
+  #pump(): void {
+    if (this.#state === 'closed') return;
+    this.#pumpIsDue = true;
+    let exhausted = false;
+    while (!exhausted && this.#mayRun()) {
+      const line = this.#framer.next();
+      if (line === undefined) exhausted = true;
+      else if (line === OVERLONG) this.#refuseOverlong();
+      else this.#handle(line);
+      if (this.#outbox.bytes > FLUSH_BYTES) this.#outbox.flush();
+    }
+    if (!this.#holdInput(this.#framer.partialBytes)) {
+      this.#send(failure(refusal('busy', TOO_MUCH_INPUT)), undefined);
+      this.#stopRunning();
+    }
+    this.#pumpIsDue = false;
+    this.#outbox.flush();
+
+    const isDone = this.#state === 'closing' || (this.#state === 'ending' && exhausted);
+    if (isDone && this.#unanswered === 0) this.#hangUp();
+    // Reading goes on while a request waits, or the peer's going would not be noticed.
+    if (this.#state === 'open' && this.#framer.queuedBytes > MAX_UNREAD_BYTES) this.#stream.pause();
+    else if (this.#stream.isPaused()) this.#stream.resume();
+  }
+
+  #mayRun(): boolean {
+    return (
+      (this.#state === 'open' || this.#state === 'ending') &&
+      !this.#blocked &&
+      this.#stream.writableLength < MAX_UNSENT_BYTES &&
+      this.#unanswered - this.#caller.waits < MAX_RUNNING &&
+      this.#unansweredBytes < MAX_RUNNING_BYTES
+    );
+  }
+
+  /** Replies that come in the same turn of the event loop leave in one write. */
+  #pumpSoon(): void {
+    if (this.#pumpIsDue) return;
+    this.#pumpIsDue = true;
+    process.nextTick(() => this.#pump());
+  }
+
+  #handle(line: Buffer): void {
+    let id: number | undefined;
+    try {
+      if (this.#triesLeft !== undefined && --this.#triesLeft === 0) this.#stopRunning();
+      const envelope = readLine(line);
+      id = envelope.id;
+      if (this.#triesLeft !== undefined && envelope.action !== 'hello') throw refusal('unauthorized', NEEDS_TOKEN);
+      this.#run(bind(envelope), id);
+    } catch (error) {
+      // A web page can make a browser post to this port, with requests of ours in the body.
+      if (LOOKS_LIKE_HTTP.test(line.toString('latin1', 0, 256))) this.#stopRunning();
+      else this.#send(failure(error), id ?? idOfRefusedLine(line, error));
+    }
+  }
+
+  #run(request: Request, id: number | undefined): void {
+    const { action, values, messages } = request;
+    if (this.#service.logsRequests) {
+      this.#service.logger.debug({ connection: this.#number, action, queue: values.queue, id }, 'request');
+    }
+    if (action === 'hello') {
+      this.#send(this.#hello(request), id);
+    } else if (action === 'quit' || action === 'exit' || action === 'shutdown') {
+      this.#saidGoodbye = true;
+      this.#stopRunning();
+    } else {
+      const bytes = messages.offsets[messages.count] - messages.offsets[0];
+      this.#unanswered++;
+      this.#unansweredBytes += bytes;
+      this.#blocked = id === undefined;
+      this.#caller.run(request, id, (reply) => {
+        this.#unanswered--;
+        this.#unansweredBytes -= bytes;
+        if (id === undefined) this.#blocked = false;
+        this.#send(reply, id);
+        this.#pumpSoon();
+      });
+    }
+  }
+
+  #hello({ values: { token, session, heartbeat } }: Request): Reply {
+    if (this.#triesLeft !== undefined) {
+      if (!this.#service.token?.matches(token)) {
+        throw refusal('unauthorized', token === undefined ? NEEDS_TOKEN : 'the token is wrong');
+      }
+      this.#trust();
+    }
+    const resumption = session === undefined ? {} : this.#caller.resume(session, () => this.#destroy());
+    if (heartbeat !== undefined) {
+      clearInterval(this.#heartbeat);
+      const periodMs = Math.min(Math.max(heartbeat * 1000, 10), 3_600_000);
+      this.#heartbeat = setInterval(() => this.#beat(), periodMs).unref();
+    }
+    return success({ ...this.#service.broker.greeting(), ...resumption });
+  }
+
+  #trust(): void {
+    this.#triesLeft = undefined;
+    this.#framer.maxLineBytes = this.#service.broker.settings.maxRequest;
+    this.#onTrusted();
+  }
+
+  #beat(): void {
+    const isUnread = this.#stream.isPaused() && !this.#stream.writableNeedDrain;
+    if (!isUnread && ++this.#silentBeats > MISSED_HEARTBEATS) this.#destroy();
+    else if (this.#stream.writableLength === 0) {
+      this.#outbox.add('\r\n');
+      this.#outbox.flush();
+    }
+  }
+
+  #refuseOverlong(): void {
+    const limit = formatSize(this.#framer.maxLineBytes);
+    const error =
+      this.#triesLeft === undefined
+        ? refusal('too_large', `the request is over the limit of ${limit}; send smaller batches or raise --max-request`)
+        : refusal('unauthorized', NEEDS_TOKEN);
+    this.#send(failure(error), undefined);
+  }
+
+  #send({ status, result }: Reply, id: number | undefined): void {
+    if (status === 'error:unknown') this.#service.logger.error({ reply: result.join('') }, 'a request failed');
+    this.#outbox.add(`["${status}",`);
+    for (const part of result) this.#outbox.add(part);
+    this.#outbox.add(id === undefined ? ']\r\n' : `,${id}]\r\n`);
+  }
+
+  #holdInput(bytes: number): boolean {
+    const before = this.#heldInput;
+    this.#heldInput = bytes;
+    return bytes === before || this.#service.input.resize(before, bytes);
+  }
+
+  #stopRunning(): void {
+    if (this.#state === 'closed') return;
+    this.#state = 'closing';
+    this.#caller.endInput();
+  }
+
+  #hangUp(): void {
+    this.#state = 'closing';
+    if (this.#stream.writableEnded) return;
+    // Destroying it at once would reset the connection, and could take the last replies with it.
+    this.#stream.end(() => setTimeout(() => this.#destroy(), LINGER_MS).unref());
+  }
+
+  #destroy(): void {
+    if (this.#state === 'closed') return;
+    this.#state = 'closed';
+    clearInterval(this.#heartbeat);
+    this.#stream.destroy();
+    this.#caller.close(this.#saidGoodbye);
+    this.#holdInput(0);
+    this.#outbox.recount();
+  }
+}

@@ -1,0 +1,177 @@
+import type { Logger } from '../protocol/logger.js';
+import { DEFAULT_HOST, DEFAULT_HTTP_PORT, DEFAULT_PORT, METHODS, type Method } from '../protocol/names.js';
+import { parseDuration, parseSize } from '../protocol/units.js';
+import { integerIn, ORDERS, type Order, oneOf, onlyKnown, wrong } from '../queue/checks.js';
+import { refusal } from '../queue/errors.js';
+import { defaultMemoryLimit } from '../store/budget.js';
+
+/** A number of bytes, or text such as `'64MiB'`. */
+export type Size = number | string;
+
+/** How messages are kept. `memory:` and `file:` clients take these too. */
+export interface StoreOptions {
+  /** The default end for pulls: `'lifo'` makes a stack. */
+  order?: Order;
+  /** Default 16 MiB. */
+  maxMessage?: Size;
+  /** Bounds a request, and the messages in a reply. Default 64 MiB. */
+  maxRequest?: Size;
+  /** Beyond it, pushes get `full`. Default: half of what the machine or container has. */
+  maxMemory?: Size;
+  /** `'always'` (the default), or how often to sync the disk: `'1s'`, or a number of milliseconds. */
+  fsync?: string | number;
+  /** Beyond it, pushes get `full`. */
+  maxDisk?: Size;
+  /** Without one, nothing is printed. */
+  logger?: Logger;
+}
+
+/** The flags of `zenqueue serve`, in camelCase. */
+export interface ServerOptions extends StoreOptions {
+  /** Default 127.0.0.1. */
+  interface?: string;
+  /** Default 3000; 0 picks a free port. With `method`, the port of that listener. */
+  port?: number;
+  /** Default 3080; 0 picks a free port. */
+  httpPort?: number;
+  /** Also serve the native protocol on this Unix socket. */
+  socket?: string;
+  /** Run only this listener. */
+  method?: Method;
+  /** Default 10,000. */
+  maxConnections?: number;
+  /** Log to standard error at this level, unless there is a `logger`. */
+  logLevel?: string;
+  /** Keep messages in this directory. */
+  data?: string;
+  /** Keep messages in the Redis at this URL. */
+  redis?: string;
+  /** Confirm a push only once this many replicas have it. */
+  redisWait?: number;
+  /** Default `'zenqueue'`. */
+  redisPrefix?: string;
+  /** Clients must present it. */
+  token?: string;
+  /** A file that holds the token. */
+  tokenFile?: string;
+  /** Paths of PEM files; both listeners then speak TLS. */
+  tlsCert?: string;
+  tlsKey?: string;
+  /** `Host` names to accept besides loopback's own, for a proxy in front. */
+  allowHost?: string | string[];
+}
+
+export const STORE_OPTIONS = ['order', 'maxMessage', 'maxRequest', 'maxMemory', 'fsync', 'maxDisk', 'logger'] as const;
+const TEXT_OPTIONS = [
+  'interface',
+  'socket',
+  'data',
+  'redis',
+  'redisPrefix',
+  'token',
+  'tokenFile',
+  'tlsCert',
+  'tlsKey',
+] as const;
+const OTHER_OPTIONS = ['port', 'httpPort', 'method', 'maxConnections', 'logLevel', 'redisWait', 'allowHost'];
+
+const MiB = 1024 * 1024;
+/** A client must be able to hold a reply as one string, and Node's strings end at 512 MiB. */
+const MAX_REQUEST = 480 * MiB;
+const MIN_REQUEST = 256;
+const MIN_DISK = MiB;
+
+export function flagOf(option: string): string {
+  return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+function checkCombinations(options: ServerOptions): void {
+  const has = (name: keyof ServerOptions): boolean => options[name] !== undefined;
+  const clashes = [
+    ['redis', 'data'],
+    ['token', 'tokenFile'],
+  ] as const;
+  const needs = [
+    ['fsync', 'data'],
+    ['maxDisk', 'data'],
+    ['redisWait', 'redis'],
+    ['redisPrefix', 'redis'],
+    ['tlsCert', 'tlsKey'],
+    ['tlsKey', 'tlsCert'],
+  ] as const;
+  for (const [one, other] of clashes) {
+    if (has(one) && has(other)) throw refusal('invalid', `${flagOf(one)} and ${flagOf(other)} cannot be used together`);
+  }
+  for (const [one, other] of needs) {
+    if (has(one) && !has(other)) throw refusal('invalid', `${flagOf(one)} needs ${flagOf(other)}`);
+  }
+}
+
+function sizeIn(name: string, size: Size, least: number, most: number): number {
+  return integerIn(`${flagOf(name)}, in bytes,`, parseSize(flagOf(name), size), least, most);
+}
+
+function fsyncMsOf(fsync: string | number = 'always'): number {
+  if (fsync === 'always') return 0;
+  return typeof fsync === 'number' ? integerIn('fsync', fsync, 0) : parseDuration('--fsync, unless "always",', fsync);
+}
+
+export interface Settings extends Pick<ServerOptions, (typeof TEXT_OPTIONS)[number]> {
+  interface: string;
+  /** Undefined for a listener that is off. */
+  nativePort: number | undefined;
+  httpPort: number | undefined;
+  httpPortFlag: string;
+  maxConnections: number;
+  order: Order;
+  maxMessage: number;
+  maxRequest: number;
+  maxMemory: number;
+  maxDisk: number;
+  /** 0 for always. */
+  fsyncMs: number;
+  redisWait: number;
+  allowHosts: string[];
+}
+
+/** Checks the options and fills in every default. */
+export function settingsOf(options: ServerOptions): Settings {
+  onlyKnown(options, [...STORE_OPTIONS, ...TEXT_OPTIONS, ...OTHER_OPTIONS]);
+  checkCombinations(options);
+  for (const name of TEXT_OPTIONS) {
+    const value = options[name];
+    // The value is left out of the message: it could be a secret.
+    if (value !== undefined && (typeof value !== 'string' || value === '')) {
+      throw refusal('invalid', `${flagOf(name)} must be a string, and not an empty one`);
+    }
+  }
+  const method = options.method === undefined ? undefined : oneOf('--method', options.method, METHODS);
+  const httpPortFlag = method === 'http' && options.httpPort === undefined ? '--port' : '--http-port';
+  const httpPort = (method === 'http' ? options.port : undefined) ?? options.httpPort ?? DEFAULT_HTTP_PORT;
+  const maxMessage = sizeIn('maxMessage', options.maxMessage ?? 16 * MiB, 1, MAX_REQUEST);
+  const maxRequest = sizeIn(
+    'maxRequest',
+    options.maxRequest ?? Math.max(64 * MiB, maxMessage + 4096),
+    MIN_REQUEST,
+    MAX_REQUEST + 4096,
+  );
+  const allowHosts = [options.allowHost ?? []].flat();
+  if (allowHosts.some((host) => typeof host !== 'string')) throw wrong('allowHost', 'host names', options.allowHost);
+  return {
+    ...options,
+    interface: options.interface ?? DEFAULT_HOST,
+    nativePort: method === 'http' ? undefined : integerIn('--port', options.port ?? DEFAULT_PORT, 0, 65_535),
+    httpPort: method === 'native' ? undefined : integerIn(httpPortFlag, httpPort, 0, 65_535),
+    httpPortFlag,
+    maxConnections: integerIn('--max-connections', options.maxConnections ?? 10_000, 1),
+    order: oneOf('--order', options.order ?? 'fifo', ORDERS),
+    maxMessage: Math.min(maxMessage, maxRequest),
+    maxRequest,
+    maxMemory: parseSize('--max-memory', options.maxMemory ?? defaultMemoryLimit()),
+    maxDisk:
+      options.maxDisk === undefined ? Infinity : sizeIn('maxDisk', options.maxDisk, MIN_DISK, Number.MAX_SAFE_INTEGER),
+    fsyncMs: fsyncMsOf(options.fsync),
+    redisWait: integerIn('--redis-wait', options.redisWait ?? 0, 0),
+    allowHosts,
+  };
+}

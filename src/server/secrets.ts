@@ -1,0 +1,43 @@
+import { readFile } from 'node:fs/promises';
+import { createSecureContext, type SecureContext } from 'node:tls';
+import { toUtf8 } from '../protocol/text.js';
+import { messageOf, systemCode } from '../queue/errors.js';
+
+/** Reads the file that a flag names. */
+export async function readFlagFile(flag: string, path: string): Promise<string> {
+  const bytes = await readFile(path).catch((error) => {
+    throw new Error(`cannot read ${path} (${systemCode(error)}); check ${flag}`);
+  });
+  return toUtf8(bytes, undefined).toString();
+}
+
+export async function readToken({
+  token,
+  tokenFile,
+}: {
+  token?: string;
+  tokenFile?: string;
+}): Promise<string | undefined> {
+  if (tokenFile === undefined) return token;
+  const text = (await readFlagFile('--token-file', tokenFile)).trim();
+  if (text === '') throw new Error(`${tokenFile} is empty; put the token in it, or check --token-file`);
+  return text;
+}
+
+export async function readTls({
+  tlsCert,
+  tlsKey,
+}: {
+  tlsCert?: string;
+  tlsKey?: string;
+}): Promise<SecureContext | undefined> {
+  if (tlsCert === undefined || tlsKey === undefined) return undefined;
+  const cert = await readFlagFile('--tls-cert', tlsCert);
+  const key = await readFlagFile('--tls-key', tlsKey);
+  if (cert.trim() === '' || key.trim() === '') throw new Error('the file of --tls-cert or --tls-key is empty');
+  try {
+    return createSecureContext({ cert, key });
+  } catch (error) {
+    throw new Error(`--tls-cert and --tls-key must be a PEM certificate and its key (${messageOf(error)})`);
+  }
+}

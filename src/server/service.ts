@@ -1,0 +1,57 @@
+import { Broker } from '../broker/broker.js';
+import type { Logger } from '../protocol/logger.js';
+import { Budget } from '../store/budget.js';
+import { MemoryStore } from '../store/memory/memory-store.js';
+import type { Store } from '../store/store.js';
+import type { Token } from './access.js';
+import type { Settings } from './options.js';
+
+/** Unfinished requests up to this size are not counted. */
+const FREE_INPUT_BYTES = 64 * 1024;
+
+/** Bounds the memory that all connections together hold for requests still arriving. */
+export class InputAllowance {
+  #room: number;
+
+  constructor(maxRequest: number) {
+    this.#room = Math.max(maxRequest * 4, 64 * 1024 * 1024);
+  }
+
+  /** Notes that one connection's buffer has changed size. False if it grew past the allowance. */
+  resize(from: number, to: number): boolean {
+    const growth = Math.max(to - FREE_INPUT_BYTES, 0) - Math.max(from - FREE_INPUT_BYTES, 0);
+    this.#room -= growth;
+    return growth <= 0 || this.#room >= 0;
+  }
+}
+
+export const TOO_MUCH_INPUT = 'too many large requests are arriving at once; try again';
+
+/** What every connection of one server shares. */
+export interface Service {
+  readonly broker: Broker;
+  readonly logger: Logger;
+  readonly logsRequests: boolean;
+  readonly token: Token | undefined;
+  readonly input: InputAllowance;
+}
+
+async function openStore(settings: Settings, budget: Budget, logger: Logger): Promise<Store> {
+  const { data, fsyncMs, maxDisk, redis, redisWait, redisPrefix } = settings;
+  if (data !== undefined) {
+    const { DiskStore } = await import('../store/disk/disk-store.js');
+    return DiskStore.open({ directory: data, fsyncMs, maxDisk, budget, logger });
+  }
+  if (redis !== undefined) {
+    const { RedisStore } = await import('../store/redis/redis-store.js');
+    return RedisStore.open({ url: redis, replicas: redisWait, prefix: redisPrefix ?? 'zenqueue', logger });
+  }
+  return new MemoryStore(budget);
+}
+
+export async function openService(settings: Settings, logger: Logger, token?: Token): Promise<Service> {
+  const budget = new Budget(settings.maxMemory);
+  const broker = new Broker(await openStore(settings, budget, logger), budget, settings);
+  const logsRequests = logger.isLevelEnabled?.('debug') ?? true;
+  return { broker, logger, logsRequests, token, input: new InputAllowance(settings.maxRequest) };
+}

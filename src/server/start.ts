@@ -1,0 +1,88 @@
+import { lookup } from 'node:dns/promises';
+import type { AddressInfo } from 'node:net';
+import { resolve } from 'node:path';
+import { SILENT } from '../protocol/logger.js';
+import { DEFAULT_HOST, VERSION } from '../protocol/names.js';
+import { plural } from '../protocol/units.js';
+import { BrowserGuard, isLoopback, Token } from './access.js';
+import type { Server } from './create-server.js';
+import { HttpDialect } from './http/dialect.js';
+import { Pages } from './http/pages.js';
+import { type Dialect, Doorway, listenOnPort } from './listener.js';
+import { createLogger } from './log.js';
+import { lineOf, NativeConnection } from './native.js';
+import { type ServerOptions, settingsOf } from './options.js';
+import { readTls, readToken } from './secrets.js';
+import { openService } from './service.js';
+import { listenOnSocket } from './unix-socket.js';
+
+const CLOSE_GRACE_MS = 2000;
+
+function authorityOf({ address, family, port }: AddressInfo): string {
+  if (address === '0.0.0.0' || address === '::') return `${DEFAULT_HOST}:${port}`;
+  return family === 'IPv6' ? `[${address}]:${port}` : `${address}:${port}`;
+}
+
+export async function startServer(options: ServerOptions): Promise<Server> {
+  const settings = settingsOf(options);
+  const logger = options.logger ?? (options.logLevel === undefined ? SILENT : await createLogger(options.logLevel));
+  const token = await readToken(settings);
+  const tls = await readTls(settings);
+  const { address: host } = await lookup(settings.interface).catch(() => ({ address: settings.interface }));
+  const service = await openService(settings, logger, token === undefined ? undefined : new Token(token));
+
+  const doorway = new Doorway(settings.maxConnections, logger);
+  const pages = new Pages(service.broker, () => doorway.connections);
+  const http = new HttpDialect(service, new BrowserGuard(isLoopback(host), settings.allowHosts), pages);
+  const native: Dialect = {
+    scheme: 'zenq',
+    render: lineOf,
+    serve(socket, onTrusted) {
+      const connection = new NativeConnection(socket, service, onTrusted);
+      return () => connection.shutDown();
+    },
+  };
+  const listen = async (dialect: Dialect, port: number | undefined, flag: string): Promise<string | undefined> => {
+    if (port === undefined) return undefined;
+    const address = await listenOnPort(doorway.create(dialect, tls), host, port, flag);
+    return `${dialect.scheme}${tls === undefined ? '' : 's'}://${authorityOf(address)}`;
+  };
+  const stop = async (): Promise<number> => {
+    await doorway.close(CLOSE_GRACE_MS);
+    http.close();
+    return service.broker.close();
+  };
+
+  let url: string | undefined;
+  let httpUrl: string | undefined;
+  const socket = settings.socket && resolve(settings.socket);
+  try {
+    url = await listen(native, settings.nativePort, '--port');
+    httpUrl = await listen(http, settings.httpPort, settings.httpPortFlag);
+    if (settings.socket !== undefined) await listenOnSocket(doorway.create(native, undefined), settings.socket);
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+
+  const { kind } = service.broker.store;
+  const places = [url, httpUrl, socket && `unix:${socket}`].filter(Boolean).join(' and ');
+  const kept = { memory: 'in memory', disk: `in ${settings.data}`, redis: 'in Redis' }[kind];
+  const scope = host === '0.0.0.0' || host === '::' ? ' (all interfaces)' : '';
+  logger.info({ url, httpUrl, socket }, `ZenQueue ${VERSION} listening on ${places}${scope}, keeping messages ${kept}`);
+  if (!isLoopback(host) && token === undefined) {
+    logger.warn({}, `anyone who can reach ${settings.interface} can use this server; set --token`);
+  }
+
+  let closed: Promise<void> | undefined;
+  const close = (): Promise<void> => {
+    closed ??= stop().then((left) => {
+      logger.info(
+        { left },
+        kind === 'memory' ? `stopped with ${plural(left, 'message')} left in memory` : `stopped; messages stay ${kept}`,
+      );
+    });
+    return closed;
+  };
+  return { url: (url ?? httpUrl) as string, httpUrl, close, [Symbol.asyncDispose]: close };
+}
