@@ -1,0 +1,39 @@
+import { wireName } from '../protocol/actions.js';
+import { checkDuration, PARAMETERS, type ParameterName } from '../protocol/parameters.js';
+import { onlyKnown } from '../queue/checks.js';
+
+/** A method's options, each with the parameter that it becomes; null for those handled elsewhere. */
+type OptionTable = Readonly<Record<string, ParameterName | null>>;
+
+const WAIT = { timeoutMs: null, signal: null };
+const PUSH = { end: 'end', delayMs: 'delay', priority: 'priority', ttlMs: 'ttl' } as const;
+
+const OPTIONS = {
+  push: { ...PUSH, key: 'key' },
+  push_many: { ...PUSH, key: 'keys' },
+  pull: { ...WAIT, end: 'end' },
+  pull_many: { ...WAIT, end: 'end' },
+  reserve: { ...WAIT, leaseMs: 'lease', maxAttempts: 'max_attempts', maxBytes: 'max_bytes' },
+  ack: {},
+  release: { delayMs: 'delay', error: 'error', refund: 'refund', dead: 'dead' },
+  extend: { leaseMs: 'lease' },
+} satisfies Record<string, OptionTable>;
+
+export type ActionWithOptions = keyof typeof OPTIONS;
+
+/** Checks a method's options, and adds them to the kwargs under their names and units on the wire. */
+export function withOptions(kwargs: string, action: ActionWithOptions, options: object | undefined): string {
+  if (options === undefined) return kwargs;
+  const table: OptionTable = OPTIONS[action];
+  onlyKnown(options, Object.keys(table));
+  let result = kwargs;
+  for (const [name, given] of Object.entries(options)) {
+    const parameter = table[name];
+    if (parameter === null || given === undefined || given === null) continue;
+    const value = name.endsWith('Ms')
+      ? checkDuration(name, given, parameter === 'delay', 1000) / 1000
+      : PARAMETERS[parameter].check(name, given);
+    result += `${result === '' ? '' : ','}"${wireName(parameter)}":${JSON.stringify(value)}`;
+  }
+  return result;
+}

@@ -1,0 +1,14 @@
+import { hasCode } from '../queue/errors.js';
+import { Misconfigured } from './links/link.js';
+
+/** Whether the same call may well work a little later. */
+export function isTransient(error: unknown): boolean {
+  return (
+    hasCode(error, 'connection', 'unconfirmed', 'full', 'busy', 'unavailable') && !(error instanceof Misconfigured)
+  );
+}
+
+/** The pause before try number `failures` + 1: doubling from `firstMs`, give or take a quarter. */
+export function backoffMs(failures: number, firstMs: number, mostMs: number): number {
+  return Math.min(firstMs * 2 ** (failures - 1), mostMs) * (0.75 + Math.random() / 2);
+}

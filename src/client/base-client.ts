@@ -1,0 +1,190 @@
+import type { ActionName } from '../protocol/actions.js';
+import { checkQueueName, DEFAULT_QUEUE } from '../protocol/names.js';
+import type { WireStats } from '../protocol/stats.js';
+import { countOf, integerIn, listOf, timeoutOf, wrong } from '../queue/checks.js';
+import { ignore } from '../queue/maybe-promise.js';
+import { withOptions } from './arguments.js';
+import { type Channel, type Decode, kwargsOf } from './call.js';
+import { type Codec, parseJson } from './codec.js';
+import { Lease, type LeaseEntry, type Settler } from './lease.js';
+import type {
+  Mode,
+  Outcome,
+  Peeked,
+  PullOptions,
+  PushOptions,
+  QueueStats,
+  ReleaseOptions,
+  ReserveOptions,
+} from './types.js';
+
+/** Leases, or their receipts. */
+type Receipts = Iterable<string | { receipt: string }>;
+
+function encodeReceipts(receipts: Receipts): string {
+  const texts = listOf(receipts).map((each) => {
+    const receipt = typeof each === 'string' ? each : each?.receipt;
+    if (typeof receipt !== 'string') throw wrong('a receipt', 'a lease or its receipt', each);
+    return receipt;
+  });
+  return JSON.stringify(texts).slice(1, -1);
+}
+
+function decodeStats(result: Buffer): Record<string, QueueStats> {
+  const queues = Object.entries(parseJson<Record<string, WireStats>>(result));
+  return Object.fromEntries(
+    queues.map(([name, { oldest_age, totals, ...counts }]) => [
+      name,
+      { ...counts, oldestAgeMs: Math.round(oldest_age * 1000), totals },
+    ]),
+  );
+}
+
+function noneAreStale(result: Buffer): boolean {
+  return parseJson<string[]>(result).length === 0;
+}
+
+/** The methods of every client, whatever its transport, and whether it blocks or not. */
+export abstract class BaseClient<T, M extends Mode> {
+  /** The queue that this client works on. */
+  readonly name: string;
+  readonly #channel: Channel;
+  readonly #codec: Codec;
+  /** Empty for the default queue, which is all that a 0.5.2 server has. */
+  readonly #kwargs: string;
+
+  /** @internal */
+  constructor(channel: Channel, codec: Codec, name: string) {
+    this.name = checkQueueName(name);
+    this.#channel = channel;
+    this.#codec = codec;
+    this.#kwargs = name === DEFAULT_QUEUE ? '' : kwargsOf({ queue: name });
+  }
+
+  /** Adds a message. It is serialised now, so later changes to it do not count. */
+  push(value: T, options?: PushOptions): Outcome<M, void> {
+    return this.#attempt(() => {
+      const kwargs = withOptions(this.#kwargs, 'push', options);
+      return this.#submit('push', this.#codec.encodeOne(value), kwargs, ignore, typeof options?.key !== 'string');
+    });
+  }
+
+  /** Adds messages in order: all of them or none. */
+  pushMany(values: Iterable<T>, options?: PushOptions<readonly (string | null)[]>): Outcome<M, void> {
+    return this.#attempt(() => {
+      const kwargs = withOptions(this.#kwargs, 'push_many', options);
+      return this.#submit('push_many', this.#codec.encodeMany(listOf(values)), kwargs, ignore);
+    });
+  }
+
+  /** Takes the next message, waiting for one if need be. If the caller then dies, the message is lost. */
+  pull(options?: PullOptions): Outcome<M, T> {
+    return this.#attempt(() => this.#wait('pull', 1, options, this.#codec.decodeOne));
+  }
+
+  /**
+   * Takes `n` messages. With a timeout, it returns what it has at the first wait that runs out.
+   * An `n` of null has no upper count; with no timeout either, it discards messages until aborted.
+   */
+  pullMany(n: number | null, options?: PullOptions): Outcome<M, T[]> {
+    return this.#attempt(() => this.#wait('pull_many', countOf(n), options, this.#codec.decodeMany));
+  }
+
+  /** Waits for one message and leases up to `n`. One that is not acknowledged in time is delivered again. */
+  reserve(n = 1, options?: ReserveOptions): Outcome<M, Lease<T, M>[]> {
+    const decode = (result: Buffer): Lease<T, M>[] =>
+      this.#codec
+        .decodeEntries(result)
+        .map((entry) => new Lease(entry as LeaseEntry<T>, this.#settle, options?.leaseMs));
+    return this.#attempt(() => this.#wait('reserve', countOf(n ?? 1), options, decode));
+  }
+
+  /** Acknowledges many leases at once. This and the next two return the receipts that were stale. */
+  ack(receipts: Receipts): Outcome<M, string[]> {
+    return this.#onReceipts('ack', receipts, undefined, parseJson<string[]>);
+  }
+
+  release(receipts: Receipts, options?: ReleaseOptions): Outcome<M, string[]> {
+    return this.#onReceipts('release', receipts, options, parseJson<string[]>);
+  }
+
+  extend(receipts: Receipts, options?: { leaseMs?: number }): Outcome<M, string[]> {
+    return this.#onReceipts('extend', receipts, options, parseJson<string[]>);
+  }
+
+  /** Counts, by name, for every queue that has messages or waiters; or for the one named, even if it is empty. */
+  stats(queue?: string): Outcome<M, Record<string, QueueStats>> {
+    return this.#attempt(() =>
+      this.#submit('stats', '', queue === undefined ? '' : kwargsOf({ queue: checkQueueName(queue) }), decodeStats),
+    );
+  }
+
+  /** Shows the next `n` ready messages without taking them. */
+  peek(n = 10): Outcome<M, Peeked<T>[]> {
+    return this.#attempt(() =>
+      this.#submit('peek', `${integerIn('n', n, 0)}`, this.#kwargs, this.#codec.decodeEntries),
+    );
+  }
+
+  /** Removes the ready and delayed messages, and returns how many. Leased ones stay. */
+  purge(): Outcome<M, number> {
+    return this.#attempt(() => this.#submit('purge', '', this.#kwargs, parseJson));
+  }
+
+  /** Sends dead letters (all, or `n`) from `QUEUE.dead` back to this queue, and returns how many. */
+  redrive(n?: number): Outcome<M, number> {
+    return this.#attempt(() =>
+      this.#submit('redrive', n === undefined ? '' : `${integerIn('n', n, 0)}`, this.#kwargs, parseJson),
+    );
+  }
+
+  /** Ends waiting calls, lets the others finish, and closes the connection, for all its queues. */
+  close(): Outcome<M, void> {
+    return this.#channel.close() as Outcome<M, void>;
+  }
+
+  /** An async method rejects where a sync one throws. */
+  #attempt<R>(submit: () => unknown): Outcome<M, R> {
+    try {
+      return submit() as Outcome<M, R>;
+    } catch (error) {
+      return this.#channel.refuse(error) as Outcome<M, R>;
+    }
+  }
+
+  #submit(action: ActionName, args: string, kwargs: string, decode: Decode<unknown>, merges = false): unknown {
+    return this.#channel.submit({ action, queue: this.name, args, kwargs, wait: undefined, merges }, decode, undefined);
+  }
+
+  #wait(
+    action: 'pull' | 'pull_many' | 'reserve',
+    count: number,
+    options: PullOptions | undefined,
+    decode: Decode<unknown>,
+  ): unknown {
+    timeoutOf(options);
+    const kwargs = withOptions(this.#kwargs, action, options);
+    const wait = { count, timeoutMs: options?.timeoutMs ?? undefined, end: options?.end };
+    return this.#channel.submit(
+      { action, queue: this.name, args: '', kwargs, wait, merges: action === 'pull' },
+      decode,
+      options?.signal,
+    );
+  }
+
+  #onReceipts<R>(
+    action: 'ack' | 'release' | 'extend',
+    receipts: Receipts,
+    options: object | undefined,
+    decode: Decode<R>,
+    merges = false,
+  ): Outcome<M, R> {
+    return this.#attempt(() =>
+      this.#submit(action, encodeReceipts(receipts), withOptions(this.#kwargs, action, options), decode, merges),
+    );
+  }
+
+  // Releases are not merged: one by one they would each go to the head, ending up in another order.
+  readonly #settle: Settler<M> = (action, receipt, options) =>
+    this.#onReceipts(action, [receipt], options, noneAreStale, action !== 'release');
+}

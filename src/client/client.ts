@@ -1,0 +1,58 @@
+import { pause } from '../queue/abort.js';
+import { hasCode } from '../queue/errors.js';
+import { pullUntilClosed } from '../queue/iteration.js';
+import { backoffMs, isTransient } from './backoff.js';
+import { BaseClient } from './base-client.js';
+import type { Codec } from './codec.js';
+import { startConsumer } from './consumer/pool.js';
+import type { BatchContext, ConsumeManyOptions, ConsumeOptions, Consumer, JobContext } from './consumer/types.js';
+import type { Dispatcher } from './dispatcher.js';
+
+/** A client whose calls return promises. It connects on first use, and again after a lost connection. */
+export class Client<T = unknown> extends BaseClient<T, 'async'> implements AsyncDisposable {
+  readonly #dispatcher: Dispatcher;
+  readonly #codec: Codec;
+
+  /** @internal */
+  constructor(dispatcher: Dispatcher, codec: Codec, name: string) {
+    super(dispatcher, codec, name);
+    this.#dispatcher = dispatcher;
+    this.#codec = codec;
+  }
+
+  /** The same methods for another queue, on the same connection. */
+  queue<U = T>(name: string): Client<U> {
+    return new Client(this.#dispatcher, this.#codec, name);
+  }
+
+  /**
+   * Runs `handler` for each message, at least once. A return acknowledges the message; a throw
+   * retries it, and after the last attempt moves it to `QUEUE.dead`.
+   */
+  consume(handler: (value: T, context: JobContext) => unknown, options: ConsumeOptions<T> = {}): Consumer {
+    return startConsumer(this, this.#dispatcher, { one: handler }, options);
+  }
+
+  /** The same as `consume`, with up to `batchSize` messages for each call. They succeed or fail together. */
+  consumeMany(handler: (values: T[], context: BatchContext) => unknown, options: ConsumeManyOptions<T> = {}): Consumer {
+    return startConsumer(this, this.#dispatcher, { many: handler }, options);
+  }
+
+  /** Pulls until the client is closed, through lost connections and restarts. */
+  [Symbol.asyncIterator](): AsyncGenerator<T, void> {
+    return pullUntilClosed(async () => {
+      for (let failures = 0; ; ) {
+        try {
+          return await this.pull({ timeoutMs: this.#dispatcher.pollMs });
+        } catch (error) {
+          if (isTransient(error)) await pause(backoffMs(++failures, 25, 1000), this.#dispatcher.closing);
+          else if (!hasCode(error, 'timeout')) throw error;
+        }
+      }
+    });
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

@@ -1,0 +1,89 @@
+import { isAscii } from 'node:buffer';
+import { messagesOf } from '../protocol/batch.js';
+import { JsonReader, readMessage } from '../protocol/json-reader.js';
+import { OPEN_ARRAY, OPEN_OBJECT } from '../protocol/scanner.js';
+import { wrong } from '../queue/checks.js';
+import { encodeMessage, encodeMessages } from '../queue/encode.js';
+import { hasCode } from '../queue/errors.js';
+
+/** How a client turns messages into JSON text and back. */
+export interface Codec {
+  encodeOne(value: unknown): string;
+  /** Joined by commas. */
+  encodeMany(values: readonly unknown[]): string;
+  decodeOne(json: Buffer): unknown;
+  decodeMany(json: Buffer): unknown[];
+  /** The objects of `reserve` and `peek`, whose `value` is a message. */
+  decodeEntries(json: Buffer): unknown[];
+}
+
+/** Below this length, checking for ASCII costs more than it saves. */
+const MIN_ASCII_CHECK_BYTES = 1024;
+
+function textOf(bytes: Buffer): string {
+  return bytes.toString(bytes.length > MIN_ASCII_CHECK_BYTES && isAscii(bytes) ? 'latin1' : 'utf8');
+}
+
+function readObject(reader: JsonReader, readMember: (name: string) => unknown): object {
+  const members: [string, unknown][] = [];
+  reader.members((name) => members.push([name, readMember(name)]));
+  return Object.fromEntries(members);
+}
+
+function readArray(reader: JsonReader, readElement: () => unknown): unknown[] {
+  const elements: unknown[] = [];
+  reader.elements(() => elements.push(readElement()));
+  return elements;
+}
+
+/** Slow, but knows the `NaN` and `Infinity` that Python writes. */
+function readLeniently(reader: JsonReader): unknown {
+  const first = reader.peek();
+  if (first === OPEN_ARRAY) return readArray(reader, () => readLeniently(reader));
+  if (first === OPEN_OBJECT) return readObject(reader, () => readLeniently(reader));
+  const text = reader.text();
+  return /^(NaN|-?Infinity)$/.test(text) ? Number(text) : JSON.parse(text);
+}
+
+export function parseJson<T>(json: Buffer): T {
+  try {
+    return JSON.parse(textOf(json));
+  } catch {
+    return readLeniently(new JsonReader(json)) as T;
+  }
+}
+
+export const VALUES: Codec = {
+  encodeOne: encodeMessage,
+  encodeMany: encodeMessages,
+  decodeOne: parseJson,
+  decodeMany: parseJson,
+  decodeEntries: parseJson,
+};
+
+/** Text that is not exactly one value could add to the request around it, so it is checked here. */
+function checkRaw(text: unknown): string {
+  try {
+    if (typeof text === 'string' && text.isWellFormed()) {
+      const bytes = Buffer.from(text);
+      const message = readMessage(bytes);
+      return message.length === bytes.length ? text : message.toString();
+    }
+  } catch (error) {
+    if (hasCode(error, 'too_large')) throw error;
+  }
+  throw wrong('a raw message', 'the text of one JSON value', text);
+}
+
+export const RAW: Codec = {
+  encodeOne: checkRaw,
+  encodeMany: (texts) => Array.from(texts, checkRaw).join(','),
+  decodeOne: (json) => textOf(json).trim(),
+  decodeMany: (json) => messagesOf(new JsonReader(json).batch()).map(textOf),
+  decodeEntries(json) {
+    const reader = new JsonReader(json);
+    const readEntry = (): object =>
+      readObject(reader, (name) => (name === 'value' ? reader.text() : JSON.parse(reader.text())));
+    return readArray(reader, readEntry);
+  },
+};

@@ -1,0 +1,239 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { checkDuration, MAX_ERROR_LENGTH } from '../../protocol/parameters.js';
+import { pause } from '../../queue/abort.js';
+import { Alarm } from '../../queue/alarm.js';
+import { integerIn, onlyKnown, timeoutOf, wrong } from '../../queue/checks.js';
+import { ClosedError, hasCode, messageOf } from '../../queue/errors.js';
+import { Ring } from '../../queue/ring.js';
+import { backoffMs } from '../backoff.js';
+import type { Client } from '../client.js';
+import type { Dispatcher } from '../dispatcher.js';
+import type { Lease } from '../lease.js';
+import { ManyContext, OneContext } from './contexts.js';
+import { type Held, Holdings } from './holdings.js';
+import type { BatchContext, ConsumeManyOptions, Consumer, JobContext } from './types.js';
+
+type Handler<T> =
+  { one: (value: T, context: JobContext) => unknown } | { many: (values: T[], context: BatchContext) => unknown };
+
+/** A consumer fetches ahead what its handlers get through in this time, */
+const LOOKAHEAD_MS = 20;
+/** and hands back whatever has lain unstarted for this long, so that an idle consumer can have it. */
+const HOARD_MS = 200;
+/** Handlers that never really wait would otherwise keep acks and extensions from being sent. */
+const MAX_TURN_MS = 10;
+const MAX_FETCH_BYTES = 4 * 1024 * 1024;
+const MAX_BACKOFF_MS = 3_600_000;
+/** How long closing the client waits for running handlers. */
+const CLOSE_TIMEOUT_MS = 5000;
+const OPTIONS = ['concurrency', 'leaseMs', 'maxAttempts', 'backoffMs', 'prefetch', 'onError'];
+
+/** Workers take from a small buffer, which one request at a time keeps filled. */
+class Pool<T> implements Consumer {
+  readonly #concurrency: number;
+  readonly #batchSize: number;
+  readonly #maxPrefetch: number;
+  readonly #terms: { leaseMs: number; maxAttempts: number };
+  readonly #holdings: Holdings<T>;
+  readonly #buffer = new Ring<Held<T>>();
+  readonly #stopping = new AbortController();
+  readonly #hoardAlarm = new Alarm(() => this.#checkHoard(), { holdsProcess: false });
+  readonly #stopAlarm = new Alarm(() => this.#giveUp());
+  readonly #onClose = (): Promise<void> => this.stop({ timeoutMs: CLOSE_TIMEOUT_MS });
+  #workers = 0;
+  /** The recent time that a handler takes for one message; unknown at first, so nothing is fetched ahead. */
+  #paceMs = Infinity;
+  #isFetching = false;
+  #hasGivenUp = false;
+  #onIdle: (() => void) | undefined;
+  #stopped: Promise<void> | undefined;
+
+  constructor(
+    private readonly client: Client<T>,
+    private readonly dispatcher: Dispatcher,
+    private readonly handler: Handler<T>,
+    private readonly options: ConsumeManyOptions<T>,
+  ) {
+    onlyKnown(options, 'many' in handler ? [...OPTIONS, 'batchSize'] : OPTIONS);
+    const [run] = Object.values(handler);
+    if (typeof run !== 'function') throw wrong('the handler', 'a function', run);
+    if (typeof options.backoffMs !== 'function') checkDuration('backoffMs', options.backoffMs ?? 0, true, 1000);
+    this.#concurrency = integerIn('concurrency', options.concurrency ?? 1, 1, 100_000);
+    this.#batchSize = 'many' in handler ? integerIn('batchSize', options.batchSize ?? 100, 1, 10_000) : 1;
+    this.#maxPrefetch = integerIn('prefetch', options.prefetch ?? 2000, 0, 100_000);
+    const leaseMs = checkDuration('leaseMs', options.leaseMs ?? 30_000, false, 1000);
+    this.#terms = { leaseMs, maxAttempts: integerIn('maxAttempts', options.maxAttempts ?? 5, 1, 2 ** 31 - 1) };
+    this.#holdings = new Holdings(client, leaseMs, (error, lease) => this.#report(error, lease));
+    dispatcher.beforeClose.add(this.#onClose);
+    this.#fetchIfHungry();
+  }
+
+  stop(options?: { timeoutMs?: number }): Promise<void> {
+    const timeoutMs = timeoutOf(options);
+    this.#stopped ??= this.#stop();
+    if (this.#workers > 0 && !this.#hasGivenUp) this.#stopAlarm.setWithin(timeoutMs);
+    return this.#stopped;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
+  }
+
+  async #stop(): Promise<void> {
+    this.#stopping.abort();
+    this.#hoardAlarm.clear();
+    this.#handBackBuffer();
+    if (this.#workers > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve));
+    this.#stopAlarm.clear();
+    await this.dispatcher.givenBack(this.client.name);
+    await this.#holdings.settled();
+    this.dispatcher.beforeClose.delete(this.#onClose);
+  }
+
+  #giveUp(): void {
+    this.#hasGivenUp = true;
+    this.#holdings.surrender(new ClosedError('the consumer was stopped'));
+    this.#onIdle?.();
+  }
+
+  /** How many messages to ask for now. */
+  #appetite(): number {
+    const idle = (this.#concurrency - this.#workers) * this.#batchSize;
+    const ahead = Math.floor(Math.min((this.#concurrency * LOOKAHEAD_MS) / this.#paceMs, this.#maxPrefetch) / 2);
+    const spare = this.#buffer.size - idle;
+    return spare > ahead ? 0 : Math.max(-spare, 0) + ahead;
+  }
+
+  #fetchIfHungry(): void {
+    if (!this.#isFetching && !this.#stopping.signal.aborted && this.#appetite() > 0) void this.#fetch();
+  }
+
+  async #fetch(): Promise<void> {
+    this.#isFetching = true;
+    const { signal } = this.#stopping;
+    const options = { ...this.#terms, maxBytes: MAX_FETCH_BYTES, timeoutMs: this.dispatcher.pollMs, signal };
+    for (let failures = 0; !signal.aborted && this.#appetite() > 0; ) {
+      try {
+        const leases = await this.client.reserve(this.#appetite(), options);
+        failures = 0;
+        for (const held of this.#holdings.add(leases)) this.#buffer.pushBack(held);
+        if (signal.aborted) this.#handBackBuffer();
+        else this.#hoardAlarm.setWithin(HOARD_MS);
+        // The next request leaves first, so that the server works while the handlers do.
+        setImmediate(() => this.#hire());
+      } catch (error) {
+        if (signal.aborted || hasCode(error, 'timeout')) continue;
+        this.#report(error);
+        if (hasCode(error, 'closed')) void this.stop();
+        await pause(backoffMs(++failures, 50, 2000), signal);
+      }
+    }
+    this.#isFetching = false;
+  }
+
+  #hire(): void {
+    while (this.#workers < this.#concurrency && this.#buffer.size > 0) void this.#work();
+  }
+
+  async #work(): Promise<void> {
+    this.#workers++;
+    let now = performance.now();
+    for (let turnEndsAt = now + MAX_TURN_MS; this.#buffer.size > 0; ) {
+      const batch = this.#takeBatch();
+      if (batch.length === 0) break;
+      try {
+        await this.#handle(batch);
+        if (!this.#hasGivenUp) for (const held of batch) this.#holdings.ack(held);
+      } catch (error) {
+        this.#fail(batch, error);
+      }
+      const startedAt = now;
+      now = performance.now();
+      const paceMs = (now - startedAt) / batch.length;
+      this.#paceMs = this.#paceMs === Infinity ? paceMs : this.#paceMs + (paceMs - this.#paceMs) / 8;
+      if (now < turnEndsAt) continue;
+      if (this.#buffer.size > 0) this.#fetchIfHungry();
+      await nextTurn();
+      now = performance.now();
+      turnEndsAt = now + MAX_TURN_MS;
+    }
+    if (--this.#workers === 0) this.#onIdle?.();
+    this.#fetchIfHungry();
+  }
+
+  #takeBatch(): Held<T>[] {
+    const batch: Held<T>[] = [];
+    while (batch.length < this.#batchSize && this.#buffer.size > 0) {
+      const held = this.#buffer.popFront();
+      if (held.isHeld) batch.push(held);
+    }
+    return batch;
+  }
+
+  #handle(batch: Held<T>[]): unknown {
+    const { handler } = this;
+    if ('one' in handler) return handler.one(batch[0].lease.value, new OneContext(batch[0]));
+    const values = batch.map(({ lease }) => lease.value);
+    return handler.many(values, new ManyContext(batch));
+  }
+
+  #fail(batch: Held<T>[], error: unknown): void {
+    const held = batch.filter(({ isHeld }) => isHeld);
+    const text = messageOf(error).slice(0, MAX_ERROR_LENGTH).toWellFormed();
+    for (const attempt of new Set(held.map(({ lease }) => lease.attempt))) {
+      const group = held.filter(({ lease }) => lease.attempt === attempt);
+      this.#holdings.release(group, { delayMs: this.#retryDelayMs(attempt), error: text });
+    }
+    for (const { lease } of held) this.#report(error, lease);
+  }
+
+  #retryDelayMs(attempt: number): number {
+    const { backoffMs: rule = 1000 } = this.options;
+    if (typeof rule === 'number') return rule === 0 ? 0 : backoffMs(attempt, rule, Math.max(rule, MAX_BACKOFF_MS));
+    try {
+      return checkDuration('the result of backoffMs', rule(attempt), true, 1000);
+    } catch (error) {
+      this.#report(error);
+      return backoffMs(attempt, 1000, MAX_BACKOFF_MS);
+    }
+  }
+
+  #checkHoard(): void {
+    const oldest = this.#buffer.front;
+    if (oldest === undefined) return;
+    const waitedMs = performance.now() - oldest.receivedAt;
+    if (waitedMs < HOARD_MS) this.#hoardAlarm.setIn(HOARD_MS - waitedMs);
+    else if (this.#workers === this.#concurrency) {
+      this.#paceMs = Infinity;
+      this.#handBackBuffer();
+    } else this.#hoardAlarm.setIn(HOARD_MS);
+  }
+
+  #handBackBuffer(): void {
+    this.#holdings.release(this.#buffer.drain(), { refund: true });
+  }
+
+  #report(error: unknown, lease?: Lease<T>): void {
+    const log = (failure: unknown, text: string): void =>
+      this.dispatcher.logger.warn(
+        { queue: this.client.name, id: lease?.id, attempt: lease?.attempt, error: messageOf(failure) },
+        text,
+      );
+    const { onError } = this.options;
+    if (onError === undefined)
+      log(error, lease === undefined ? 'a consumer could not reach its queue' : 'a message failed');
+    else {
+      const message = lease && { id: lease.id, attempt: lease.attempt, value: lease.value };
+      new Promise((resolve) => resolve(onError(error, message))).catch((failure) => log(failure, 'onError failed'));
+    }
+  }
+}
+
+export function startConsumer<T>(
+  client: Client<T>,
+  dispatcher: Dispatcher,
+  handler: Handler<T>,
+  options: ConsumeManyOptions<T>,
+): Consumer {
+  return new Pool(client, dispatcher, handler, options);
+}

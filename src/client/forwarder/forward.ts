@@ -1,0 +1,210 @@
+import { type Greeting, MAX_ENTRIES } from '../../protocol/actions.js';
+import { type Logger, SILENT } from '../../protocol/logger.js';
+import { checkDuration } from '../../protocol/parameters.js';
+import { onAbort, pause } from '../../queue/abort.js';
+import { integerIn, onlyKnown, wrong } from '../../queue/checks.js';
+import { hasCode, messageOf, refusal } from '../../queue/errors.js';
+import { ignore } from '../../queue/maybe-promise.js';
+import { labelOf } from '../address.js';
+import { backoffMs, isTransient } from '../backoff.js';
+import { Client } from '../client.js';
+import { RAW } from '../codec.js';
+import { Dispatcher } from '../dispatcher.js';
+import { type ClientOptions, type ConnectionSettings, connectionSettingsOf } from '../options.js';
+import { type Cargo, LeasedSource, PulledSource, type Source } from './sources.js';
+
+/** A URL, or one with what is needed to use it. */
+export type Endpoint = string | ({ url: string | readonly string[] } & Pick<ClientOptions, 'token' | 'ca' | 'queue'>);
+
+/** The options of `forward`. */
+export interface ForwardOptions {
+  from: Endpoint;
+  to: Endpoint;
+  /** The most messages in a batch. Default and at most 10,000. */
+  batchSize?: number;
+  /** A batch is sent once it is this large. Default 1 MiB. */
+  batchBytes?: number;
+  /** How long a batch waits to fill up. Default 10. */
+  lingerMs?: number;
+  /** How soon the source offers again what a killed forwarder held. Default 30,000. */
+  leaseMs?: number;
+  /** The same as calling `stop`. */
+  signal?: AbortSignal;
+  /** Hears of outages, and of each message that the target refuses for good. Default: the logger. */
+  onError?(error: unknown, refusedMessage?: string): void;
+  logger?: Logger;
+}
+
+/** What a forwarder has done. */
+export interface ForwardTotals {
+  forwarded: number;
+  refused: number;
+}
+
+/** A running forwarder. */
+export interface Forwarder extends AsyncDisposable {
+  /** Settles when it has stopped. It rejects if it could not go on, as with a wrong token. */
+  readonly done: Promise<ForwardTotals>;
+  /** Delivers what it holds or else returns it to the source, and stops. */
+  stop(): Promise<ForwardTotals>;
+}
+
+const OPTIONS = ['from', 'to', 'batchSize', 'batchBytes', 'lingerMs', 'leaseMs', 'signal', 'onError', 'logger'];
+/** The forwarder does its own retrying, and must notice a stop in between. */
+const OFFLINE_TIMEOUT_MS = 500;
+
+function settingsOfEndpoint(name: string, endpoint: Endpoint): ConnectionSettings {
+  const { url, ...options } = typeof endpoint === 'string' ? { url: endpoint } : (endpoint ?? {});
+  if (url === undefined) throw wrong(name, 'a URL', endpoint);
+  return connectionSettingsOf(url, { ...options, offlineTimeoutMs: OFFLINE_TIMEOUT_MS });
+}
+
+/** One batch at a time, so that order holds: take, deliver, confirm. */
+class Ferry {
+  readonly totals: ForwardTotals = { forwarded: 0, refused: 0 };
+  readonly #origin: Dispatcher;
+  readonly #from: Client<string>;
+  readonly #to: Client<string>;
+  readonly #logger: Logger;
+  readonly #batchSize: number;
+  readonly #batchBytes: number;
+  readonly #lingerMs: number;
+  readonly #leaseMs: number;
+  #held: Cargo[] = [];
+  #failures = 0;
+
+  constructor(
+    private readonly options: ForwardOptions,
+    private readonly signal: AbortSignal,
+  ) {
+    onlyKnown(options, OPTIONS);
+    const from = settingsOfEndpoint('from', options.from);
+    const to = settingsOfEndpoint('to', options.to);
+    if (from.queue === to.queue && labelOf(from.addresses[0]) === labelOf(to.addresses[0])) {
+      throw refusal('invalid', 'the source and the target are the same queue');
+    }
+    this.#batchSize = integerIn('batchSize', options.batchSize ?? MAX_ENTRIES, 1, MAX_ENTRIES);
+    this.#batchBytes = integerIn('batchBytes', options.batchBytes ?? 1024 * 1024, 1);
+    this.#lingerMs = checkDuration('lingerMs', options.lingerMs ?? 10, true, 1000);
+    this.#leaseMs = checkDuration('leaseMs', options.leaseMs ?? 30_000, false, 1000);
+    this.#logger = options.logger ?? SILENT;
+    this.#origin = new Dispatcher(from, RAW);
+    this.#from = new Client(this.#origin, RAW, from.queue);
+    this.#to = new Client(new Dispatcher(to, RAW), RAW, to.queue);
+  }
+
+  async run(): Promise<ForwardTotals> {
+    let source: Source | undefined;
+    try {
+      while (!this.signal.aborted) {
+        try {
+          source ??= await this.#openSource();
+          await this.#load(source);
+        } catch (error) {
+          if (!this.signal.aborted) await this.#sitOut(error, 'source');
+        }
+        if (source !== undefined) await this.#deliver(source);
+      }
+    } finally {
+      await Promise.resolve(source?.finish(this.#held)).finally(() =>
+        Promise.all([this.#from.close(), this.#to.close()]),
+      );
+    }
+    return this.totals;
+  }
+
+  async #openSource(): Promise<Source> {
+    const hello = {
+      action: 'hello',
+      queue: this.#from.name,
+      args: '',
+      kwargs: '',
+      wait: undefined,
+      merges: false,
+    } as const;
+    const greeting = (await this.#origin.submit(hello, ignore, undefined)) as Greeting | undefined;
+    return greeting?.features.includes('leases')
+      ? new LeasedSource(this.#from, this.#leaseMs, this.#logger)
+      : new PulledSource(this.#from);
+  }
+
+  async #load(source: Source): Promise<void> {
+    let bytes = 0;
+    let departure: number | undefined;
+    do {
+      const timeoutMs = departure === undefined ? this.#origin.pollMs : departure - performance.now();
+      const cargo = await source.take(
+        this.#batchSize - this.#held.length,
+        this.#batchBytes - bytes,
+        timeoutMs,
+        this.signal,
+      );
+      if (cargo.length === 0) return;
+      for (const each of cargo) {
+        this.#held.push(each);
+        bytes += Buffer.byteLength(each.text) + 1;
+      }
+      departure ??= performance.now() + this.#lingerMs;
+    } while (this.#held.length < this.#batchSize && bytes < this.#batchBytes && performance.now() < departure);
+  }
+
+  /** A refused batch is halved until the message to blame is alone. After a stop there is one more try. */
+  async #deliver(source: Source): Promise<void> {
+    for (let size = this.#held.length; this.#held.length > 0; ) {
+      const batch = this.#held.slice(0, size);
+      try {
+        await this.#to.pushMany(batch.map(({ text }) => text));
+        source.confirm(this.#held.splice(0, batch.length));
+        this.totals.forwarded += batch.length;
+        if (this.#failures > 0) this.#logger.info({}, 'forwarding again');
+        this.#failures = 0;
+        size = batch.length * 2;
+      } catch (error) {
+        if (hasCode(error, 'too_large', 'full')) size = Math.ceil(batch.length / 2);
+        if (hasCode(error, 'too_large')) {
+          if (batch.length === 1) this.#refuse(source, error);
+        } else if (this.signal.aborted) return;
+        else await this.#sitOut(error, 'target');
+      }
+    }
+  }
+
+  #refuse(source: Source, error: unknown): void {
+    const cargo = this.#held.shift() as Cargo;
+    const place = source.setAside(cargo, error);
+    this.totals.refused++;
+    this.#report(error, `the target refused a message; it is kept in ${place}`, cargo.text);
+  }
+
+  async #sitOut(error: unknown, side: string): Promise<void> {
+    if (!isTransient(error) && !hasCode(error, 'unknown')) throw error;
+    if (this.#failures++ === 0) this.#report(error, `the ${side} is away or full; trying again`);
+    await pause(backoffMs(this.#failures, 50, 2000), this.signal);
+  }
+
+  #report(error: unknown, text: string, refusedMessage?: string): void {
+    if (this.options.onError === undefined) this.#logger.warn({ error: messageOf(error) }, text);
+    else this.options.onError(error, refusedMessage);
+  }
+}
+
+/**
+ * Drains one queue into another in batches, keeping order and bytes. Delivery is at least once.
+ *
+ * @example
+ * const forwarder = forward({ from: 'zenq://127.0.0.1:3000/logs', to: 'zenq://far.example:3000/logs' });
+ * await forwarder.stop();
+ */
+export function forward(options: ForwardOptions): Forwarder {
+  const stopping = new AbortController();
+  const ferry = new Ferry(options, stopping.signal);
+  const stop = (): Promise<ForwardTotals> => {
+    stopping.abort();
+    return done;
+  };
+  if (options.signal?.aborted) stopping.abort();
+  const unwatch = options.signal && onAbort(options.signal, () => stopping.abort());
+  const done = ferry.run().finally(unwatch);
+  done.catch((error) => options.logger?.error({ error: messageOf(error) }, 'the forwarder cannot go on'));
+  return { done, stop, [Symbol.asyncDispose]: () => stop().then(ignore) };
+}

@@ -1,0 +1,115 @@
+import { NO_LAST_ATTEMPT } from '../../protocol/actions.js';
+import type { Logger } from '../../protocol/logger.js';
+import { isDeadQueue } from '../../protocol/names.js';
+import { MAX_ERROR_LENGTH } from '../../protocol/parameters.js';
+import { hasCode, messageOf, refusal } from '../../queue/errors.js';
+import type { Client } from '../client.js';
+import { type Held, Holdings } from '../consumer/holdings.js';
+
+export interface Cargo {
+  /** The message's JSON text. */
+  readonly text: string;
+}
+
+/** Where a forwarder's messages come from. Each one that it takes is confirmed, set aside or returned. */
+export interface Source<C extends Cargo = Cargo> {
+  /** Waits for one message and takes up to `count`. It may give up early, with none. */
+  take(count: number, maxBytes: number, timeoutMs: number | undefined, signal: AbortSignal): Promise<C[]>;
+  confirm(cargo: C[]): void;
+  /** Keeps a message that the target will never take, out of the way of the rest. Returns where. */
+  setAside(cargo: C, error: unknown): string;
+  /** Returns what was not delivered, and sees everything through. */
+  finish(undelivered: C[]): Promise<void>;
+}
+
+function noneOnTimeout(error: unknown): never[] {
+  if (hasCode(error, 'timeout')) return [];
+  throw error;
+}
+
+const DEAD_SOURCE_DELAY_MS = 3_600_000;
+
+type Leased = Cargo & { readonly held: Held<string> };
+
+/** Messages stay in the source, leased, until the target has them. */
+export class LeasedSource implements Source<Leased> {
+  readonly #holdings: Holdings<string>;
+
+  constructor(
+    private readonly client: Client<string>,
+    private readonly leaseMs: number,
+    logger: Logger,
+  ) {
+    const report = (error: unknown): void =>
+      logger.warn({ error: messageOf(error) }, 'messages may be forwarded twice');
+    this.#holdings = new Holdings(client, leaseMs, (error, lease) => lease === undefined && report(error));
+  }
+
+  async take(count: number, maxBytes: number, timeoutMs: number | undefined, signal: AbortSignal): Promise<Leased[]> {
+    const options = { leaseMs: this.leaseMs, maxAttempts: NO_LAST_ATTEMPT, maxBytes, timeoutMs, signal };
+    const leases = await this.client.reserve(count, options).catch(noneOnTimeout);
+    return this.#holdings.add(leases).map((held) => ({ text: held.lease.value, held }));
+  }
+
+  confirm(cargo: Leased[]): void {
+    for (const { held } of cargo) this.#holdings.ack(held);
+  }
+
+  setAside({ held }: Leased, error: unknown): string {
+    const text = messageOf(error).slice(0, MAX_ERROR_LENGTH).toWellFormed();
+    // A dead queue has no dead queue, so there the message is put off instead.
+    const isDead = isDeadQueue(this.client.name);
+    this.#holdings.release(
+      [held],
+      isDead ? { error: text, delayMs: DEAD_SOURCE_DELAY_MS } : { error: text, dead: true },
+    );
+    return isDead ? this.client.name : `${this.client.name}.dead`;
+  }
+
+  finish(undelivered: Leased[]): Promise<void> {
+    const leases = undelivered.map(({ held }) => held);
+    this.#holdings.release(leases, { refund: true });
+    return this.#holdings.settled();
+  }
+}
+
+/** 0.5.2 cannot cancel a wait, so none is long. */
+const LEGACY_POLL_MS = 250;
+const MAX_SET_ASIDE_BYTES = 64 * 1024 * 1024;
+
+/** For a 0.5.2 server: messages are pulled, and exist only here until the target has them. */
+export class PulledSource implements Source {
+  readonly #setAside: Cargo[] = [];
+  #setAsideBytes = 0;
+  #usualBytes = Infinity;
+
+  constructor(private readonly client: Client<string>) {}
+
+  async take(count: number, maxBytes: number, timeoutMs: number | undefined): Promise<Cargo[]> {
+    if (this.#setAsideBytes > MAX_SET_ASIDE_BYTES)
+      throw refusal('too_large', 'the target has refused more than can be kept in memory');
+    // The server cannot stop at a size, so the count follows from the size of recent messages.
+    const fitting = Math.min(count, Math.floor(maxBytes / this.#usualBytes));
+    let texts = fitting > 1 ? await this.client.pullMany(fitting, { timeoutMs: 0 }).catch(noneOnTimeout) : [];
+    if (texts.length === 0) {
+      texts = await this.client
+        .pullMany(1, { timeoutMs: Math.min(timeoutMs ?? Infinity, LEGACY_POLL_MS) })
+        .catch(noneOnTimeout);
+    }
+    if (texts.length > 0) this.#usualBytes = texts.reduce((sum, text) => sum + text.length, 0) / texts.length;
+    return texts.map((text) => ({ text }));
+  }
+
+  confirm(): void {}
+
+  setAside(cargo: Cargo): string {
+    this.#setAside.push(cargo);
+    this.#setAsideBytes += cargo.text.length;
+    return 'memory, to go back to the source when the forwarder stops';
+  }
+
+  async finish(undelivered: Cargo[]): Promise<void> {
+    const texts = [...this.#setAside, ...undelivered].map(({ text }) => text);
+    if (texts.length > 0) await this.client.pushMany(texts);
+  }
+}

@@ -1,0 +1,62 @@
+import { constants } from 'node:buffer';
+import type { Duplex } from 'node:stream';
+import { Framer, OVERLONG } from '../../protocol/framer.js';
+import { ignore } from '../../queue/maybe-promise.js';
+
+/** Opens a connection whose incoming bytes go to `onChunk`. */
+export type OpenStream = (onChunk: (chunk: Buffer) => void) => Promise<Duplex & { unref?(): void }>;
+
+/** A connection read line by line. It does not keep the process alive. */
+export class LineStream {
+  /** The line is valid only during the call. */
+  onLine: (line: Buffer) => void = ignore;
+  onLost: (cause: Error) => void = ignore;
+  /** Set by every byte that arrives. */
+  heard = false;
+  readonly framer = new Framer(constants.MAX_STRING_LENGTH);
+  #stream: Duplex | undefined;
+  #isLost = false;
+
+  get isLost(): boolean {
+    return this.#isLost;
+  }
+
+  async open(openStream: OpenStream): Promise<this> {
+    const stream = await openStream((chunk) => this.#read(chunk));
+    this.#stream = stream;
+    stream.unref?.();
+    const closed = (): void => this.destroy(new Error('the server closed the connection'));
+    stream.on('error', (error) => this.destroy(error));
+    stream.on('end', closed).on('close', closed);
+    return this;
+  }
+
+  write(text: string): void {
+    if (this.#stream?.writable) this.#stream.write(text);
+  }
+
+  /** Sends no more, but goes on reading. */
+  end(): void {
+    this.#stream?.end();
+  }
+
+  destroy(cause: Error): void {
+    if (this.#isLost) return;
+    this.#isLost = true;
+    this.#stream?.destroy();
+    this.onLost(cause);
+  }
+
+  #read(chunk: Buffer): void {
+    this.heard = true;
+    this.framer.feed(chunk);
+    for (let line = this.framer.next(); line !== undefined && !this.#isLost; line = this.framer.next()) {
+      if (line === OVERLONG) this.destroy(new Error('the server sent an over-long reply'));
+      else this.onLine(line);
+    }
+  }
+}
+
+export function requestLine(action: string, args: string, kwargs: string, id?: number): string {
+  return `["${action}",[${args}],{${kwargs}}${id === undefined ? '' : `,${id}`}]\r\n`;
+}

@@ -1,0 +1,106 @@
+import { type Greeting, MISSED_HEARTBEATS } from '../../protocol/actions.js';
+import { Alarm } from '../../queue/alarm.js';
+import { ignore } from '../../queue/maybe-promise.js';
+import { Ring } from '../../queue/ring.js';
+import { type Exchange, type Link, type LinkSettings, type RawReply, settle } from './link.js';
+
+/** One request on a connection of its own. */
+export interface Trip {
+  readonly reply: Promise<RawReply>;
+  /** Half-closes the connection, which ends a wait but lets a reply on the way arrive. */
+  hangUp(): void;
+  destroy(cause: Error): void;
+}
+
+/** A pool of connections that each carry one request at a time. It counts `sends` once connected. */
+export interface Carrier {
+  start(exchange: Exchange): Trip;
+  close(): void;
+}
+
+/** A large request on a slow line is not taken for a stall while it moves at least this fast. */
+const MIN_BYTES_PER_MS = 16;
+
+/**
+ * For HTTP and for 0.5.2, which have no request ids. Requests go one after another to keep their
+ * order, but a wait steps aside once it has started, so that it holds up nothing.
+ */
+export class SerialLink implements Link {
+  readonly greeting: Greeting | undefined;
+  readonly #carrier: Carrier;
+  readonly #settings: LinkSettings;
+  readonly #queued = new Ring<Exchange>();
+  readonly #trips = new Map<Exchange, Trip>();
+  readonly #keepAlive = setInterval(ignore, 3_600_000).unref();
+  #current: Exchange | undefined;
+  #isLost = false;
+
+  constructor(carrier: Carrier, greeting: Greeting | undefined, settings: LinkSettings) {
+    this.#carrier = carrier;
+    this.greeting = greeting;
+    this.#settings = settings;
+  }
+
+  send(exchange: Exchange): void {
+    this.#queued.pushBack(exchange);
+  }
+
+  flush(): void {
+    while (this.#current === undefined && this.#queued.size > 0) this.#start(this.#queued.popFront());
+  }
+
+  cancel(exchange: Exchange): void {
+    if (exchange.waitMs > 0) this.#trips.get(exchange)?.hangUp();
+  }
+
+  hold(isBusy: boolean): void {
+    if (isBusy) this.#keepAlive.ref();
+    else this.#keepAlive.unref();
+  }
+
+  async close(): Promise<void> {
+    this.#lose(new Error('closed'), []);
+  }
+
+  #start(exchange: Exchange): void {
+    if (exchange.isCancelled) {
+      exchange.fail(new Error('cancelled'));
+      return;
+    }
+    if (exchange.waitMs === 0) this.#current = exchange;
+    const trip = this.#carrier.start(exchange);
+    this.#trips.set(exchange, trip);
+    // There are no heartbeats here, so a stall shows only as a reply that is long overdue.
+    const graceMs =
+      (this.#settings.heartbeatMs || Infinity) * MISSED_HEARTBEATS + exchange.args.length / MIN_BYTES_PER_MS;
+    const deadline = new Alarm(() => trip.destroy(new Error('the server has gone silent')), { holdsProcess: false });
+    deadline.setIn(exchange.waitMs + graceMs);
+    const end = (): void => {
+      deadline.clear();
+      this.#trips.delete(exchange);
+      if (this.#current === exchange) this.#current = undefined;
+    };
+    trip.reply.then(
+      (reply) => {
+        end();
+        settle(exchange, reply);
+        this.flush();
+      },
+      (cause) => {
+        end();
+        if (!exchange.isCancelled) return this.#lose(cause, [exchange]);
+        exchange.fail(cause);
+        this.flush();
+      },
+    );
+  }
+
+  /** Trips under way are left to end by themselves, unless the link is being closed. */
+  #lose(cause: Error, failed: Exchange[]): void {
+    if (!this.#isLost) this.#carrier.close();
+    this.#isLost = true;
+    if (failed.length === 0) for (const trip of this.#trips.values()) trip.destroy(cause);
+    else this.#settings.onLost(this, cause, [...failed, ...this.#queued.drain()]);
+    Promise.allSettled([...this.#trips.values()].map((trip) => trip.reply)).then(() => clearInterval(this.#keepAlive));
+  }
+}

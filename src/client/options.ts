@@ -1,0 +1,91 @@
+import type { Logger } from '../protocol/logger.js';
+import { checkQueueName, DEFAULT_QUEUE, type Method } from '../protocol/names.js';
+import { checkDuration } from '../protocol/parameters.js';
+import { integerIn, onlyKnown } from '../queue/checks.js';
+import { refusal } from '../queue/errors.js';
+import { STORE_OPTIONS, type StoreOptions, settingsOf } from '../server/options.js';
+import { type Address, targetOfParts, targetOfUrls } from './address.js';
+
+/** How to reach a server. The options of a store apply only to `memory:` and `file:`. */
+export interface ClientOptions extends StoreOptions {
+  /** `'sync'` blocks the thread and returns values. Default `'async'`. */
+  mode?: 'async' | 'sync';
+  /** With `host` and `port`, in place of a URL. */
+  method?: Method;
+  host?: string;
+  port?: number;
+  /** Overrides the queue in the URL. */
+  queue?: string;
+  /** Take and give JSON text, untouched. */
+  raw?: boolean;
+  token?: string;
+  /** PEM certificates to trust in place of the usual ones. */
+  ca?: string | Buffer;
+  /** How long a call waits for a connection before it fails. Default 5,000. */
+  offlineTimeoutMs?: number;
+  /** A server that is silent for three of these is taken to be gone. Default 10,000; 0 turns it off. */
+  heartbeatMs?: number;
+  /** Beyond this much in unanswered calls, new ones get `busy`. Default 256 MiB. */
+  maxPendingBytes?: number;
+  /** Hears of lost connections and of failures that no call is there to receive. */
+  logger?: Logger;
+}
+
+/** Plain data but for the store's logger, so that it can cross to another thread. */
+export interface ConnectionSettings {
+  readonly addresses: Address[];
+  readonly queue: string;
+  readonly token: string | undefined;
+  readonly ca: string | Buffer | undefined;
+  readonly offlineTimeoutMs: number;
+  readonly heartbeatMs: number;
+  readonly maxPendingBytes: number;
+  readonly store: StoreOptions;
+}
+
+const OWN_OPTIONS = [
+  'mode',
+  'method',
+  'host',
+  'port',
+  'queue',
+  'raw',
+  'token',
+  'ca',
+  'offlineTimeoutMs',
+  'heartbeatMs',
+  'maxPendingBytes',
+];
+
+export function connectionSettingsOf(
+  urls: string | readonly string[] | undefined,
+  options: ClientOptions,
+): ConnectionSettings {
+  onlyKnown(options, [...OWN_OPTIONS, ...STORE_OPTIONS]);
+  if (urls !== undefined && (options.method ?? options.host ?? options.port) !== undefined) {
+    throw refusal('invalid', 'give either a URL or method, host and port');
+  }
+  const { addresses, queue } = urls === undefined ? targetOfParts(options) : targetOfUrls(urls);
+  const given = STORE_OPTIONS.filter((name) => options[name] !== undefined);
+  const store: StoreOptions = Object.fromEntries(given.map((name) => [name, options[name]]));
+  const misplaced = given.find((name) => name !== 'logger');
+  if (addresses[0].kind === 'local') settingsOf({ ...store, data: addresses[0].directory });
+  else if (misplaced !== undefined)
+    throw refusal('invalid', `${misplaced} is for memory: and file:; a server has its own flags`);
+  if (
+    options.token !== undefined &&
+    (typeof options.token !== 'string' || !/^[\x20-\x7e]{1,1024}$/.test(options.token))
+  ) {
+    throw refusal('invalid', 'the token must be 1 to 1024 printable ASCII characters');
+  }
+  return {
+    addresses,
+    queue: checkQueueName(options.queue ?? queue ?? DEFAULT_QUEUE),
+    token: options.token,
+    ca: options.ca,
+    offlineTimeoutMs: checkDuration('offlineTimeoutMs', options.offlineTimeoutMs ?? 5000, true, 1000),
+    heartbeatMs: options.heartbeatMs === 0 ? 0 : integerIn('heartbeatMs', options.heartbeatMs ?? 10_000, 10, 3_600_000),
+    maxPendingBytes: integerIn('maxPendingBytes', options.maxPendingBytes ?? 256 * 1024 * 1024, 1),
+    store,
+  };
+}

@@ -1,0 +1,29 @@
+// The thread behind a sync client. It runs the async dispatcher, and passes results back as bytes.
+import { workerData } from 'node:worker_threads';
+import { messageOf, QueueError } from '../../queue/errors.js';
+import { RAW } from '../codec.js';
+import { Dispatcher } from '../dispatcher.js';
+import { type FromHelper, type HelperData, POSTED, PULSE, type ToHelper } from './shared-state.js';
+
+const { settings, port, counters } = workerData as HelperData;
+const ca = typeof settings.ca === 'object' ? Buffer.from(settings.ca) : settings.ca;
+const dispatcher = new Dispatcher({ ...settings, ca }, RAW);
+
+function post(message: FromHelper): void {
+  port.postMessage(message, 'results' in message ? message.results.map(({ buffer }) => buffer as ArrayBuffer) : []);
+  Atomics.add(counters, POSTED, 1);
+  Atomics.notify(counters, POSTED);
+}
+
+port.on('message', (call: ToHelper) => {
+  const outcome =
+    call === 'close'
+      ? dispatcher.close().then(() => [])
+      : dispatcher.submit(call, (result) => [new Uint8Array(result)], undefined);
+  outcome.then(
+    (results) => post({ results }),
+    (error) => post({ code: error instanceof QueueError ? error.code : 'unknown', message: messageOf(error) }),
+  );
+});
+setInterval(() => Atomics.add(counters, PULSE, 1), 500);
+post({ results: [] });

@@ -1,0 +1,20 @@
+import type { MessagePort } from 'node:worker_threads';
+import type { ErrorCode } from '../../queue/errors.js';
+import type { Call } from '../call.js';
+import type { ConnectionSettings } from '../options.js';
+
+/** Counters that the helper thread bumps: for each message it posts, and twice a second while it lives. */
+export const POSTED = 0;
+export const PULSE = 1;
+
+export interface HelperData {
+  readonly entry: string;
+  readonly settings: ConnectionSettings;
+  readonly port: MessagePort;
+  readonly counters: Int32Array;
+}
+
+export type ToHelper = Call | 'close';
+
+/** `failure` means that the helper is no more. */
+export type FromHelper = { results: Uint8Array[] } | { code: ErrorCode; message: string } | { failure: string };

@@ -1,0 +1,71 @@
+// Sends calls that do not wait: one to a request, or the pushes or acks of a tick in one.
+import type { Greeting } from '../protocol/actions.js';
+import { hasCode } from '../queue/errors.js';
+import { parseJson } from './codec.js';
+import { exchangeOf, type Outbound } from './outbound.js';
+import type { Pending } from './pending.js';
+
+/** A longer message might nest too deep, and would take its neighbours down with it. */
+const MAX_MERGED_MESSAGE_LENGTH = 2000;
+const MAX_MERGED_LENGTH = 128 * 1024;
+/** A character of JSON text takes up to three bytes. */
+const BYTES_PER_CHARACTER = 3;
+const NO_RECEIPTS = Buffer.from('[]');
+
+export function sendAlone(outbound: Outbound, pending: Pending): void {
+  const { action, args, kwargs } = pending.call;
+  outbound.send(
+    exchangeOf(
+      action,
+      args,
+      kwargs,
+      0,
+      (result) => pending.resolveWith(result),
+      (error) => pending.reject(error),
+    ),
+  );
+}
+
+/** The longest call that may be merged, and the longest merged request, that no limit can refuse. */
+export function mergeLimits(greeting: Greeting | undefined, kwargs: string): { each: number; all: number } {
+  const { max_message = Infinity, max_request = Infinity } = greeting?.limits ?? {};
+  return {
+    each: Math.min(MAX_MERGED_MESSAGE_LENGTH, max_message / BYTES_PER_CHARACTER),
+    all: Math.min(MAX_MERGED_LENGTH, max_request / BYTES_PER_CHARACTER - kwargs.length - 16),
+  };
+}
+
+function joinArgs(calls: Pending[]): string {
+  return calls.map(({ call }) => call.args).join(',');
+}
+
+/** `isLatest` tells whether no push has been sent since. */
+export function sendPushes(outbound: Outbound, calls: Pending[], isLatest: () => boolean): void {
+  const succeed = (): void => {
+    for (const pending of calls) pending.resolve(undefined);
+  };
+  const fail = (error: unknown): void => {
+    // Some might have fitted on their own. They get their chance if that cannot change the order.
+    if (hasCode(error, 'full') && isLatest()) {
+      for (const pending of calls) pending.isAlone = true;
+      outbound.retry(calls);
+    } else for (const pending of calls) pending.reject(error);
+  };
+  outbound.send(exchangeOf('push_many', joinArgs(calls), calls[0].call.kwargs, 0, succeed, fail));
+}
+
+/** Each call is an ack, release or extend of one receipt. */
+export function sendReceipts(outbound: Outbound, calls: Pending[]): void {
+  const succeed = (result: Buffer): void => {
+    const stale = parseJson<string[]>(result).map((receipt) => JSON.stringify(receipt));
+    // From the back: of two calls with one receipt, it is the second that finds it stale.
+    const staleCalls = new Set(calls.toReversed().filter(({ call }) => call.args === stale.at(-1) && stale.pop()));
+    for (const pending of calls)
+      pending.resolveWith(staleCalls.has(pending) ? Buffer.from(`[${pending.call.args}]`) : NO_RECEIPTS);
+  };
+  const fail = (error: unknown): void => {
+    for (const pending of calls) pending.reject(error);
+  };
+  const { action, kwargs } = calls[0].call;
+  outbound.send(exchangeOf(action, joinArgs(calls), kwargs, 0, succeed, fail));
+}

@@ -1,0 +1,31 @@
+export type { Client } from './client/client.js';
+export type {
+  BatchContext,
+  ConsumeManyOptions,
+  ConsumeOptions,
+  Consumer,
+  JobContext,
+} from './client/consumer/types.js';
+export { createClient } from './client/create-client.js';
+export { type Forwarder, type ForwardOptions, forward } from './client/forwarder/forward.js';
+export type { Lease } from './client/lease.js';
+export type { ClientOptions } from './client/options.js';
+export type { SyncClient } from './client/sync/sync-client.js';
+export type { Peeked, PullOptions, PushOptions, QueueStats, ReleaseOptions, ReserveOptions } from './client/types.js';
+export type { Logger } from './protocol/logger.js';
+export type { WaitOptions } from './queue/checks.js';
+export { createQueue } from './queue/create-queue.js';
+export {
+  ActionError,
+  ClosedError,
+  ConnectionError,
+  type ErrorCode,
+  QueueError,
+  RequestError,
+  TimeoutError,
+  UnknownError,
+} from './queue/errors.js';
+export { Deque, Queue, Stack } from './queue/queue.js';
+export { SyncQueue, type SyncQueueHandle, type SyncQueueOptions } from './queue/sync-queue.js';
+export { createServer, type Server } from './server/create-server.js';
+export type { ServerOptions } from './server/options.js';
