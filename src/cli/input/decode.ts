@@ -1,0 +1,82 @@
+import { isUtf8 } from 'node:buffer';
+import { sniffEncoding, strictDecoder, type TextDecoder } from '../../protocol/text.js';
+
+/** The input holds bytes that are not text. All the text before them has been yielded. */
+export class NotText extends Error {}
+
+const SNIFF_BYTES = 4;
+
+/** Text holds no NUL, so one in the first character or two is half of a UTF-16 unit. */
+function guessEncoding(head: Buffer): string {
+  const zero = head.subarray(0, 64).indexOf(0);
+  return zero < 0 ? 'utf-8' : zero % 2 === 1 ? 'utf-16le' : 'utf-16be';
+}
+
+/** Whether more bytes could change what the first ones say. A slow pipe's first line must not wait for nothing. */
+function isUndecided(head: Buffer): boolean {
+  return head.length < 2 || (head.length < SNIFF_BYTES && (head[0] >= 0xef || head[0] === 0));
+}
+
+/** Decodes with two decoders, one a chunk behind: after an error, it finds exactly how far the text was good. */
+class CarefulDecoder {
+  readonly #ahead: TextDecoder;
+  readonly #behind: TextDecoder;
+  /** Whether the last chunk ended between characters, so that the next may skip the decoders. */
+  #isBetweenCharacters = false;
+
+  constructor(encoding: string) {
+    this.#ahead = strictDecoder(encoding);
+    this.#behind = strictDecoder(encoding);
+  }
+
+  *decode(chunk: Buffer | undefined): Generator<string> {
+    if (chunk !== undefined && this.#isBetweenCharacters && isUtf8(chunk)) {
+      yield* this.#upToNul(chunk.toString());
+      return;
+    }
+    let text = '';
+    try {
+      text = this.#ahead.decode(chunk, { stream: chunk !== undefined });
+    } catch {
+      try {
+        for (const byte of chunk ?? []) text += this.#behind.decode(Uint8Array.of(byte), { stream: true });
+      } catch {
+        // This is the bad byte.
+      }
+      yield* this.#upToNul(text);
+      throw new NotText(`is not valid ${this.#ahead.encoding.toUpperCase()}`);
+    }
+    this.#behind.decode(chunk, { stream: true });
+    this.#isBetweenCharacters =
+      this.#ahead.encoding === 'utf-8' && chunk !== undefined && chunk[chunk.length - 1] < 0x80;
+    yield* this.#upToNul(text);
+  }
+
+  *#upToNul(text: string): Generator<string> {
+    const nul = text.indexOf('\0');
+    yield nul < 0 ? text : text.slice(0, nul);
+    if (nul >= 0) throw new NotText(`holds a NUL, so it is not ${this.#ahead.encoding.toUpperCase()} text`);
+  }
+}
+
+/** Bytes as text. A byte-order mark decides the encoding; without one it is `encoding`, or else UTF-8 or UTF-16. */
+export async function* decodeText(chunks: AsyncIterable<Buffer>, encoding: string | undefined): AsyncGenerator<string> {
+  const decoderFor = (head: Buffer): CarefulDecoder =>
+    new CarefulDecoder(sniffEncoding(head) ?? encoding ?? guessEncoding(head));
+  let decoder: CarefulDecoder | undefined;
+  let head = Buffer.alloc(0);
+  for await (const chunk of chunks) {
+    if (decoder !== undefined) yield* decoder.decode(chunk);
+    else {
+      head = Buffer.concat([head, chunk]);
+      if (isUndecided(head)) continue;
+      decoder = decoderFor(head);
+      yield* decoder.decode(head);
+    }
+  }
+  if (decoder === undefined) {
+    decoder = decoderFor(head);
+    yield* decoder.decode(head);
+  }
+  yield* decoder.decode(undefined);
+}

@@ -1,0 +1,164 @@
+import { RAW } from '../../client/codec.js';
+import { hasCode, messageOf } from '../../queue/errors.js';
+import { atLine, InputError, MAX_MESSAGE_LENGTH, tooLong, withLineFeeds } from './lines.js';
+
+/** A first line that is an array is held up to this size, to see whether more lines follow it. */
+const MAX_UNDECIDED_LENGTH = 1024 * 1024;
+/** On a slow pipe, it is held this long. If nothing more has come and the input has not ended, it is a line. */
+const UNDECIDED_MS = 500;
+
+/**
+ * Cuts JSON text into messages: the values at its top level, each of which ends its line, or the
+ * elements if the whole input is one array. It only counts brackets; each message is checked after.
+ */
+class Splitter {
+  /** Whole messages, for the caller to take. */
+  readonly found: string[] = [];
+  line = 1;
+  /** `undecided` is in or after a first line that begins an array. */
+  #mode: 'start' | 'undecided' | 'values' | 'elements' | 'ended' = 'start';
+  #pending = '';
+  #pendingLine = 1;
+  #depth = 0;
+  #inString = false;
+  #isEscaped = false;
+  #hasElements = false;
+
+  /** The first line was a whole array, and nothing has followed it yet. */
+  get isAtCrossroads(): boolean {
+    return this.#mode === 'undecided' && this.#depth === 0 && this.line > this.#pendingLine;
+  }
+
+  feed(text: string): void {
+    let from = 0;
+    const cut = (at: number, skip = 1): string => {
+      const piece = this.#pending + text.slice(from, at);
+      this.#pending = '';
+      from = at + skip;
+      return piece;
+    };
+    for (let at = 0; at < text.length; at++) {
+      const code = text.charCodeAt(at);
+      if (code === 0x0a) {
+        if (this.#inString) throw new InputError(this.line, 'is not valid JSON: a string is not closed');
+        if (this.#mode === 'undecided' && this.#depth > 0) {
+          this.#readAsArray(cut(at) + text.slice(at));
+          return;
+        }
+        if (this.#mode === 'values' && this.#depth <= 0) this.#emit(cut(at));
+        this.line++;
+      } else if (this.#inString) {
+        this.#inString = this.#isEscaped || code !== 0x22;
+        this.#isEscaped = !this.#isEscaped && code === 0x5c;
+      } else if (code > 0x20 && code !== 0xfeff) {
+        if (this.#mode === 'ended')
+          throw new InputError(this.line, 'follows the array that was read as the whole input');
+        if (this.#mode === 'start') {
+          this.#mode = code === 0x5b ? 'undecided' : 'values';
+          cut(at, 0);
+          this.#pendingLine = this.line;
+        } else if (this.isAtCrossroads) this.#readAsLines(cut(at, 0));
+
+        if (code === 0x22) this.#inString = true;
+        else if (code === 0x5b || code === 0x7b) {
+          if (this.#depth++ === 0 && this.#mode === 'elements') cut(at);
+        } else if (code === 0x5d || code === 0x7d) {
+          if (--this.#depth === 0 && this.#mode === 'elements')
+            this.#endElement(cut(at), code === 0x5d ? 'last' : 'wrong');
+        } else if (code === 0x2c && this.#depth === 1 && this.#mode === 'elements') this.#endElement(cut(at), 'more');
+      }
+    }
+    this.#pending += text.slice(from);
+    if (this.#mode === 'undecided' && this.#depth > 0 && this.#pending.length > MAX_UNDECIDED_LENGTH)
+      this.#readAsArray(this.#takePending());
+    if (this.#pending.length > MAX_MESSAGE_LENGTH) throw tooLong(this.#pendingLine);
+  }
+
+  end(): void {
+    if (this.#mode === 'undecided') this.#readAsArray(this.#takePending());
+    if (this.#mode === 'values') this.#emit(this.#takePending());
+    if (this.#mode === 'elements') throw new InputError(this.line, 'is the last, but the array is not closed');
+  }
+
+  /** Settles a crossroads: the array was the first of several lines. */
+  readAsLines(): void {
+    this.#readAsLines(this.#takePending());
+  }
+
+  #readAsLines(first: string): void {
+    this.#mode = 'values';
+    this.#emit(first);
+  }
+
+  /** Goes over what was held again, now as the start of the one array. */
+  #readAsArray(held: string): void {
+    this.#mode = 'elements';
+    this.line = this.#pendingLine;
+    this.#depth = 0;
+    this.#inString = this.#isEscaped = false;
+    this.feed(held);
+  }
+
+  #takePending(): string {
+    const pending = this.#pending;
+    this.#pending = '';
+    return pending;
+  }
+
+  #endElement(piece: string, place: 'more' | 'last' | 'wrong'): void {
+    const isEmpty = piece.trim() === '';
+    if (place === 'wrong' || (isEmpty && (place === 'more' || this.#hasElements))) {
+      throw new InputError(this.line, 'is not valid JSON: a comma or a bracket is out of place');
+    }
+    this.#hasElements = true;
+    this.#emit(piece);
+    if (place === 'last') this.#mode = 'ended';
+  }
+
+  #emit(piece: string): void {
+    const text = piece.trim();
+    try {
+      if (text !== '') this.found.push(RAW.encodeOne(text));
+    } catch (error) {
+      const line = this.line - piece.trimStart().split('\n').length + 1;
+      throw new InputError(
+        line,
+        hasCode(error, 'too_large') ? messageOf(error).replace('too_large', 'is refused') : 'is not valid JSON',
+      );
+    }
+    this.#pendingLine = this.line;
+  }
+}
+
+/** Resolves with the next text, or with undefined if none comes soon. */
+async function soon<T>(next: Promise<T>): Promise<T | undefined> {
+  let timer: NodeJS.Timeout | undefined;
+  const silence = new Promise<undefined>((resolve) => {
+    timer = setTimeout(resolve, UNDECIDED_MS, undefined);
+  });
+  return Promise.race([next, silence]).finally(() => clearTimeout(timer));
+}
+
+/** The messages of JSON input, as their own text, in batches as they arrive. */
+export async function* readJson(input: AsyncIterable<string>): AsyncGenerator<string[]> {
+  const splitter = new Splitter();
+  const texts = withLineFeeds(input);
+  try {
+    for (;;) {
+      const next = texts.next();
+      if (splitter.isAtCrossroads && (await soon(next)) === undefined) {
+        splitter.readAsLines();
+        yield splitter.found.splice(0);
+      }
+      const { done, value } = await next;
+      if (done) break;
+      splitter.feed(value);
+      yield splitter.found.splice(0);
+    }
+    splitter.end();
+  } catch (error) {
+    yield splitter.found.splice(0);
+    throw atLine(error, splitter.line);
+  }
+  yield splitter.found;
+}

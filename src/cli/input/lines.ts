@@ -1,0 +1,57 @@
+import { formatSize } from '../../protocol/units.js';
+import { NotText } from './decode.js';
+
+/** Something is wrong at a line of the input. All that came before has been yielded. */
+export class InputError extends Error {
+  constructor(line: number, problem: string) {
+    super(`line ${line} ${problem}`);
+  }
+}
+
+/** Nothing longer can be a message: it is the default size of a whole request. */
+export const MAX_MESSAGE_LENGTH = 64 * 1024 * 1024;
+
+export function tooLong(line: number): InputError {
+  return new InputError(line, `begins a message of more than ${formatSize(MAX_MESSAGE_LENGTH)}`);
+}
+
+export function atLine(error: unknown, line: number): unknown {
+  if (!(error instanceof NotText)) return error;
+  return new InputError(
+    line,
+    `${error.message}; name the file's encoding with --encoding, such as --encoding windows-1252`,
+  );
+}
+
+/** The same text with LF for every CRLF and CR. A CR counts at once, so a slow pipe's line need not wait for the next byte. */
+export async function* withLineFeeds(texts: AsyncIterable<string>): AsyncGenerator<string> {
+  let afterReturn = false;
+  for await (const whole of texts) {
+    if (whole === '') continue;
+    const text: string = afterReturn && whole[0] === '\n' ? whole.slice(1) : whole;
+    afterReturn = text.endsWith('\r');
+    yield text.includes('\r') ? text.replace(/\r\n?/g, '\n') : text;
+  }
+}
+
+/** The lines that are not blank, in batches as they arrive. */
+export async function* readLines(texts: AsyncIterable<string>): AsyncGenerator<string[]> {
+  let partial = '';
+  let linesRead = 0;
+  // Joining files that each have a byte-order mark leaves one at the start of a line.
+  const keep = (lines: string[]): string[] =>
+    lines.filter((line) => line.trim() !== '').map((line) => (line[0] === '\ufeff' ? line.slice(1) : line));
+  try {
+    for await (const text of withLineFeeds(texts)) {
+      const lines = text.split('\n');
+      lines[0] = partial + lines[0];
+      if (lines[0].length > MAX_MESSAGE_LENGTH) throw tooLong(linesRead + 1);
+      partial = lines.pop() as string;
+      linesRead += lines.length;
+      yield keep(lines);
+    }
+  } catch (error) {
+    throw atLine(error, linesRead + 1);
+  }
+  yield keep([partial]);
+}

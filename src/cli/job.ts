@@ -1,0 +1,74 @@
+import { spawn } from 'node:child_process';
+import { systemCode } from '../queue/errors.js';
+import { ignore } from '../queue/maybe-promise.js';
+
+/** The command itself cannot be started, so no message is to blame. */
+export class CannotRun extends Error {}
+
+const STDERR_TAIL_BYTES = 2000;
+const KILL_AFTER_MS = 2000;
+/** How long the pipes may stay open after the command has exited, held by something it left behind. */
+const PIPE_GRACE_MS = 200;
+const HAS_PROCESS_GROUPS = process.platform !== 'win32';
+
+export interface Job {
+  readonly command: string[];
+  readonly message: string;
+  readonly env: Record<string, string>;
+  readonly signal: AbortSignal;
+  /** Called before any of the command's output is passed on. */
+  beforeOutput(): void;
+}
+
+/** Runs the command for one message, with no shell. Rejects with the end of its stderr unless it exits with 0. */
+export function runJob({ command: [program, ...args], message, env, signal, beforeOutput }: Job): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const child = spawn(
+      program,
+      args.map((arg) => (arg === '{}' ? message : arg)),
+      // In a group of its own, a job does not get the Ctrl-C that only asks us to finish up.
+      {
+        env: { ...process.env, ...env },
+        detached: HAS_PROCESS_GROUPS,
+        stdio: ['pipe', process.stdout.isTTY ? 'pipe' : 'inherit', 'pipe'],
+      },
+    );
+    const kill = (how: NodeJS.Signals): void => {
+      try {
+        if (child.pid !== undefined) process.kill(HAS_PROCESS_GROUPS ? -child.pid : child.pid, how);
+      } catch {
+        // It has gone already.
+      }
+    };
+    let killer: NodeJS.Timeout | undefined;
+    const stop = (): void => {
+      kill('SIGTERM');
+      killer = setTimeout(kill, KILL_AFTER_MS, 'SIGKILL');
+    };
+    signal.addEventListener('abort', stop);
+
+    let tail = Buffer.alloc(0);
+    child.stdin?.on('error', ignore).end(`${message}\n`);
+    child.stdout?.on('data', (chunk: Buffer) => {
+      beforeOutput();
+      process.stdout.write(chunk);
+    });
+    child.stderr?.on('data', (chunk: Buffer) => {
+      tail = Buffer.concat([tail, chunk]).subarray(-STDERR_TAIL_BYTES);
+      beforeOutput();
+      process.stderr.write(chunk);
+    });
+    child.on('error', (error) => {
+      const code = systemCode(error);
+      reject(code === 'ENOENT' || code === 'EACCES' ? new CannotRun(`cannot run ${program} (${code})`) : error);
+    });
+    child.on('exit', () => setTimeout(() => [child.stdout?.destroy(), child.stderr?.destroy()], PIPE_GRACE_MS).unref());
+    child.on('close', (status, killedBy) => {
+      clearTimeout(killer);
+      signal.removeEventListener('abort', stop);
+      const reason = killedBy === null ? `exit ${status}` : `killed by ${killedBy}`;
+      if (status === 0) resolve();
+      else reject(new Error(tail.length === 0 ? reason : `${reason}: ${tail.toString().trim()}`));
+    });
+  });
+}

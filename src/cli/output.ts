@@ -1,0 +1,100 @@
+import { formatDuration } from '../protocol/units.js';
+import { systemCode } from '../queue/errors.js';
+import { ignore } from '../queue/maybe-promise.js';
+
+// A failed write is reported to the one who made it.
+process.stdout.on('error', ignore);
+process.stderr.on('error', ignore);
+
+/** Writes to standard output. False if its reader has gone. */
+export function print(text: string): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    process.stdout.write(text, (error) => {
+      if (!error) resolve(true);
+      else if (systemCode(error) === 'EPIPE' || systemCode(error) === 'ERR_STREAM_DESTROYED') resolve(false);
+      else reject(error);
+    });
+  });
+}
+
+/** A string as itself, and any other message as its JSON. */
+export function plainText(json: string): string {
+  return json.startsWith('"') ? JSON.parse(json) : json;
+}
+
+/** Text that cannot move the cursor or send a terminal commands. */
+export function harmless(text: string): string {
+  return text.replace(/\p{Cc}/gu, (character) =>
+    character === '\t' ? character : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+/** A message on one line: a string that would not stay one is printed as its JSON. */
+export function lineOfMessage(json: string, asJson: boolean | undefined): string {
+  const text = asJson ? json : plainText(json);
+  const line = /[\r\n]/.test(text) || !text.isWellFormed() ? json : text;
+  return `${process.stdout.isTTY ? harmless(line) : line}\n`;
+}
+
+/** Columns two spaces apart; those from `firstNumeric` up to `lastNumeric` are aligned right. */
+export function table(rows: string[][], firstNumeric: number, lastNumeric = Infinity): string {
+  const widths = rows[0].map((_, column) => rows.reduce((width, row) => Math.max(width, row[column].length), 0));
+  const pad = (cell: string, column: number): string =>
+    column >= firstNumeric && column <= lastNumeric ? cell.padStart(widths[column]) : cell.padEnd(widths[column]);
+  return rows.map((row) => `${row.map(pad).join('  ').trimEnd()}\n`).join('');
+}
+
+export function number(value: number): string {
+  return Math.round(value).toLocaleString('en-US');
+}
+
+const REDRAW_MS = 250;
+
+/** A line of progress on standard error, if that is a terminal and the work takes a while. */
+export class Progress {
+  done = 0;
+  /** The part of the work that is done, if that is known. */
+  fraction: number | undefined;
+  remark = '';
+  readonly #verb: string;
+  readonly #startedAt = performance.now();
+  readonly #timer = process.stderr.isTTY ? setInterval(() => this.#draw(), REDRAW_MS).unref() : undefined;
+  #isShown = false;
+
+  constructor(verb: string) {
+    this.#verb = verb;
+  }
+
+  /** Makes way for other output. */
+  clear(): void {
+    if (this.#isShown) process.stderr.write('\r\x1b[K');
+    this.#isShown = false;
+  }
+
+  note(text: string): void {
+    this.clear();
+    process.stderr.write(`${text}\n`);
+  }
+
+  /** On a terminal, the line gives way to `summary`. */
+  end(summary?: string): void {
+    clearInterval(this.#timer);
+    this.clear();
+    if (summary !== undefined && process.stderr.isTTY) this.note(summary);
+  }
+
+  #draw(): void {
+    const elapsedMs = performance.now() - this.#startedAt;
+    const rate = (this.done / elapsedMs) * 1000;
+    const parts = [`${number(this.done)} ${this.#verb}`, `${rate < 10 ? rate.toFixed(1) : number(rate)}/s`];
+    const { fraction } = this;
+    if (fraction)
+      parts.push(
+        `${Math.floor(fraction * 100)}%`,
+        `${formatDuration(Math.ceil((elapsedMs * (1 / fraction - 1)) / 1000) * 1000)} left`,
+      );
+    if (this.remark !== '') parts.push(this.remark);
+    process.stderr.write(`\r\x1b[K${parts.join(' · ').slice(0, (process.stderr.columns || 80) - 1)}`);
+    this.#isShown = true;
+  }
+}

@@ -1,0 +1,31 @@
+import type { Command } from 'commander';
+import type { Peeked } from '../client/types.js';
+import { MAX_ENTRIES } from '../protocol/actions.js';
+import { type ClientFlags, integerFlag, withClient, withClientFlags, withExamples } from './flags.js';
+import { harmless, lineOfMessage, print } from './output.js';
+
+interface PeekFlags extends ClientFlags {
+  count: number;
+  json?: boolean;
+}
+
+function asJson({ id, attempt, error, value }: Peeked<string>): string {
+  return `${JSON.stringify({ id, attempt, error }).slice(0, -1)},"value":${value}}\n`;
+}
+
+export function addPeek(program: Command): void {
+  const command = program
+    .command('peek')
+    .description('show the next messages without taking them')
+    .addOption(integerFlag('-n, --count <n>', 'how many', 0, MAX_ENTRIES).default(10))
+    .option('--json', 'print each with its id, attempts and last error');
+  withExamples(withClientFlags(command), 'zenqueue peek -q jobs.dead').action((flags: PeekFlags) =>
+    withClient(flags, async (client) => {
+      for (const entry of await client.peek(flags.count)) {
+        if (!(await print(flags.json ? asJson(entry) : lineOfMessage(entry.value, false)))) return;
+        if (!flags.json && entry.error !== null)
+          process.stderr.write(`  attempt ${entry.attempt}: ${harmless(entry.error.replace(/\s+/g, ' '))}\n`);
+      }
+    }),
+  );
+}

@@ -1,0 +1,98 @@
+import { fstatSync } from 'node:fs';
+import { type Command, Option } from 'commander';
+import { backoffMs, isTransient } from '../client/backoff.js';
+import type { Client } from '../client/client.js';
+import { Holdings } from '../client/consumer/holdings.js';
+import { NO_LAST_ATTEMPT } from '../protocol/actions.js';
+import { pause } from '../queue/abort.js';
+import { hasCode, messageOf } from '../queue/errors.js';
+import { interruptions } from './exit.js';
+import { type ClientFlags, durationFlag, integerFlag, withClient, withClientFlags, withExamples } from './flags.js';
+import { lineOfMessage, print } from './output.js';
+
+interface PullFlags extends ClientFlags {
+  count?: number;
+  all?: boolean;
+  follow?: boolean;
+  timeout?: number;
+  json?: boolean;
+}
+
+const LEASE_MS = 30_000;
+const MAX_BATCH = 1000;
+const MAX_BATCH_BYTES = 32 * 1024;
+
+/**
+ * A pipe accepts what its reader will never read, up to the size of its buffer. So the first
+ * messages go one by one with a pause after each: a reader such as `head` has then left before
+ * much is lost. A file or a terminal loses nothing, and gets full batches at once.
+ */
+class Pace {
+  static readonly #PAUSES_MS = [100, 20, 20, 20, 20, 20, 20, 20, 20, 20];
+  #steps = fstatSync(1).isFile() || process.stdout.isTTY ? Infinity : 0;
+
+  get batchSize(): number {
+    return Math.min(2 ** Math.max(this.#steps - Pace.#PAUSES_MS.length + 1, 0), MAX_BATCH);
+  }
+
+  async next(signal: AbortSignal): Promise<void> {
+    const pauseMs = Pace.#PAUSES_MS[this.#steps] ?? (this.batchSize < MAX_BATCH ? 5 : 0);
+    this.#steps++;
+    if (pauseMs > 0) await pause(pauseMs, signal);
+  }
+}
+
+/** Messages are leased, and acknowledged only once they have been written. */
+async function pull(client: Client<string>, flags: PullFlags): Promise<void> {
+  const { first: signal } = interruptions();
+  let failure: unknown;
+  const holdings = new Holdings(client, LEASE_MS, (error) => (failure ??= error));
+  const pace = new Pace();
+  // The first call also shows a wrong address, which `--follow` would otherwise try for ever.
+  const ready = flags.all || flags.follow ? (await client.stats(client.name))[client.name].ready : 0;
+  const wanted = Math.min(flags.count ?? (flags.all || flags.follow ? Infinity : 1), flags.all ? ready : Infinity);
+  const options = {
+    timeoutMs: flags.all ? 0 : flags.timeout,
+    leaseMs: LEASE_MS,
+    maxAttempts: NO_LAST_ATTEMPT,
+    maxBytes: MAX_BATCH_BYTES,
+    signal,
+  };
+  let written = 0;
+  try {
+    for (let failures = 0; written < wanted && !signal.aborted; ) {
+      try {
+        const batch = holdings.add(await client.reserve(Math.min(wanted - written, pace.batchSize), options));
+        if (!(await print(batch.map(({ lease }) => lineOfMessage(lease.value, flags.json)).join('')))) break;
+        for (const held of batch) holdings.ack(held);
+        written += batch.length;
+        failures = 0;
+        if (written < wanted) await pace.next(signal);
+      } catch (error) {
+        if (signal.aborted || (hasCode(error, 'timeout') && (written > 0 || flags.all))) break;
+        if (!flags.follow || !isTransient(error)) throw error;
+        if (failures++ === 0) process.stderr.write(`zenqueue: ${messageOf(error)}; trying again\n`);
+        await pause(backoffMs(failures, 50, 2000), signal);
+      }
+    }
+  } finally {
+    holdings.surrender(undefined);
+    await holdings.settled();
+  }
+  if (failure !== undefined && !flags.follow)
+    throw new Error(`some messages may be delivered again: ${messageOf(failure)}`);
+}
+
+export function addPull(program: Command): void {
+  const command = program
+    .command('pull')
+    .description('take a message and print it, waiting for one if need be')
+    .addOption(integerFlag('-n, --count <n>', 'take this many', 0))
+    .addOption(new Option('--all', 'take what is there now').conflicts(['follow', 'timeout']))
+    .option('--follow', 'go on until interrupted')
+    .addOption(durationFlag('--timeout <duration>', 'wait this long for each next message; exit 3 if none came'))
+    .option('--json', 'print strings as JSON too');
+  withExamples(withClientFlags(command), 'zenqueue pull --timeout 5s', 'zenqueue pull --all -q logs > logs.txt').action(
+    (flags: PullFlags) => withClient(flags, (client) => pull(client, flags)),
+  );
+}

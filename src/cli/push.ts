@@ -1,0 +1,139 @@
+import { fstatSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import type { Readable } from 'node:stream';
+import { type Command, Option } from 'commander';
+import type { Client } from '../client/client.js';
+import { RAW } from '../client/codec.js';
+import type { PushOptions } from '../client/types.js';
+import { PARAMETERS } from '../protocol/parameters.js';
+import { strictDecoder } from '../protocol/text.js';
+import { plural } from '../protocol/units.js';
+import { ENDS, type End, show } from '../queue/checks.js';
+import { hasCode, messageOf, systemCode } from '../queue/errors.js';
+import { ignore } from '../queue/maybe-promise.js';
+import { checkUsage, UsageError } from './exit.js';
+import { type ClientFlags, durationFlag, integerFlag, withClient, withClientFlags, withExamples } from './flags.js';
+import { decodeText } from './input/decode.js';
+import { readJson } from './input/json.js';
+import { readLines } from './input/lines.js';
+import { Progress } from './output.js';
+
+interface PushFlags extends ClientFlags {
+  file?: string;
+  json?: boolean;
+  encoding?: string;
+  delay?: number;
+  priority?: number;
+  ttl?: number;
+  key?: string;
+  end?: End;
+}
+
+async function openInput(file: string | undefined): Promise<{ stream: Readable; size: number }> {
+  if (file === undefined || file === '-')
+    return { stream: process.stdin, size: fstatSync(0).isFile() ? fstatSync(0).size : 0 };
+  try {
+    const handle = await open(file);
+    const stats = await handle.stat();
+    if (stats.isDirectory()) throw Object.assign(new Error(), { code: 'it is a directory' });
+    return { stream: handle.createReadStream(), size: stats.size };
+  } catch (error) {
+    throw new Error(`cannot read ${file} (${systemCode(error)})`);
+  }
+}
+
+/** Pushes a batch, in halves if the server finds it too large, and counts what has been stored. */
+async function deliver(
+  client: Client<string>,
+  batch: string[],
+  options: PushOptions<never>,
+  progress: Progress,
+): Promise<void> {
+  try {
+    await client.pushMany(batch, options);
+    progress.done += batch.length;
+  } catch (error) {
+    if (!hasCode(error, 'too_large', 'full') || batch.length === 1) throw error;
+    await deliver(client, batch.slice(0, batch.length >> 1), options, progress);
+    await deliver(client, batch.slice(batch.length >> 1), options, progress);
+  }
+}
+
+/** One batch is sent while the next is read, and none after a failure, so the count of pushed messages is exact. */
+async function pushInput(client: Client<string>, flags: PushFlags, options: PushOptions<never>): Promise<void> {
+  const { stream, size } = await openInput(flags.file);
+  if (stream === process.stdin && process.stdin.isTTY) process.stderr.write('Type one message a line; Ctrl-D ends.\n');
+  const progress = new Progress('pushed');
+  if (stream === process.stdin && process.stdin.isTTY) progress.end();
+  let bytesRead = 0;
+  const chunks = async function* (): AsyncGenerator<Buffer> {
+    for await (const chunk of stream) {
+      bytesRead += chunk.length;
+      if (size > 0) progress.fraction = bytesRead / size;
+      yield chunk;
+    }
+  };
+  let sending: Promise<void> = Promise.resolve();
+  try {
+    for await (const batch of (flags.json ? readJson : readLines)(decodeText(chunks(), flags.encoding))) {
+      if (batch.length === 0) continue;
+      await sending;
+      sending = deliver(client, batch, options, progress);
+      // A slow pipe must not hide a failure until its next line.
+      sending.catch(() => stream.on('error', ignore).destroy());
+    }
+    await sending;
+    progress.end(`pushed ${plural(progress.done, 'message')}`);
+  } catch (readError) {
+    const cause = await sending.then(
+      () => readError,
+      (sendError) => sendError,
+    );
+    progress.end();
+    stream.destroy();
+    throw new Error(`${messageOf(cause)} (${plural(progress.done, 'message')} pushed before it)`);
+  }
+}
+
+async function push(messages: string[], flags: PushFlags): Promise<void> {
+  const { key, encoding } = flags;
+  if (messages.length > 0 && flags.file !== undefined) throw new UsageError('give messages or --file, not both');
+  if (key !== undefined && messages.length !== 1)
+    throw new UsageError('--key names one message, so give exactly one as an argument');
+  if (key !== undefined) checkUsage(() => PARAMETERS.key.check('--key', key));
+  if (encoding !== undefined) checkUsage(() => strictDecoder(encoding));
+  for (const message of flags.json ? messages : []) {
+    try {
+      RAW.encodeOne(message);
+    } catch {
+      throw new UsageError(`${show(message)} is not valid JSON; nothing was pushed`);
+    }
+  }
+  const options = { delayMs: flags.delay, priority: flags.priority, ttlMs: flags.ttl, end: flags.end };
+  const use = (client: Client<string>): Promise<void> =>
+    messages.length === 0
+      ? pushInput(client, flags, options)
+      : client.pushMany(messages, { ...options, key: key === undefined ? undefined : [key] });
+  await withClient(flags, use, { raw: flags.json === true });
+}
+
+export function addPush(program: Command): void {
+  const command = program
+    .command('push')
+    .description('add messages: the arguments, or each line of a file or of standard input')
+    .argument('[message...]')
+    .option('-f, --file <file>', 'read messages from this file')
+    .option('--json', 'messages are JSON: JSON Lines, one value, or one array of messages')
+    .option('--encoding <name>', 'of input with no byte-order mark (default: utf-8)')
+    .addOption(durationFlag('--delay <duration>', 'deliver no sooner than this'))
+    .addOption(integerFlag('--priority <n>', 'higher goes first (default: 0)', -(2 ** 31 - 1), 2 ** 31 - 1))
+    .addOption(durationFlag('--ttl <duration>', 'drop if not delivered by then', { zeroAllowed: false }))
+    .option('--key <key>', 'store nothing if a message with this key is in the queue')
+    .addOption(new Option('--end <end>', 'which end to push to').choices(ENDS));
+  withExamples(
+    withClientFlags(command),
+    'zenqueue push hello',
+    'find . -name "*.png" | zenqueue push -q images',
+    'zenqueue push --json --file jobs.jsonl',
+  ).action(push);
+}
