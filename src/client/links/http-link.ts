@@ -147,6 +147,7 @@ export async function openHttpLink(address: NetworkAddress, settings: LinkSettin
         error,
       );
     }
+    if (systemCode(error) === 'ECONNRESET') throw new Error('it hung up; if that is the native port, use zenq://');
     throw error;
   } finally {
     clearTimeout(timer);

@@ -160,24 +160,28 @@ local function release(runs, outcome, delay, reason)
   for i = #returning, 1, -1 do enqueue(returning[i], returning[i][FRONT]) end
 end
 
--- Applies a bounded number of the timers that are due. False if more may be left.
-local function advance()
-  local due = call('ZRANGEBYSCORE', TIMERS, '-inf', text(now), 'LIMIT', 0, MAX_DUE)
-  for _, timer in ipairs(due) do
-    local run = load(sub(timer, 18))
-    if run[STATE] == 'leased' then
-      release({ run }, 'retry', 0, 'the lease expired')
-    else
-      detach(run)
-      if run[STATE] == 'delayed' and (run[ATTEMPTS] > 0 or run[DUE] < (run[EXPIRES] or FAR)) then
-        enqueue(run, run[FRONT])
-      else
-        add(run[QUEUE], 'expired', run[COUNT])
-        remove(run)
-      end
-    end
+local function wake(run)
+  if run[STATE] == 'leased' then return release({ run }, 'retry', 0, 'the lease expired') end
+  detach(run)
+  if run[STATE] == 'delayed' and (run[ATTEMPTS] > 0 or run[DUE] < (run[EXPIRES] or FAR)) then
+    enqueue(run, run[FRONT])
+  else
+    add(run[QUEUE], 'expired', run[COUNT])
+    remove(run)
   end
-  return #due < MAX_DUE
+end
+
+-- Applies a bounded number of the timers that are due, each of which may leave another that is due
+-- too. False if more may be left.
+local function advance()
+  local left = MAX_DUE
+  while left > 0 do
+    local due = call('ZRANGEBYSCORE', TIMERS, '-inf', text(now), 'LIMIT', 0, left)
+    if #due == 0 then return true end
+    for _, timer in ipairs(due) do wake(load(sub(timer, 18))) end
+    left = left - #due
+  end
+  return false
 end
 
 -- How every script but `push` begins. If this is false, the script returns "again" and is repeated.

@@ -1,0 +1,115 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { forward } from '../dist/index.js';
+import { closedAfter, connect, drain, proxyTo, serve, statsOf, stoppedAfter, untilStats } from './support/fixtures.js';
+import { startLegacyServer } from './support/legacy-server.js';
+import { freePort, until, zenqueue } from './support/processes.js';
+import { range } from './support/random.js';
+
+async function setUp(targetOptions) {
+  const [near, far] = [await serve(), await serve(targetOptions)];
+  return { near, far, source: connect(near.url, { raw: true }), target: connect(far.url, { raw: true }) };
+}
+
+function start(options) {
+  const forwarder = forward(options);
+  onTestFinished(() =>
+    forwarder.stop().then(
+      () => {},
+      () => {},
+    ),
+  );
+  return forwarder;
+}
+
+test.each(['url', 'httpUrl'])('pitfall 8: over %s, it keeps order and bytes, in bounded batches', async (address) => {
+  const { near, far, source, target } = await setUp();
+  const proxy = await proxyTo(far[address]);
+  proxy.record = true;
+  const texts = range(1000).map((i) => `{"id": 9007199254740993, "n": ${i}.0}`);
+  await source.pushMany(texts);
+  const forwarder = start({ from: near[address], to: proxy.url, batchSize: 100 });
+  expect(await target.pullMany(1000)).toEqual(texts);
+  expect(await forwarder.stop()).toEqual({ forwarded: 1000, refused: 0 });
+  expect([proxy.sent.match(/push_many/g).length, await source.stats()]).toEqual([10, {}]);
+});
+
+test('while the target is away it holds one batch and keeps trying; a stop returns that batch', async () => {
+  const { near, source } = await setUp();
+  const port = await freePort();
+  const texts = range(100, 100).map(String);
+  await source.pushMany(texts);
+  const errors = [];
+  const options = {
+    from: near.url,
+    to: `zenq://127.0.0.1:${port}`,
+    batchBytes: 40,
+    onError: (error) => errors.push(error.code),
+  };
+  const first = start(options);
+  await until(() => errors.length > 0);
+  expect([errors, await statsOf(source)]).toMatchObject([['connection'], { leased: 10 }]);
+  await first.stop();
+  expect(await source.peek(1)).toMatchObject([{ value: '100', attempt: 0 }]);
+
+  start(options);
+  await until(() => errors.length > 1);
+  expect(await connect((await serve({ port })).url, { raw: true }).pullMany(100)).toEqual(texts);
+});
+
+test('a message that the target refuses is reported and kept, and blocks nothing', async () => {
+  const { near, far, source, target } = await setUp({ maxMessage: 50 });
+  const large = `"${'x'.repeat(100)}"`;
+  await source.pushMany(['1', '2', large, '3']);
+  const refused = [];
+  start({ from: near.url, to: far.url, onError: (_error, text) => refused.push(text) });
+  expect(await target.pullMany(3)).toEqual(['1', '2', '3']);
+  await untilStats(source, { leased: 0 });
+  expect([refused, await source.queue('default.dead').peek()]).toMatchObject([
+    [large],
+    [{ value: large, error: expect.stringContaining('too_large') }],
+  ]);
+});
+
+test('a target with less room than one batch is fed as it drains', async () => {
+  const { near, far, source, target } = await setUp({ maxMemory: '64KiB' });
+  const texts = range(200).map((i) => `"${`${i}`.padEnd(1000)}"`);
+  await source.pushMany(texts);
+  start({ from: near.url, to: far.url });
+  for (const text of texts) expect(await target.pull()).toBe(text);
+});
+
+test('a wrong token stops it, with everything back in the source', async () => {
+  const { near, far, source } = await setUp({ token: 'right' });
+  await source.push('1');
+  await expect(start({ from: near.url, to: { url: far.url, token: 'wrong' } }).done).rejects.toMatchObject({
+    code: 'unauthorized',
+  });
+  expect(await drain(source)).toEqual(['1']);
+  expect(() => forward({ from: near.url, to: near.url })).toThrow('same queue');
+});
+
+test('it drains a 0.5.2 server too, and returns what the target refused', async () => {
+  const legacy = closedAfter(await startLegacyServer());
+  const far = await serve({ maxMessage: 50 });
+  legacy.queue.pushMany([1, 'x'.repeat(100), ...range(50, 2)]);
+  const forwarder = start({ from: legacy.url, to: far.url });
+  expect(await connect(far.url).pullMany(51)).toEqual(range(51, 1));
+  await forwarder.stop();
+  expect(await drain(legacy.queue)).toEqual(['x'.repeat(100)]);
+});
+
+test('killing the command loses nothing, and a signal ends it cleanly', async () => {
+  const { near, far, source, target } = await setUp();
+  const run = (to) => stoppedAfter(zenqueue(['forward', '--from', near.url, '--to', to, '--lease', '300ms']));
+  await source.pushMany(['1', '2', '3']);
+  const doomed = run(`zenq://127.0.0.1:${await freePort()}`);
+  await untilStats(source, { leased: 3 });
+  await doomed.stop('SIGKILL');
+  const forwarder = run(far.url);
+  expect(await target.pullMany(3)).toEqual(['1', '2', '3']);
+  expect(await forwarder.stop('SIGTERM')).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('forwarding 3 messages'),
+  });
+  expect(await source.stats()).toEqual({});
+});

@@ -1,0 +1,21 @@
+import fc from 'fast-check';
+
+/** Texts as bytes, with up to two bytes replaced, inserted or removed. */
+export function mutated(texts) {
+  const byte = fc.oneof(fc.nat(255), fc.constantFrom(...Buffer.from('{}[],:"\\0-. ')));
+  const edit = fc.tuple(fc.nat(), fc.nat(1), fc.array(byte, { maxLength: 1 }));
+  return fc.tuple(texts, fc.array(edit, { maxLength: 2 })).map(([text, edits]) => {
+    const bytes = [...Buffer.from(text)];
+    for (const [at, removed, added] of edits) bytes.splice(at % (bytes.length + 1), removed, ...added);
+    return Buffer.from(bytes);
+  });
+}
+
+/** Cuts bytes into chunks of one more than each size in turn; of single bytes if there are no sizes. */
+export function chunksOf(bytes, sizes) {
+  const chunks = [];
+  for (let at = 0; at < bytes.length; at += chunks.at(-1).length) {
+    chunks.push(Buffer.from(bytes.subarray(at, at + 1 + (sizes[chunks.length % sizes.length] ?? 0))));
+  }
+  return chunks;
+}

@@ -1,0 +1,20 @@
+// Drives a Store directly, for tests that need a clock or a disk of their own.
+import { batchOf } from '../../dist/protocol/batch.js';
+
+export const PLAIN = { end: 'back', priority: 0, delayMs: 0, ttlMs: Infinity, keys: undefined };
+
+export function want(count = Infinity, more = {}) {
+  return { count, bytes: 2 ** 30, atLeastOne: true, end: 'front', ...more };
+}
+
+export async function push(store, queue, values, terms) {
+  return store.push(queue, batchOf(values.map((value) => Buffer.from(JSON.stringify(value)))), { ...PLAIN, ...terms });
+}
+
+export function parseItems(items) {
+  return JSON.parse(`[${Buffer.concat(items).toString().slice(0, -1)}]`);
+}
+
+export async function delivered(parcel) {
+  return parseItems(await (await parcel).deliver());
+}
