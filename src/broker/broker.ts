@@ -147,7 +147,8 @@ export class Broker implements StoreHost {
         );
       case 'peek': {
         const count = Math.min(Math.max(n ?? DEFAULT_PEEK, 0), MAX_ENTRIES);
-        const want = { count, bytes: this.settings.maxRequest, atLeastOne: true, end: this.#pullEnd };
+        const bytes = Math.min(values.max_bytes ?? Infinity, this.settings.maxRequest);
+        const want = { count, bytes, atLeastOne: true, end: this.#pullEnd };
         return andThen(store.peek(queue, want), (items) => successOfItems(items, 'array'));
       }
       case 'purge':

@@ -64,7 +64,7 @@ const TABLE = {
     byName: ['queue', 'lease'],
   },
   stats: { summary: 'Count the messages of every queue, or of one.', positional: [], byName: ['queue', 'idle'] },
-  peek: { summary: 'Show the next n messages without taking them.', positional: ['n'], byName: ['queue'] },
+  peek: { summary: 'Show the next n messages without taking them.', positional: ['n'], byName: ['queue', 'max_bytes'] },
   purge: { summary: 'Remove the ready and delayed messages. Returns how many.', positional: [], byName: ['queue'] },
   redrive: {
     summary: 'Send up to n dead letters back to their queue. Returns how many.',

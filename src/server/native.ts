@@ -2,7 +2,7 @@ import type { Duplex } from 'node:stream';
 import { Caller } from '../broker/caller.js';
 import { MISSED_HEARTBEATS } from '../protocol/actions.js';
 import { Framer, OVERLONG } from '../protocol/framer.js';
-import { failure, type Reply, success } from '../protocol/reply.js';
+import { failure, type Reply, success, TIMED_OUT } from '../protocol/reply.js';
 import { bind, idOfRefusedLine, type Request, readLine } from '../protocol/request.js';
 import { formatSize } from '../protocol/units.js';
 import { refusal } from '../queue/errors.js';
@@ -51,6 +51,7 @@ export class NativeConnection {
   #pumpIsDue = false;
   #heldInput = 0;
   #saidGoodbye = false;
+  #isShuttingDown = false;
   #heartbeat: NodeJS.Timeout | undefined;
   #silentBeats = 0;
 
@@ -86,8 +87,9 @@ export class NativeConnection {
     stream.resume();
   }
 
-  /** Ends the waits, answers what is under way, and closes. */
+  /** Answers what is under way, and closes. Waits get no answer: their time has not run out. */
   shutDown(): void {
+    this.#isShuttingDown = true;
     this.#caller.close(false);
     this.#stopRunning();
     this.#pumpSoon();
@@ -169,7 +171,7 @@ export class NativeConnection {
         this.#unanswered--;
         this.#unansweredBytes -= bytes;
         if (id === undefined) this.#blocked = false;
-        this.#send(reply, id);
+        if (!this.#isShuttingDown || reply !== TIMED_OUT) this.#send(reply, id);
         this.#pumpSoon();
       });
     }

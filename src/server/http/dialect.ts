@@ -2,7 +2,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse, S
 import type { Socket } from 'node:net';
 import { Caller } from '../../broker/caller.js';
 import { ACTIONS, actionNamed } from '../../protocol/actions.js';
-import { failure, type Part, type Reply } from '../../protocol/reply.js';
+import { failure, type Part, type Reply, TIMED_OUT } from '../../protocol/reply.js';
 import { actionNotFound, bind, type Request, readBody } from '../../protocol/request.js';
 import { type ErrorCode, refusal } from '../../queue/errors.js';
 import type { BrowserGuard } from '../access.js';
@@ -143,7 +143,9 @@ export class HttpDialect implements Dialect {
       this.service.logger.debug({ protocol: 'http', action: request.action, queue: request.values.queue }, 'request');
     }
     peer.caller.run(request, undefined, (reply) => {
-      if (!bare || httpStatusOf(reply) !== 200) this.#reply(response, reply);
+      // A wait that the server's stopping has ended did not time out.
+      if (peer.isClosing && reply === TIMED_OUT) response.destroy();
+      else if (!bare || httpStatusOf(reply) !== 200) this.#reply(response, reply);
       else if (request.action === 'pull' && reply.status === 'success') this.#send(response, 200, reply.result);
       else response.writeHead(204).end();
     });
