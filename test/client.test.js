@@ -133,6 +133,14 @@ describe.each([
     expect(await client.pull()).toBe('again');
   });
 
+  test('a wait that is ended by the server stopping is no timeout', async () => {
+    const { server, client, direct } = await setUp();
+    const wait = outcome(client.pull());
+    await untilStats(direct, { waiting: 1 });
+    await server.close();
+    expect(await wait).toBeInstanceOf(ConnectionError);
+  });
+
   test('pitfall 15: when the socket dies, every pending call settles', async () => {
     const { proxy, client, direct } = await setUp();
     const waits = [client.pull(), client.pullMany(2), client.reserve()].map(outcome);

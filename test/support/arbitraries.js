@@ -19,3 +19,7 @@ export function chunksOf(bytes, sizes) {
   }
   return chunks;
 }
+
+export function mutatedBytes(bytes, count) {
+  return fc.sample(mutated(fc.constant(bytes)), { seed: 8, numRuns: count, unbiased: true });
+}

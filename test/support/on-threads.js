@@ -1,7 +1,9 @@
 // Lets the async contract suite drive something that blocks: each call runs on a worker thread.
 import { once } from 'node:events';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
-import * as zq from '../../dist/index.js';
+import * as exported from '../../dist/index.js';
+
+const zq = { ...exported };
 
 /** `recipe` is `{ handle }` for a SyncQueue or `{ url }` for a sync client. */
 export function onThreads(recipe) {

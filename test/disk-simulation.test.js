@@ -1,0 +1,194 @@
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { SILENT } from '../dist/protocol/logger.js';
+import { Budget } from '../dist/store/budget.js';
+import { DiskStore } from '../dist/store/disk/disk-store.js';
+import { mutatedBytes } from './support/arbitraries.js';
+import { outcome } from './support/fixtures.js';
+import { until } from './support/processes.js';
+import { range, seeded } from './support/random.js';
+import { SimulatedDisk } from './support/simulated-disk.js';
+import { delivered, push, want } from './support/stores.js';
+
+const KiB = 1024;
+
+function open(disk, options) {
+  return DiskStore.open(
+    {
+      directory: 'simulated',
+      fsyncMs: 0,
+      maxDisk: 1024 * KiB,
+      budget: new Budget(256 * KiB),
+      logger: SILENT,
+      ...options,
+    },
+    disk,
+  );
+}
+
+async function opened(disk, options) {
+  const store = await open(disk, options);
+  onTestFinished(() => store.close());
+  return store;
+}
+
+async function takeAll(store, queue = 'q') {
+  return delivered(store.take(queue, want()));
+}
+
+/**
+ * Pushes, pulls and acks through power cuts and errors, and returns what went wrong. Time is fake
+ * and all chance is seeded, so the same seed gives the same run.
+ */
+async function simulate(seed, { lies = false } = {}) {
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance', 'Date'], now: 1_800_000_000_000 });
+  onTestFinished(() => vi.useRealTimers());
+  const turn = async () => {
+    vi.advanceTimersByTime(3);
+    await new Promise(setImmediate);
+  };
+  const finished = async (promise) => {
+    let isSettled = false;
+    outcome(promise).then(() => (isSettled = true));
+    while (!isSettled) await turn();
+    return promise;
+  };
+  const random = seeded(seed);
+  const batches = [];
+  const confirmed = new Set();
+  /** Taken by a call that failed, so rightly either gone or still there. */
+  const inDoubt = new Set();
+  const done = [];
+  let disk = Object.assign(new SimulatedDisk(random), { lies });
+  let serial = 0;
+
+  const operations = [
+    async (store, queue) => {
+      const values = range(1 + random.below(4)).map(() => `${serial++} `.padEnd(random.pick([10, 500, 4000]), '.'));
+      batches.push(values);
+      await push(store, random.chance(0.05) ? 'old' : queue, values, {
+        keys: random.chance(0.3) ? values.map((value) => value.trim().slice(0, 9)) : undefined,
+      });
+      for (const value of values) confirmed.add(value);
+    },
+    async (store, queue) => {
+      const values = await delivered(store.reserve(queue, want(3), { leaseMs: 1e9, maxAttempts: 1e9 }));
+      for (const { value } of values) inDoubt.add(value);
+      const stale = await store.ack(values.map(({ receipt }) => receipt));
+      done.push(...values.filter(({ receipt }) => !stale.includes(receipt)).map(({ value }) => value));
+    },
+  ];
+
+  for (let life = 0; life < 6; life++) {
+    const store = await finished(open(disk));
+    Object.assign(disk, { operationsLeft: 20 + random.below(400), errorRate: random.pick([0, 0, 0.02]) });
+    const calls = [];
+    for (let step = 0; step < 2000 && !disk.isDead; step++) {
+      calls.push(outcome(random.pick(operations)(store, random.pick(['a', 'b']))));
+      if (random.chance(0.7)) await turn();
+    }
+    disk = disk.afterPowerCut();
+    await finished(Promise.all([...calls, outcome(store.close())]));
+  }
+
+  const store = await finished(open(disk));
+  for (const queue of ['a', 'b', 'old']) done.push(...(await finished(takeAll(store, queue))));
+  await finished(store.close());
+  const seen = new Set(done);
+  const isThere = (value) => seen.has(value) || inDoubt.has(value);
+  return {
+    confirmed: confirmed.size,
+    lost: [...confirmed].filter((value) => !isThere(value)).length,
+    doubled: done.length - seen.size,
+    partBatches: batches.filter((batch) => batch.some(isThere) && !batch.every(isThere)).length,
+  };
+}
+
+test.each(range(40))(
+  'pitfall 30: through power cuts and errors, no confirmed push is lost or doubled (seed %i)',
+  async (seed) => {
+    const result = await simulate(seed);
+    expect(result).toMatchObject({ lost: 0, doubled: 0, partBatches: 0 });
+    expect(result.confirmed).toBeGreaterThan(50);
+  },
+);
+
+test('without the fsync the simulation finds losses, and the same ones again from the same seed', async () => {
+  const result = await simulate(1, { lies: true });
+  expect(result.lost).toBeGreaterThan(0);
+  expect(await simulate(1, { lies: true })).toEqual(result);
+});
+
+test('after a failed fsync nothing is reported as stored, and the store comes back by itself', async () => {
+  const disk = new SimulatedDisk(seeded(1));
+  const store = await opened(disk);
+  await push(store, 'q', ['safe']);
+  const failing = vi.spyOn(disk, 'sync').mockRejectedValue(new Error('EIO'));
+  const results = await Promise.all(
+    [push(store, 'q', ['lost']), takeAll(store), push(store, 'q', ['lost too'])].map(outcome),
+  );
+  expect([results.map(({ code }) => code), store.trouble]).toEqual([
+    ['unavailable', 'unavailable', 'unavailable'],
+    expect.stringContaining('EIO'),
+  ]);
+  failing.mockRestore();
+  await until(() => store.trouble === undefined);
+  expect(await takeAll(store)).toEqual(['safe']);
+});
+
+test.each([
+  ['the messages fill it', () => {}],
+  [
+    'something else fills it and takes every byte that is freed',
+    (disk) => Object.defineProperty(disk, 'capacity', { get: () => 0, configurable: true }),
+  ],
+])('pitfall 33: when %s, pushes are refused, pulls go on, and it recovers', async (_cause, fill) => {
+  const disk = Object.assign(new SimulatedDisk(seeded(1)), { capacity: 1024 * KiB });
+  const store = await opened(disk, { maxDisk: Infinity });
+  const stored = [];
+  const pushOne = async () => {
+    const value = `${stored.length}`.padEnd(300);
+    const error = await outcome(push(store, 'q', [value]));
+    if (error === undefined) stored.push(value);
+    return error?.code;
+  };
+  while (stored.length < 2000) await pushOne();
+  fill(disk);
+  let code;
+  while (code === undefined) code = await pushOne();
+  expect(code).toBe('full');
+  for (const value of stored) expect(await delivered(store.take('q', want(1)))).toEqual([value]);
+  Object.defineProperty(disk, 'capacity', { value: 1024 * KiB });
+  await until(async () => (await pushOne()) === undefined);
+  expect(await takeAll(await opened(disk.afterPowerCut()))).toEqual([stored.at(-1)]);
+  disk.operationsLeft = Infinity;
+});
+
+test('with --fsync 1s a reply does not wait for the sync, which still comes', async () => {
+  const disk = new SimulatedDisk(seeded(1));
+  const store = await opened(disk, { fsyncMs: 50 });
+  const sync = vi.spyOn(disk, 'sync');
+  await push(store, 'q', ['soon safe']);
+  expect(sync).not.toHaveBeenCalled();
+  await until(() => sync.mock.settledResults.length > 0);
+  expect(await takeAll(await opened(disk.afterPowerCut()))).toEqual(['soon safe']);
+  disk.operationsLeft = Infinity;
+});
+
+test('however a log is mangled, it opens, and gives only messages that were pushed', async () => {
+  const values = range(30).map((i) => `message ${i}`);
+  const original = new SimulatedDisk(seeded(1));
+  const store = await open(original);
+  for (const value of values) await push(store, 'q', [value], { priority: -values.indexOf(value) });
+  await store.close();
+  const name = '000000000001.zq';
+  const log = await original.read(name, 0, 1e6);
+  for (const bytes of mutatedBytes(log, 300)) {
+    const disk = new SimulatedDisk(seeded(1));
+    await disk.write(name, 0, bytes, true);
+    const reopened = await open(disk);
+    const found = await takeAll(reopened);
+    await reopened.close();
+    expect(found).toEqual(values.filter((value) => found.includes(value)));
+    expect(found.length).toBeGreaterThanOrEqual(28);
+  }
+});
