@@ -22,3 +22,10 @@ rmSync('dist', { recursive: true, force: true });
 run(process.execPath, [compiler]);
 cpSync('src/store/redis/lua', 'dist/store/redis/lua', { recursive: true });
 chmodSync('dist/cli/main.js', 0o755);
+
+run(process.execPath, [compiler, '--project', 'dashboard']);
+for (const file of ['index.html', 'style.css', 'icon.svg']) cpSync(`dashboard/${file}`, `dist/dashboard/${file}`);
+// uPlot ships inside the package, so the page loads nothing from elsewhere.
+cpSync('node_modules/uplot/dist/uPlot.esm.js', 'dist/dashboard/uplot.js');
+cpSync('node_modules/uplot/dist/uPlot.min.css', 'dist/dashboard/uplot.css');
+cpSync('node_modules/uplot/LICENSE', 'dist/dashboard/uplot-license.txt');

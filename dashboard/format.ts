@@ -1,0 +1,25 @@
+const COMPACT = new Intl.NumberFormat('en-US', { notation: 'compact', maximumSignificantDigits: 3 });
+
+export function compact(value: number): string {
+  return COMPACT.format(value);
+}
+
+export function count(value: number): string {
+  return value < 1e6 ? value.toLocaleString('en-US') : compact(value);
+}
+
+export function plural(value: number, noun: string): string {
+  return `${value.toLocaleString('en-US')} ${noun}${value === 1 ? '' : 's'}`;
+}
+
+export function size(bytes: number): string {
+  const step = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 4);
+  return `${Number((bytes / 1024 ** step).toFixed(1))} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][step]}`;
+}
+
+export function age(seconds: number): string {
+  for (const [unit, length] of Object.entries({ d: 86_400, h: 3600, min: 60 })) {
+    if (seconds >= length) return `${Math.floor(seconds / length)} ${unit}`;
+  }
+  return `${Math.floor(seconds)} s`;
+}

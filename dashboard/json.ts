@@ -1,0 +1,48 @@
+// Messages stay JSON text in both directions: parsing would round 9007199254740993, turn 1.0 into 1 and refuse NaN.
+
+const SCALAR = /[\w.+-]+/y;
+
+function endOfString(text: string, start: number): number {
+  for (let at = start + 1; at < text.length; at++) {
+    if (text[at] === '"') return at + 1;
+    if (text[at] === '\\') at++;
+  }
+  return Infinity;
+}
+
+/** Where the value at `start` ends, or Infinity. Only quotes and brackets count; the server checks the grammar. */
+function endOfValue(text: string, start: number): number {
+  SCALAR.lastIndex = start;
+  if (SCALAR.test(text)) return SCALAR.lastIndex;
+  if (!'"[{'.includes(text[start])) return Infinity;
+  for (let at = start, depth = 0; at < text.length; ) {
+    const char = text[at];
+    at = char === '"' ? endOfString(text, at) : at + 1;
+    if (char === '[' || char === '{') depth++;
+    else if (char === ']' || char === '}') depth--;
+    if (depth === 0) return at;
+  }
+  return Infinity;
+}
+
+/** Text that passes can be put inside a request without reaching the arguments around it. */
+export function isOneValue(text: string): boolean {
+  return endOfValue(text, 0) === text.length;
+}
+
+/** Rewrites a reply so that each `value` is a string of its own JSON text, cut to `most` characters. */
+export function quoteValues(reply: string, most: number): string {
+  let result = '';
+  let copied = 0;
+  for (let at = reply.indexOf('"'); at >= 0; at = reply.indexOf('"', at)) {
+    const isValue = reply.startsWith('"value":', at);
+    at = endOfString(reply, at);
+    if (!isValue) continue;
+    const start = at + 1;
+    at = endOfValue(reply, start);
+    const shown = JSON.stringify(reply.slice(start, Math.min(at, start + most)));
+    result += `${reply.slice(copied, start)}${shown},"length":${at - start}`;
+    copied = at;
+  }
+  return result + reply.slice(copied);
+}
