@@ -1,0 +1,288 @@
+import { readFileSync } from 'node:fs';
+import { chromium } from 'playwright-core';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { figuresOf } from '../dist/dashboard/figures.js';
+import { History, MAX_SAMPLES } from '../dist/dashboard/history.js';
+import { isOneValue, quoteValues } from '../dist/dashboard/json.js';
+import { createClient, createServer } from '../dist/index.js';
+import { findTool, lacks } from './support/tools.js';
+
+const ODD_NAMES = ['__proto__', '../x', '..', 'a}b', '<b>', 'a&queue=b #%'];
+const MARKUP = '<img src=x onerror=alert(1)>';
+
+describe('the parts of the dashboard', () => {
+  const reading = (time, totals) => ({
+    time,
+    queues: new Map(
+      Object.entries(totals).map(([name, pushed]) => [
+        name,
+        { totals: { pushed, pulled: 0, acked: 0, retried: 0, dead: 0 } },
+      ]),
+    ),
+  });
+
+  test('rates survive totals that reset, and queues that come and go', () => {
+    const before = reading(10, { steady: 10, reset: 500, gone: 7 });
+    const figures = figuresOf(reading(12, { steady: 30, reset: 4, fresh: 6 }), before);
+    expect([...figures].map(([name, rates]) => `${name} ${rates.in}`)).toEqual(['steady 10', 'reset 0', 'fresh 3']);
+    expect(figuresOf(before, undefined).get('steady').in).toBeNaN();
+  });
+
+  test('the history is bounded', () => {
+    const history = new History();
+    history.record(0, new Map([['left', {}]]), false);
+    for (let time = 1; time < MAX_SAMPLES * 2; time++) history.record(time, new Map([['kept', {}]]), time % 7 === 0);
+    expect([history.of('kept').length, history.of('left').length]).toEqual([MAX_SAMPLES, 0]);
+  });
+
+  test('values are cut out of a reply as they are', () => {
+    const values = ['-Infinity', '1.0E+2', '"\\\\"', '{"value": [NaN, "]}\\""], "error":1}', '[]'];
+    const error = '"value":1}';
+    const entries = values.map((value) => `{"error":${JSON.stringify(error)},"value":${value}}`);
+    expect(JSON.parse(quoteValues(`[${entries}]`, 100))).toEqual(
+      values.map((value) => ({ error, value, length: value.length })),
+    );
+    expect(values.every(isOneValue)).toBe(true);
+    expect(['', '1,2', '1],{"queue":"x"}]', '[1]]', '"a', '"a\\"', '[[1]', ']['].filter(isOneValue)).toEqual([]);
+  });
+
+  test("uPlot's licence is shipped with it", () => {
+    expect(readFileSync(new URL('../dist/dashboard/uplot-license.txt', import.meta.url), 'utf8')).toContain('MIT');
+  });
+});
+
+describe.skipIf(lacks('chromium'))('the dashboard', () => {
+  let browser;
+  beforeAll(async () => {
+    const args = ['--disable-background-networking', '--disable-component-update', '--disable-sync'];
+    browser = await chromium.launch({ executablePath: findTool('chromium'), args });
+  });
+  afterAll(() => browser?.close());
+
+  /** Every test also fails on a console error, a breach of the policy or a request to another origin. */
+  async function start({ token, viewport, refusals } = {}) {
+    const server = await createServer({ port: 0, httpPort: 0, token });
+    const client = createClient(server.url, { token });
+    const page = await browser.newPage({ viewport });
+    page.setDefaultTimeout(10_000);
+    const { origin } = new URL(server.httpUrl);
+    const faults = [];
+    const urls = [];
+    page.on('pageerror', (error) => faults.push(error.message));
+    page.on('request', (request) => urls.push(request.url()));
+    page.on('console', (message) => {
+      // The browser itself logs each refused request.
+      const isExpected = refusals && message.text().startsWith('Failed to load resource');
+      if (message.type() === 'error' && !isExpected) faults.push(message.text());
+    });
+    await page.addInitScript(() => addEventListener('securitypolicyviolation', (e) => console.error(e.blockedURI)));
+    onTestFinished(async () => {
+      await page.close();
+      await client.close();
+      await server.close();
+      expect([...faults, ...urls.filter((url) => new URL(url).origin !== origin)]).toEqual([]);
+    });
+    const post = (path, body) => fetch(`${origin}/${path}`, { method: 'POST', body }).then((reply) => reply.text());
+    const open = (queue) => page.goto(`${origin}/${queue ? `#${new URLSearchParams({ queue })}` : ''}`);
+    const texts = (selector) => expect.poll(() => page.locator(selector).allTextContents(), { timeout: 10_000 });
+    return { server, client, page, origin, urls, post, open, texts };
+  }
+
+  async function bury(queue, value, error) {
+    await queue.push(value);
+    const [lease] = await queue.reserve();
+    await lease.release({ dead: true, error });
+  }
+
+  test('shows how to push a first message, and then its queue', async () => {
+    const { page, open, post, texts, origin } = await start();
+    expect((await open()).headers()['content-security-policy']).toContain("default-src 'none'");
+    await page.getByRole('heading', { name: 'No queues yet' }).waitFor();
+    await texts('#first-push').toEqual([`curl -d '{"hello": "world"}' ${origin}/queues/default`]);
+    await post('queues/default', '{"hello": "world"}');
+    await texts('#queues .name').toEqual(['All queues', 'default']);
+    expect(await page.isVisible('#welcome')).toBe(false);
+  });
+
+  test('plots depth and rates, also of a queue that is always empty, in light and dark', async () => {
+    const { client, page, open, texts } = await start();
+    await client.queue('deep').pushMany([1, 2, 3]);
+    await open();
+    await texts('#depth .u-value').toContain('3');
+    await client.pushMany([1, 2, 3, 4, 5]);
+    await client.pullMany(5);
+    await expect
+      .poll(async () => Number(await page.locator('#rates .u-value').nth(2).textContent()), { timeout: 5000 })
+      .toBeGreaterThan(0);
+    for (const [colorScheme, background, line] of [
+      ['light', 'rgb(246, 246, 243)', '20,120,106,255'],
+      ['dark', 'rgb(17, 22, 21)', '92,199,178,255'],
+    ]) {
+      await page.emulateMedia({ colorScheme });
+      expect(await page.evaluate(() => getComputedStyle(document.body).backgroundColor)).toBe(background);
+      await page.waitForFunction((pixel) => {
+        const canvas = document.querySelector('#depth canvas');
+        return canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data.join().includes(pixel);
+      }, line);
+    }
+  });
+
+  test('pushes and shows messages exactly, as text or as JSON', async () => {
+    const { page, open, post, texts } = await start({ refusals: true });
+    await open('q');
+    const push = async (format, text) => {
+      await page.getByRole('radio', { name: format }).check();
+      await page.fill('#push-message', text);
+      await page.getByRole('button', { name: 'Push' }).click();
+      return page.locator('#push-outcome:not(:empty)').textContent();
+    };
+    const exact = ['9007199254740993', '1.0', 'NaN', '{"value": [1.0, "}"]}'];
+    for (const json of exact) expect(await push('JSON', json)).toBe('Pushed to q.');
+    for (const bad of ['1],{"queue":"other"}]', '1,2', '{a}', 'hello', '']) {
+      expect(await push('JSON', bad)).toContain('not one JSON value');
+    }
+    await push('Text', '1.0');
+    await texts('#messages .value').toEqual([...exact, '"1.0"']);
+    await texts('#queues .name').toEqual(['All queues', 'q']);
+    expect(await post('pull_many/', '[[5],{"queue":"q"}]')).toBe(`["success",[${exact},"1.0"]]`);
+  });
+
+  test('treats odd names, messages and errors as text', async () => {
+    const { client, page, open, texts } = await start();
+    for (const name of ODD_NAMES) await bury(client.queue(name), name, MARKUP);
+    await open();
+    await texts('#queues .name').toEqual(['All queues', ...ODD_NAMES.toSorted()]);
+    for (const name of ODD_NAMES) {
+      await page.getByTitle(name, { exact: true }).click();
+      await texts('#title, #dead .value, #dead .error').toEqual([name, JSON.stringify(name), MARKUP]);
+      await page.fill('#push-message', MARKUP);
+      await page.getByRole('button', { name: 'Push' }).click();
+      await texts('#messages .value').toEqual([JSON.stringify(MARKUP)]);
+      expect(await client.queue(name).pull({ timeoutMs: 0 })).toBe(MARKUP);
+    }
+    expect(await page.locator('#app b, #app img').count()).toBe(0);
+  });
+
+  test('redrives, and purges only once confirmed, by keyboard alone', async () => {
+    const { client, page, open, texts } = await start();
+    const jobs = client.queue('jobs');
+    await bury(jobs, 'job', 'it broke');
+    await open();
+    await texts('#queues .badge').toEqual(['1 dead', '1 dead']);
+    const activate = async (selector) => {
+      for (let tabs = 0; (await page.locator(`${selector}:focus`).count()) === 0; tabs++) {
+        expect(tabs).toBeLessThan(30);
+        await page.keyboard.press('Tab');
+      }
+      await page.keyboard.press('Enter');
+    };
+    await activate('a[title=jobs]');
+    await texts('#dead .error').toEqual(['it broke']);
+    await activate('#redrive');
+    await texts('#messages .value, #dead-note').toEqual(['"job"', 'No dead letters.']);
+    for (const key of ['Escape', 'Enter']) {
+      await activate('#purge');
+      await page.getByRole('dialog', { name: /Purge jobs/ }).waitFor();
+      await page.keyboard.press(key);
+      await page.waitForResponse('**/peek/');
+      expect(await jobs.peek()).toHaveLength(1);
+    }
+    await activate('#purge');
+    await activate('.danger');
+    await texts('#messages-outcome').toEqual(['Purged 1 message.']);
+    expect(await jobs.peek()).toEqual([]);
+
+    await bury(jobs, 'job', 'again');
+    await jobs.push('stays');
+    await activate('#purge-dead');
+    await activate('.danger');
+    await texts('#dead-outcome, #messages .value').toEqual(['"stays"', 'Purged 1 message.']);
+  });
+
+  test('leaves focus, input and selection alone as it refreshes', async () => {
+    const { client, page, open, texts } = await start();
+    await client.push('first');
+    await open('default');
+    await page.fill('#push-message', 'half writ');
+    await page.getByTitle('default').focus();
+    await client.queue('a').push(1);
+    await texts('#queues .name').toEqual(['All queues', 'a', 'default']);
+    expect(await page.locator(':focus').getAttribute('title')).toBe('default');
+    await page.locator('#messages .value').selectText();
+    await client.pull();
+    await texts('#ready-figure, #messages-note').toEqual(['0', 'Paused while text is selected.']);
+    expect(await page.evaluate(() => getSelection().toString())).toBe('"first"');
+    expect(await page.inputValue('#push-message')).toBe('half writ');
+    await page.evaluate(() => getSelection().removeAllRanges());
+    await texts('#messages .value').toEqual([]);
+  });
+
+  test('bounds the rows and the messages, and fits a phone', async () => {
+    const { client, page, open, texts } = await start({ viewport: { width: 375, height: 667 } });
+    const overflow = () => page.evaluate(() => document.documentElement.scrollWidth - innerWidth);
+    const long = 'W'.repeat(200);
+    await open(long);
+    await page.locator('#welcome').waitFor();
+    expect(await overflow()).toBe(0);
+    await bury(client.queue(long), 1, 'e'.repeat(500));
+    await client.queue(long).pushMany(['x'.repeat(100_000), ...Array(50).keys()]);
+    await Promise.all(Array.from({ length: 2000 }, (_, i) => client.queue(`q${i}`).push(i)));
+    await texts('#queues-note').toEqual(['Showing 100 of 2,001. Filter to find the rest.']);
+    await texts('#messages .value').toHaveLength(20);
+    expect(await page.locator('#queues li').count()).toBe(101);
+    expect(await page.textContent('#messages .value')).toHaveLength(2000);
+    expect(await page.textContent('#messages .facts')).toContain('first 2,000 of 100,002 characters');
+    expect(await overflow()).toBe(0);
+    await page.getByLabel('Filter queues').fill('Q1999');
+    await texts('#queues .name').toEqual(['All queues', 'q1999']);
+  });
+
+  test('asks for the token, and keeps it for the tab only', async () => {
+    const { page, open, texts, urls } = await start({ token: 'sesame', refusals: true });
+    await open();
+    const enter = async (token) => {
+      await page.locator('#token:focus').fill(token);
+      await page.keyboard.press('Enter');
+    };
+    await enter('wrong');
+    await texts('#login-outcome').toEqual(['The server refused that token.']);
+    await enter('sesame');
+    await texts('#state').toEqual(['Live']);
+    await page.reload();
+    await texts('#state').toEqual(['Live']);
+    expect(await page.evaluate(() => [Object.values(sessionStorage), localStorage.length])).toEqual([['sesame'], 0]);
+    expect([...urls, page.url(), await page.content()].join()).not.toContain('sesame');
+  });
+
+  test('says when the server is unreachable or its store unavailable, and recovers', async () => {
+    const { server, page, open, post, texts, origin } = await start({ refusals: true });
+    await open();
+    await texts('#state').toEqual(['Live']);
+    const json = ['error:action', 'unavailable: the disk failed'];
+    await page.route('**/stats/', (route) => route.fulfill({ status: 503, json }));
+    await texts('#state').toEqual(['Store unavailable']);
+    expect(await page.getByRole('alert').textContent()).toContain('the disk failed');
+    await page.unrouteAll();
+    await texts('#state, #problem').toEqual(['Live', '']);
+
+    await server.close();
+    await texts('#state').toEqual(['Server unreachable']);
+    const again = await createServer({ port: 0, httpPort: Number(new URL(origin).port) });
+    onTestFinished(() => again.close());
+    await post('queues/back', '1');
+    await texts('#state, #problem, #queues .name').toEqual(['Live', '', 'All queues', 'back']);
+  });
+
+  test('works under the path of a proxy', async () => {
+    const { page, origin, texts } = await start();
+    await page.route('**/under/**', (route) => route.continue({ url: route.request().url().replace('/under', '') }));
+    const outside = [];
+    await page.route(
+      (url) => !url.pathname.startsWith('/under/'),
+      (route) => route.abort().then(() => outside.push(route.request().url())),
+    );
+    await page.goto(`${origin}/under/`);
+    await texts('#state').toEqual(['Live']);
+    expect(outside).toEqual([]);
+  });
+});
