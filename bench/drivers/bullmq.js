@@ -1,0 +1,16 @@
+import { Queue, Worker } from 'bullmq';
+import { Redis } from 'ioredis';
+
+export function connect(url) {
+  const connection = new Redis(url, { maxRetriesPerRequest: null });
+  const queue = new Queue('q', { connection, defaultJobOptions: { removeOnComplete: true } });
+  return {
+    pushMany: (messages) => queue.addBulk(messages.map((data) => ({ name: 'job', data }))),
+    async work(handler, finished, concurrency) {
+      const worker = new Worker('q', async ({ data }) => handler(data), { connection, concurrency });
+      await finished;
+      await worker.close();
+    },
+    size: () => queue.getJobCountByTypes('waiting', 'active', 'completed'),
+  };
+}

@@ -1,0 +1,17 @@
+import { createClient } from '../../dist/index.js';
+
+export function connect(url, { mode }) {
+  const client = createClient(url, { mode });
+  return {
+    push: (message) => client.push(message),
+    pull: () => client.pull(),
+    pushMany: (messages) => client.pushMany(messages),
+    pullMany: (count) => client.pullMany(count),
+    async work(handler, finished, concurrency) {
+      const consumer = client.consume(handler, { concurrency });
+      await finished;
+      await consumer.stop();
+    },
+    size: async () => Object.values(await client.stats()).reduce((sum, { ready, leased }) => sum + ready + leased, 0),
+  };
+}

@@ -1,0 +1,177 @@
+// Measurements that are more than a pattern against a server. Each is one round and returns its value.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { createClient } from '../dist/index.js';
+import { CLI, launch, portOf, until, zenqueue } from '../test/support/processes.js';
+import { startProxy } from '../test/support/proxy.js';
+import { range } from '../test/support/random.js';
+import { messagesOf, Tally } from './messages.js';
+import { PEERS, peakResidentBytes, residentBytes, scratchDirectory, startZenQueue } from './peers.js';
+
+const MiB = 2 ** 20;
+
+async function secondsOf(step) {
+  const startedAt = performance.now();
+  await step();
+  return (performance.now() - startedAt) / 1000;
+}
+
+/** Runs `use` with a way to open things, and closes them all afterwards, newest first. */
+async function scoped(use) {
+  const opened = [];
+  try {
+    return await use(async (thing) => opened[opened.push(await thing) - 1]);
+  } finally {
+    for (const thing of opened.reverse()) await (thing.close ?? thing.remove).call(thing);
+  }
+}
+
+function expectCount(what, count, wanted) {
+  if (count !== wanted) throw new Error(`${what}: ${count}, not ${wanted}`);
+}
+
+const readyIn = async (client) => (await client.stats(client.name))[client.name].ready;
+
+/** How many MiB a server's resident memory grows by for 2,000,000 messages of 200 bytes. */
+export function backlogMemory(peer) {
+  return scoped(async (open) => {
+    const server = await open(PEERS[peer].start());
+    const client = peer === 'redis' ? undefined : await open(createClient(server.url));
+    const push = (messages) => client?.pushMany(messages) ?? server.admin.rpush('q', messages.map((message) => JSON.stringify(message)));
+    const size = () => (client ? readyIn(client) : server.admin.llen('q'));
+    await size();
+    const before = residentBytes(server.child.pid);
+    for (let from = 0; from < 2_000_000; from += 100) await push(messagesOf('job', 100, from));
+    expectCount('stored', await size(), 2_000_000);
+    return { value: (residentBytes(server.child.pid) - before) / MiB };
+  });
+}
+
+/** The peak resident MiB of a server that is filled with 1 KiB messages, and of the next, which drains them. */
+export function diskBacklog(bytes) {
+  return scoped(async (open) => {
+    const { path } = await open(scratchDirectory());
+    const batches = bytes / 1024 / 1024;
+    const text = (index) => `${index}`.padEnd(1022, '.');
+    const withServer = (use) =>
+      scoped(async (openInner) => {
+        const server = await openInner(startZenQueue(['--data', path]));
+        const client = await openInner(createClient(server.url));
+        for (const batch of range(batches)) await use(client, range(1024, batch * 1024));
+        return peakResidentBytes(server.child.pid) / MiB;
+      });
+    const filling = await withServer((client, indexes) => client.pushMany(indexes.map(text)));
+    const draining = await withServer(async (client, indexes) => {
+      const messages = await client.pullMany(1024, { timeoutMs: 0 });
+      expectCount('intact', messages.filter((message, i) => message.length === 1022 && Number.parseInt(message, 10) === indexes[i]).length, 1024);
+    });
+    return { value: Math.max(filling, draining) };
+  });
+}
+
+/** The seconds from starting a server on a log of this many 200-byte messages until it listens. */
+export function startUp(count) {
+  return scoped(async (open) => {
+    const { path } = await open(scratchDirectory());
+    await scoped(async (openInner) => {
+      const client = await openInner(createClient(`file:${path}`, { fsync: '1s', raw: true }));
+      const batch = messagesOf('job', 100).map((message) => JSON.stringify(message));
+      for (let done = 0; done < count; done += 10_000) await Promise.all(range(100).map(() => client.pushMany(batch)));
+    });
+    let server;
+    const value = await secondsOf(async () => (server = await open(startZenQueue(['--data', path]))));
+    expectCount('recovered', await readyIn(await open(createClient(server.url))), count);
+    return { value };
+  });
+}
+
+/** Messages a second, until all have arrived, from a one-at-a-time producer to a server 20 ms away. */
+export function distantQueue(count, throughForwarder) {
+  return scoped(async (open) => {
+    const far = await open(startZenQueue());
+    const proxy = await open(startProxy(far.url, { delayMs: 20 }));
+    const near = throughForwarder ? await open(startZenQueue()) : proxy;
+    if (throughForwarder) {
+      const forwarder = zenqueue(['forward', '--from', near.url, '--to', proxy.url]);
+      await open({ close: () => forwarder.stop('SIGTERM') });
+    }
+    const [producer, consumer] = [await open(createClient(near.url)), await open(createClient(far.url))];
+    await producer.push('warm').then(() => consumer.pull());
+    const tally = new Tally(count);
+    const seconds = await secondsOf(async () => {
+      for (const message of messagesOf('job', count)) await producer.push(message);
+      for (const message of await consumer.pullMany(count)) tally.add(message);
+    });
+    tally.check();
+    return { value: count / seconds };
+  });
+}
+
+/** Loads lines from a file; Redis gets them already in its protocol. Gives lines a second, or the loader's peak MiB. */
+export function loadLines(peer, count, measure = 'rate') {
+  return scoped(async (open) => {
+    const file = join((await open(scratchDirectory())).path, 'lines');
+    const lineOf = (index) => `/srv/images/${1e7 + index}.png`;
+    const format = peer === 'redis' ? (line) => `*3\r\n$5\r\nRPUSH\r\n$1\r\nq\r\n$${line.length}\r\n${line}\r\n` : (line) => `${line}\n`;
+    for (let from = 0; from < count; from += 100_000) writeFileSync(file, range(100_000, from).map(lineOf).map(format).join(''), { flag: 'a' });
+    const server = await open(PEERS[peer].start());
+    const peakFile = `${file}.peak`;
+    const notePeak = `data:text/javascript,import fs from "node:fs";process.on("exit",()=>fs.writeFileSync("${peakFile}",""+process.resourceUsage().maxRSS))`;
+    const command = peer === 'redis' ? ['redis-cli', '-p', `${portOf(server.url)}`, '--pipe'] : [process.execPath, '--import', notePeak, CLI, 'push', '--url', server.url];
+    const seconds = await secondsOf(() => launch('sh', ['-c', '"$@" < "$0"', file, ...command]).exited);
+    expectCount('loaded', await (peer === 'redis' ? server.admin.llen('q') : readyIn(await open(createClient(server.url)))), count);
+    return { value: measure === 'rate' ? count / seconds : Number(readFileSync(peakFile, 'utf8')) / 1024 };
+  });
+}
+
+const inThousands = async (count, step) => {
+  for (let from = 0; from < count; from += 1000) await Promise.all(range(1000, from).map(step));
+};
+
+/** Each fills a server with `count` of something, and returns one operation that has to work among them. */
+const CROWDS = {
+  async messages(client, count) {
+    for (let done = 0; done < count; done += 10_000) await client.pushMany(range(10_000));
+    return () => client.push(1).then(() => client.pull());
+  },
+  async queues(client, count) {
+    await inThousands(count, (i) => client.queue(`q${i}`).push(1));
+    return (i) => {
+      const queue = client.queue(`q${(i * 7919) % count}`);
+      return queue.push(1).then(() => queue.pull());
+    };
+  },
+  async waiters(client, count, open, url) {
+    for (let done = 0; done < count; done += 5000) {
+      const consumer = await open(createClient(url));
+      const wait = () => consumer.pull().then(wait, () => {});
+      for (const _ of range(5000)) wait();
+    }
+    await until(async () => (await client.stats()).default?.waiting === count);
+    return () => client.push(1);
+  },
+  async delayed(client, count) {
+    await inThousands(count, (i) => client.push(1, { delayMs: 1e7 + ((i * 7919) % count) }));
+    return (i) => client.push(1, { delayMs: 1e7 + ((i * 104_729) % count) });
+  },
+  async leased(client, count) {
+    for (let done = 0; done < count; done += 10_000) await client.pushMany(range(10_000)).then(() => client.reserve(10_000, { leaseMs: 1e7 }));
+    return async () => {
+      await client.push(1);
+      await (await client.reserve())[0].ack();
+    };
+  },
+};
+
+/** Operations a second in a crowded server. */
+export function amongCrowd(kind, count) {
+  return scoped(async (open) => {
+    const { url } = await open(startZenQueue());
+    const operation = await CROWDS[kind](await open(createClient(url)), count, open, url);
+    await inThousands(20_000, operation);
+    // What filling it has left for the collector is not the cost of an operation.
+    await sleep(500);
+    return { value: 100_000 / (await secondsOf(() => inThousands(100_000, operation))) };
+  });
+}
