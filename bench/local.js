@@ -19,23 +19,39 @@ async function inBursts(messages, push, takeBurst) {
 const IN_PROCESS = {
   queuePull(messages, receive) {
     const queue = new Queue();
-    return inBursts(messages, (message) => queue.push(message), async () => {
-      while (queue.size > 0) receive(await queue.pull());
-    });
+    return inBursts(
+      messages,
+      (message) => queue.push(message),
+      async () => {
+        while (queue.size > 0) receive(await queue.pull());
+      },
+    );
   },
   queuePullMany(messages, receive) {
     const queue = new Queue();
-    return inBursts(messages, (message) => queue.push(message), async () => (await queue.pullMany(BURST)).forEach(receive));
+    return inBursts(
+      messages,
+      (message) => queue.push(message),
+      async () => (await queue.pullMany(BURST)).forEach(receive),
+    );
   },
   denque(messages, receive) {
     const queue = new Denque();
-    return inBursts(messages, (message) => queue.push(message), () => {
-      while (queue.length > 0) receive(queue.shift());
-    });
+    return inBursts(
+      messages,
+      (message) => queue.push(message),
+      () => {
+        while (queue.length > 0) receive(queue.shift());
+      },
+    );
   },
   fastq(messages, receive) {
     const queue = fastq.promise(async (message) => receive(message), 1);
-    return inBursts(messages, (message) => queue.push(message), () => queue.drained());
+    return inBursts(
+      messages,
+      (message) => queue.push(message),
+      () => queue.drained(),
+    );
   },
 };
 
@@ -46,7 +62,10 @@ async function betweenThreads({ local, count }, tally) {
   const startedAt = performance.now();
   producer.postMessage('go');
   if (queue) while (!tally.isComplete) tally.add(queue.pull());
-  else await new Promise((resolve) => producer.on('message', (message) => tally.add(message) ?? (tally.isComplete && resolve())));
+  else
+    await new Promise((resolve) =>
+      producer.on('message', (message) => tally.add(message) ?? (tally.isComplete && resolve())),
+    );
   const elapsedMs = performance.now() - startedAt;
   await producer.terminate();
   return elapsedMs;

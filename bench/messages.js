@@ -12,7 +12,8 @@ function job(index) {
 }
 
 const LARGE = 'All work and no play. '.repeat(3000).slice(0, 65_536);
-const FOREIGN = 'Счёт готов. 請求書の準備ができました。Η απόδειξη είναι έτοιμη. 😀 Überprüfen Sie sie, s’il vous plaît.';
+const FOREIGN =
+  'Счёт готов. 請求書の準備ができました。Η απόδειξη είναι έτοιμη. 😀 Überprüfen Sie sie, s’il vous plaît.';
 
 const MAKERS = {
   a: () => 'a',
@@ -42,7 +43,8 @@ export class Tally {
 
   add(message) {
     const index = message === 'a' ? this.count : message.id - 1_000_000;
-    if (this.#seen[index] !== 0) throw new Error(`unexpected or repeated message ${JSON.stringify(message).slice(0, 80)}`);
+    if (this.#seen[index] !== 0)
+      throw new Error(`unexpected or repeated message ${JSON.stringify(message).slice(0, 80)}`);
     this.#seen[index] = 1;
     this.count++;
   }

@@ -9,7 +9,8 @@ async function timed(latencies, call) {
 }
 
 async function pushInBatches(client, messages, batch, latencies) {
-  for (let from = 0; from < messages.length; from += batch) await timed(latencies, () => client.pushMany(messages.slice(from, from + batch)));
+  for (let from = 0; from < messages.length; from += batch)
+    await timed(latencies, () => client.pushMany(messages.slice(from, from + batch)));
 }
 
 function byCallers(clients, callers, count, step) {
@@ -28,14 +29,22 @@ export const PATTERNS = {
     }
   },
   async callers(clients, messages, tally, latencies, { callers }) {
-    await byCallers(clients, callers, messages.length, (client, index) => timed(latencies, () => client.push(messages[index])));
-    await byCallers(clients, callers, messages.length, async (client) => tally.add(await timed(latencies, client.pull)));
+    await byCallers(clients, callers, messages.length, (client, index) =>
+      timed(latencies, () => client.push(messages[index])),
+    );
+    await byCallers(clients, callers, messages.length, async (client) =>
+      tally.add(await timed(latencies, client.pull)),
+    );
   },
   /** Only the pushes are timed; the messages are pulled afterwards, to be checked. */
   async pushes(clients, messages, tally, latencies, { callers }) {
-    await byCallers(clients, callers, messages.length, (client, index) => timed(latencies, () => client.push(messages[index])));
+    await byCallers(clients, callers, messages.length, (client, index) =>
+      timed(latencies, () => client.push(messages[index])),
+    );
     return async () => {
-      while (!tally.isComplete) for (const message of await clients[0].pullMany(Math.min(1000, messages.length - tally.count))) tally.add(message);
+      while (!tally.isComplete)
+        for (const message of await clients[0].pullMany(Math.min(1000, messages.length - tally.count)))
+          tally.add(message);
     };
   },
   async jobs([client], messages, tally, latencies, { concurrency }) {

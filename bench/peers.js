@@ -52,7 +52,16 @@ export const PEERS = {
     },
   },
   redis: { needs: 'redis-server', start: () => startRedis() },
-  redisDurable: { needs: 'redis-server', start: () => startRedis(['appendonly yes', 'appendfsync always', 'auto-aof-rewrite-percentage 0']) },
-  beanstalkd: { needs: 'beanstalkd', start: () => startProgram('beanstalkd', (port) => ['-l', '127.0.0.1', '-p', port]) },
-  nats: { needs: 'nats-server', start: () => startProgram('nats-server', (port, path) => ['-a', '127.0.0.1', '-p', port, '-js', '-sd', path]) },
+  redisDurable: {
+    needs: 'redis-server',
+    start: () => startRedis(['appendonly yes', 'appendfsync always', 'auto-aof-rewrite-percentage 0']),
+  },
+  beanstalkd: {
+    needs: 'beanstalkd',
+    start: () => startProgram('beanstalkd', (port) => ['-l', '127.0.0.1', '-p', port]),
+  },
+  nats: {
+    needs: 'nats-server',
+    start: () => startProgram('nats-server', (port, path) => ['-a', '127.0.0.1', '-p', port, '-js', '-sd', path]),
+  },
 };

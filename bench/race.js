@@ -17,7 +17,8 @@ export function entrant(name, peer, ownPlan) {
     // This is also the warm-up. A contender with a choice of concurrency runs with its best.
     const trials = [];
     await round();
-    for (plan.concurrency of plan.concurrencies ?? [undefined]) trials.push({ ...(await round()), concurrency: plan.concurrency });
+    for (plan.concurrency of plan.concurrencies ?? [undefined])
+      trials.push({ ...(await round()), concurrency: plan.concurrency });
     plan.concurrency = trials.sort((a, b) => b.value - a.value)[0].concurrency;
     const close = () => {
       runner.kill();
@@ -41,7 +42,8 @@ function median(values) {
 export async function race(contenders, plan, rounds) {
   const entered = [];
   try {
-    for (const contender of contenders) entered.push({ name: contender.name, results: [], ...(await contender.enter(plan)) });
+    for (const contender of contenders)
+      entered.push({ name: contender.name, results: [], ...(await contender.enter(plan)) });
     for (let round = 0; round < rounds; round++) {
       for (const each of round % 2 === 0 ? entered : entered.toReversed()) each.results.push(await each.round());
     }
@@ -50,6 +52,14 @@ export async function race(contenders, plan, rounds) {
   }
   return entered.map(({ name, note, results }) => {
     const all = (field) => results.map((result) => result[field]);
-    return { name, note, value: median(all('value')), least: Math.min(...all('value')), most: Math.max(...all('value')), p50: median(all('p50')), p99: median(all('p99')) };
+    return {
+      name,
+      note,
+      value: median(all('value')),
+      least: Math.min(...all('value')),
+      most: Math.max(...all('value')),
+      p50: median(all('p50')),
+      p99: median(all('p99')),
+    };
   });
 }

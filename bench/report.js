@@ -16,7 +16,8 @@ function ratiosOf({ workload, results }) {
     .map((pair) => ({ ...pair, ratio: pair.one.value / pair.other.value }));
 }
 
-export const TABLE_HEAD = '| Workload | Contender | Median | Range | p50 / p99, ms | Ratio |\n| --- | --- | --- | --- | --- | --- |\n';
+export const TABLE_HEAD =
+  '| Workload | Contender | Median | Range | p50 / p99, ms | Ratio |\n| --- | --- | --- | --- | --- | --- |\n';
 
 export function tableRows(outcome) {
   const { workload, results } = outcome;

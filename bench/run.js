@@ -7,7 +7,10 @@ import { race } from './race.js';
 import { chart, TABLE_HEAD, tableRows } from './report.js';
 import { WORKLOADS } from './workloads.js';
 
-const { values: flags, positionals: ids } = parseArgs({ options: { write: { type: 'boolean' } }, allowPositionals: true });
+const { values: flags, positionals: ids } = parseArgs({
+  options: { write: { type: 'boolean' } },
+  allowPositionals: true,
+});
 const chosen = WORKLOADS.filter(({ id }) => ids.length === 0 || ids.includes(id));
 if (chosen.length < ids.length || (flags.write && ids.length > 0)) {
   console.error(`Give --write alone, or some of these workloads: ${WORKLOADS.map(({ id }) => id).join(' ')}`);
@@ -15,7 +18,9 @@ if (chosen.length < ids.length || (flags.write && ids.length > 0)) {
 }
 
 const isMissing = ({ needs }) => needs !== undefined && lacks(needs);
-for (const program of new Set(chosen.flatMap(({ contenders }) => contenders.filter(isMissing).map(({ needs }) => needs)))) {
+for (const program of new Set(
+  chosen.flatMap(({ contenders }) => contenders.filter(isMissing).map(({ needs }) => needs)),
+)) {
   console.error(`${program} is not on PATH, so it is left out. Debian's package has the same name.`);
 }
 
@@ -33,6 +38,12 @@ for (const workload of chosen) {
 
 if (flags.write) {
   const page = new URL('../docs/benchmarks.md', import.meta.url);
-  writeFileSync(page, readFileSync(page, 'utf8').replace(/(<!-- figures -->\n).*(<!-- \/figures -->)/s, (_, open, close) => open + report + close));
+  writeFileSync(
+    page,
+    readFileSync(page, 'utf8').replace(
+      /(<!-- figures -->\n).*(<!-- \/figures -->)/s,
+      (_, open, close) => open + report + close,
+    ),
+  );
   writeFileSync(new URL('benchmarks.svg', page), chart(outcomes));
 }

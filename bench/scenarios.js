@@ -38,7 +38,12 @@ export function backlogMemory(peer) {
   return scoped(async (open) => {
     const server = await open(PEERS[peer].start());
     const client = peer === 'redis' ? undefined : await open(createClient(server.url));
-    const push = (messages) => client?.pushMany(messages) ?? server.admin.rpush('q', messages.map((message) => JSON.stringify(message)));
+    const push = (messages) =>
+      client?.pushMany(messages) ??
+      server.admin.rpush(
+        'q',
+        messages.map((message) => JSON.stringify(message)),
+      );
     const size = () => (client ? readyIn(client) : server.admin.llen('q'));
     await size();
     const before = residentBytes(server.child.pid);
@@ -64,7 +69,11 @@ export function diskBacklog(bytes) {
     const filling = await withServer((client, indexes) => client.pushMany(indexes.map(text)));
     const draining = await withServer(async (client, indexes) => {
       const messages = await client.pullMany(1024, { timeoutMs: 0 });
-      expectCount('intact', messages.filter((message, i) => message.length === 1022 && Number.parseInt(message, 10) === indexes[i]).length, 1024);
+      expectCount(
+        'intact',
+        messages.filter((message, i) => message.length === 1022 && Number.parseInt(message, 10) === indexes[i]).length,
+        1024,
+      );
     });
     return { value: Math.max(filling, draining) };
   });
@@ -113,14 +122,25 @@ export function loadLines(peer, count, measure = 'rate') {
   return scoped(async (open) => {
     const file = join((await open(scratchDirectory())).path, 'lines');
     const lineOf = (index) => `/srv/images/${1e7 + index}.png`;
-    const format = peer === 'redis' ? (line) => `*3\r\n$5\r\nRPUSH\r\n$1\r\nq\r\n$${line.length}\r\n${line}\r\n` : (line) => `${line}\n`;
-    for (let from = 0; from < count; from += 100_000) writeFileSync(file, range(100_000, from).map(lineOf).map(format).join(''), { flag: 'a' });
+    const format =
+      peer === 'redis'
+        ? (line) => `*3\r\n$5\r\nRPUSH\r\n$1\r\nq\r\n$${line.length}\r\n${line}\r\n`
+        : (line) => `${line}\n`;
+    for (let from = 0; from < count; from += 100_000)
+      writeFileSync(file, range(100_000, from).map(lineOf).map(format).join(''), { flag: 'a' });
     const server = await open(PEERS[peer].start());
     const peakFile = `${file}.peak`;
     const notePeak = `data:text/javascript,import fs from "node:fs";process.on("exit",()=>fs.writeFileSync("${peakFile}",""+process.resourceUsage().maxRSS))`;
-    const command = peer === 'redis' ? ['redis-cli', '-p', `${portOf(server.url)}`, '--pipe'] : [process.execPath, '--import', notePeak, CLI, 'push', '--url', server.url];
+    const command =
+      peer === 'redis'
+        ? ['redis-cli', '-p', `${portOf(server.url)}`, '--pipe']
+        : [process.execPath, '--import', notePeak, CLI, 'push', '--url', server.url];
     const seconds = await secondsOf(() => launch('sh', ['-c', '"$@" < "$0"', file, ...command]).exited);
-    expectCount('loaded', await (peer === 'redis' ? server.admin.llen('q') : readyIn(await open(createClient(server.url)))), count);
+    expectCount(
+      'loaded',
+      await (peer === 'redis' ? server.admin.llen('q') : readyIn(await open(createClient(server.url)))),
+      count,
+    );
     return { value: measure === 'rate' ? count / seconds : Number(readFileSync(peakFile, 'utf8')) / 1024 };
   });
 }
@@ -156,7 +176,8 @@ const CROWDS = {
     return (i) => client.push(1, { delayMs: 1e7 + ((i * 104_729) % count) });
   },
   async leased(client, count) {
-    for (let done = 0; done < count; done += 10_000) await client.pushMany(range(10_000)).then(() => client.reserve(10_000, { leaseMs: 1e7 }));
+    for (let done = 0; done < count; done += 10_000)
+      await client.pushMany(range(10_000)).then(() => client.reserve(10_000, { leaseMs: 1e7 }));
     return async () => {
       await client.push(1);
       await (await client.reserve())[0].ack();

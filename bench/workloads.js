@@ -5,7 +5,10 @@ const ours = (plan) => entrant('ZenQueue', 'zenqueue', { driver: 'zenqueue', ...
 const lists = entrant('Redis lists', 'redis', { driver: 'redis' });
 const overHttp = entrant('ZenQueue over HTTP', 'zenqueueHttp', { driver: 'zenqueue' });
 const onRedis = (plan) => entrant('ZenQueue on Redis', 'zenqueueOnRedis', { driver: 'zenqueue', ...plan });
-const durable = [entrant('ZenQueue on disk', 'zenqueueDisk', { driver: 'zenqueue' }), entrant('Redis, appendfsync always', 'redisDurable', { driver: 'redis' })];
+const durable = [
+  entrant('ZenQueue on disk', 'zenqueueDisk', { driver: 'zenqueue' }),
+  entrant('Redis, appendfsync always', 'redisDurable', { driver: 'redis' }),
+];
 const local = (name, kind) => entrant(name, 'none', { local: kind });
 const WORKERS = { concurrencies: [1, 16] };
 
@@ -24,8 +27,17 @@ export const WORKLOADS = [
     id: 'tiny',
     title: '"a" in batches of 10,000',
     plan: { pattern: 'batches', message: 'a', batch: 10_000, count: 2_000_000 },
-    contenders: [ours(), overHttp, entrant('ZenQueue, sync client', 'zenqueue', { driver: 'zenqueue', mode: 'sync' }), lists],
-    ratios: [[0, 3], [1, 3], [2, 0]],
+    contenders: [
+      ours(),
+      overHttp,
+      entrant('ZenQueue, sync client', 'zenqueue', { driver: 'zenqueue', mode: 'sync' }),
+      lists,
+    ],
+    ratios: [
+      [0, 3],
+      [1, 3],
+      [2, 0],
+    ],
     chart: 1,
   },
   {
@@ -33,11 +45,27 @@ export const WORKLOADS = [
     title: '200 B in batches of 100',
     plan: { pattern: 'batches', message: 'job', batch: 100, count: 300_000 },
     contenders: [ours(), onRedis(), lists],
-    ratios: [[0, 2], [1, 2]],
+    ratios: [
+      [0, 2],
+      [1, 2],
+    ],
     chart: 1,
   },
-  { id: 'callers', title: '200 B, 256 callers', plan: { pattern: 'callers', message: 'job', callers: 256, count: 200_000 }, contenders: [ours(), lists], chart: 1 },
-  { id: 'serial', title: '200 B, one call at a time', plan: { pattern: 'callers', message: 'job', callers: 1, count: 10_000 }, rounds: 15, contenders: [ours(), lists], chart: 1 },
+  {
+    id: 'callers',
+    title: '200 B, 256 callers',
+    plan: { pattern: 'callers', message: 'job', callers: 256, count: 200_000 },
+    contenders: [ours(), lists],
+    chart: 1,
+  },
+  {
+    id: 'serial',
+    title: '200 B, one call at a time',
+    plan: { pattern: 'callers', message: 'job', callers: 1, count: 10_000 },
+    rounds: 15,
+    contenders: [ours(), lists],
+    chart: 1,
+  },
   {
     id: 'jobs',
     title: 'Acknowledged jobs',
@@ -49,13 +77,43 @@ export const WORKLOADS = [
       entrant('beanstalkd', 'beanstalkd', { driver: 'beanstalkd', count: 60_000 }),
       entrant('JetStream', 'nats', { driver: 'jetstream', count: 40_000 }),
     ],
-    ratios: [[0, 2], [0, 3], [0, 4], [1, 2]],
+    ratios: [
+      [0, 2],
+      [0, 3],
+      [0, 4],
+      [1, 2],
+    ],
     chart: 3,
   },
-  { id: 'durable', title: 'Durable pushes, 256 callers', plan: { pattern: 'pushes', message: 'job', callers: 256, count: 150_000 }, contenders: durable, chart: 1 },
-  { id: 'durable-serial', title: 'Durable pushes, one at a time', plan: { pattern: 'pushes', message: 'job', callers: 1, count: 2000 }, rounds: 15, contenders: durable, chart: 1 },
-  { id: 'large', title: '64 KiB in batches of 10', plan: { pattern: 'batches', message: 'large', batch: 10, count: 2000 }, contenders: [ours(), lists], chart: 1 },
-  { id: 'foreign', title: 'Non-ASCII text in batches of 100', plan: { pattern: 'batches', message: 'foreign', batch: 100, count: 200_000 }, contenders: [ours(), lists], chart: 1 },
+  {
+    id: 'durable',
+    title: 'Durable pushes, 256 callers',
+    plan: { pattern: 'pushes', message: 'job', callers: 256, count: 150_000 },
+    contenders: durable,
+    chart: 1,
+  },
+  {
+    id: 'durable-serial',
+    title: 'Durable pushes, one at a time',
+    plan: { pattern: 'pushes', message: 'job', callers: 1, count: 2000 },
+    rounds: 15,
+    contenders: durable,
+    chart: 1,
+  },
+  {
+    id: 'large',
+    title: '64 KiB in batches of 10',
+    plan: { pattern: 'batches', message: 'large', batch: 10, count: 2000 },
+    contenders: [ours(), lists],
+    chart: 1,
+  },
+  {
+    id: 'foreign',
+    title: 'Non-ASCII text in batches of 100',
+    plan: { pattern: 'batches', message: 'foreign', batch: 100, count: 200_000 },
+    contenders: [ours(), lists],
+    chart: 1,
+  },
   {
     id: 'connections',
     title: '200 B, 64 connections',
@@ -67,35 +125,60 @@ export const WORKLOADS = [
     id: 'in-process',
     title: 'Within a process',
     plan: { count: 1_000_000 },
-    contenders: [local('Queue, pull', 'queuePull'), local('Queue, pullMany', 'queuePullMany'), local('fastq', 'fastq'), local('denque', 'denque')],
-    ratios: [[0, 2], [0, 3], [1, 3]],
+    contenders: [
+      local('Queue, pull', 'queuePull'),
+      local('Queue, pullMany', 'queuePullMany'),
+      local('fastq', 'fastq'),
+      local('denque', 'denque'),
+    ],
+    ratios: [
+      [0, 2],
+      [0, 3],
+      [1, 3],
+    ],
   },
-  { id: 'threads', title: '200 B between two threads', plan: { count: 300_000 }, contenders: [local('SyncQueue', 'syncQueue'), local('postMessage', 'postMessage')] },
+  {
+    id: 'threads',
+    title: '200 B between two threads',
+    plan: { count: 300_000 },
+    contenders: [local('SyncQueue', 'syncQueue'), local('postMessage', 'postMessage')],
+  },
   {
     id: 'forwarder',
     title: 'One at a time to a server 20 ms away',
     rounds: 3,
-    contenders: [standalone('Through the forwarder', () => distantQueue(10_000, true)), standalone('Directly', () => distantQueue(50, false))],
+    contenders: [
+      standalone('Through the forwarder', () => distantQueue(10_000, true)),
+      standalone('Directly', () => distantQueue(50, false)),
+    ],
   },
   {
     id: 'shell',
     title: 'Loading a million lines',
     rounds: 3,
-    contenders: [standalone('zenqueue push', () => loadLines('zenqueue', 1e6)), standalone('redis-cli --pipe', () => loadLines('redis', 1e6), 'redis-server')],
+    contenders: [
+      standalone('zenqueue push', () => loadLines('zenqueue', 1e6)),
+      standalone('redis-cli --pipe', () => loadLines('redis', 1e6), 'redis-server'),
+    ],
   },
   {
     id: 'shell-memory',
     title: 'Peak memory of `zenqueue push`',
     unit: 'MiB',
     rounds: 1,
-    contenders: [1e7, 1e6].map((count) => standalone(`${count.toLocaleString('en-US')} lines`, () => loadLines('zenqueue', count, 'memory'))),
+    contenders: [1e7, 1e6].map((count) =>
+      standalone(`${count.toLocaleString('en-US')} lines`, () => loadLines('zenqueue', count, 'memory')),
+    ),
   },
   {
     id: 'memory',
     title: 'Memory growth for 2,000,000 × 200 B',
     unit: 'MiB',
     rounds: 3,
-    contenders: [standalone('ZenQueue', () => backlogMemory('zenqueue')), standalone('Redis lists', () => backlogMemory('redis'), 'redis-server')],
+    contenders: [
+      standalone('ZenQueue', () => backlogMemory('zenqueue')),
+      standalone('Redis lists', () => backlogMemory('redis'), 'redis-server'),
+    ],
   },
   {
     id: 'backlog',
@@ -109,7 +192,9 @@ export const WORKLOADS = [
     title: 'Start-up from disk',
     unit: 's',
     rounds: 1,
-    contenders: [1e7, 1e6].map((count) => standalone(`${count.toLocaleString('en-US')} messages`, () => startUp(count))),
+    contenders: [1e7, 1e6].map((count) =>
+      standalone(`${count.toLocaleString('en-US')} messages`, () => startUp(count)),
+    ),
   },
   crowd('messages', 1e6),
   crowd('queues', 10_000),

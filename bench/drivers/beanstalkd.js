@@ -47,7 +47,10 @@ export function connect(address) {
     },
     async size() {
       const [{ body }] = await exchange(['stats\r\n']);
-      return [...body.matchAll(/current-jobs-(?:ready|reserved): (\d+)/g)].reduce((sum, [, count]) => sum + Number(count), 0);
+      return [...body.matchAll(/current-jobs-(?:ready|reserved): (\d+)/g)].reduce(
+        (sum, [, count]) => sum + Number(count),
+        0,
+      );
     },
   };
 }

@@ -36,6 +36,7 @@ export class Broker implements StoreHost {
   readonly #lines = new Map<string, Line>();
   readonly #pullEnd: End;
   #waits = 0;
+  #lastEmptied = '';
 
   constructor(store: Store, budget: Budget, settings: BrokerSettings) {
     this.store = store;
@@ -51,7 +52,7 @@ export class Broker implements StoreHost {
   }
 
   waiting(): Map<string, number> {
-    return new Map([...this.#lines].map(([queue, line]) => [queue, line.size]));
+    return new Map([...this.#lines].filter(([, line]) => line.size > 0).map(([queue, line]) => [queue, line.size]));
   }
 
   greeting(): Greeting {
@@ -101,7 +102,7 @@ export class Broker implements StoreHost {
     }
     let line = this.#lines.get(queue);
     if (line === undefined) {
-      line = new Line(() => this.#lines.delete(queue));
+      line = new Line(() => this.#retire(queue));
       this.#lines.set(queue, line);
     }
     this.#waits++;
@@ -162,6 +163,13 @@ export class Broker implements StoreHost {
       default:
         throw refusal('invalid', `${action} works only on the native port`);
     }
+  }
+
+  /** The line that emptied last is kept, so that one busy queue does not make a new one for every pull. */
+  #retire(queue: string): void {
+    const previous = this.#lastEmptied;
+    this.#lastEmptied = queue;
+    if (previous !== queue && this.#lines.get(previous)?.size === 0) this.#lines.delete(previous);
   }
 
   #checkSizes(messages: Batch): void {

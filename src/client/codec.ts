@@ -1,4 +1,4 @@
-import { isAscii } from 'node:buffer';
+import buffers, { isAscii } from 'node:buffer';
 import { messagesOf } from '../protocol/batch.js';
 import { JsonReader, readMessage } from '../protocol/json-reader.js';
 import { OPEN_ARRAY, OPEN_OBJECT } from '../protocol/scanner.js';
@@ -21,7 +21,10 @@ export interface Codec {
 const MIN_ASCII_CHECK_BYTES = 1024;
 
 function textOf(bytes: Buffer): string {
-  return bytes.toString(bytes.length > MIN_ASCII_CHECK_BYTES && isAscii(bytes) ? 'latin1' : 'utf8');
+  if (bytes.length < MIN_ASCII_CHECK_BYTES) return bytes.toString();
+  if (isAscii(bytes)) return bytes.toString('latin1');
+  // Several times quicker than V8's own decoding. A Node built without ICU lacks it.
+  return buffers.transcode?.(bytes, 'utf8', 'utf16le').toString('utf16le') ?? bytes.toString();
 }
 
 function readObject(reader: JsonReader, readMember: (name: string) => unknown): object {

@@ -17,6 +17,7 @@ export interface Backlog {
 }
 
 const MAX_SENDS = 10;
+const LET_GO_MS = 10;
 const WAITS = ['pull', 'pull_many', 'reserve'];
 /** Running one of these twice does no harm. */
 const REPEATABLE = ['ack', 'release', 'extend', 'stats', 'peek'];
@@ -41,6 +42,7 @@ export class Connection {
   #lastId = 0;
   #dialing: Promise<void> | undefined;
   #isBusy = false;
+  #letGo: NodeJS.Timeout | undefined;
 
   constructor(settings: ConnectionSettings, backlog: Backlog) {
     this.#dialer = new Dialer(settings);
@@ -55,9 +57,17 @@ export class Connection {
     (this.link as Link).send(exchange);
   }
 
+  /** Keeps the process alive while there are calls. It lets go a moment late, so that serial calls do not pay for it. */
   hold(isBusy: boolean): void {
     this.#isBusy = isBusy;
-    this.link?.hold(isBusy);
+    if (this.#letGo !== undefined) return;
+    if (isBusy) this.link?.hold(true);
+    else {
+      this.#letGo = setTimeout(() => {
+        this.#letGo = undefined;
+        this.link?.hold(this.#isBusy);
+      }, LET_GO_MS).unref();
+    }
   }
 
   connect(): void {
@@ -103,7 +113,8 @@ export class Connection {
     const isResumed = session !== '' && session === this.#session;
     this.#session = session;
     this.link = link;
-    link.hold(this.#isBusy);
+    link.hold(true);
+    this.hold(this.#isBusy);
     for (const { exchange, cause } of this.#stranded.splice(0)) {
       if (exchange.isCancelled) exchange.fail(cause);
       else if (exchange.sends === 0) this.send(exchange);

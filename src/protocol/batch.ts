@@ -63,6 +63,17 @@ export function copyBytes(source: Buffer, start: number, end: number, target: Bu
   return at + end - start;
 }
 
+/** Decodes UTF-8. Names and numbers are short and ASCII, and for those a loop is quicker than a call into Node. */
+export function textAt(bytes: Buffer, start: number, end: number): string {
+  if (end - start > 12) return bytes.toString('utf8', start, end);
+  let text = '';
+  for (let at = start; at < end; at++) {
+    if (bytes[at] > 0x7f) return bytes.toString('utf8', start, end);
+    text += String.fromCharCode(bytes[at]);
+  }
+  return text;
+}
+
 /** The messages `from` up to `to`, last first, each with its comma. */
 export function reversed(bytes: Buffer, offsets: ArrayLike<number>, from: number, to: number): Batch {
   const target = Buffer.allocUnsafe(offsets[to] - offsets[from]);

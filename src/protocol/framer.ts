@@ -6,6 +6,25 @@ export const OVERLONG = Symbol('overlong line');
 
 const NOTHING = Buffer.alloc(0);
 
+/** A finished line's buffer is used for the next long one, since fresh memory is slow to touch. */
+let spare = NOTHING;
+const MIN_SPARE_USE_BYTES = 16 * 1024;
+const MAX_SPARE_BYTES = 4 * 1024 * 1024;
+
+function allocate(least: number, wanted: number): Buffer<ArrayBuffer> {
+  if (least < MIN_SPARE_USE_BYTES || least > spare.length) return Buffer.allocUnsafe(wanted);
+  const buffer = spare;
+  spare = NOTHING;
+  return buffer;
+}
+
+/** For a few bytes, a loop is quicker than a call into Node. */
+function findLineFeed(chunk: Buffer, from: number): number {
+  if (chunk.length - from > 64) return chunk.indexOf(LF, from);
+  for (let at = from; at < chunk.length; at++) if (chunk[at] === LF) return at;
+  return -1;
+}
+
 /** Cuts a stream of bytes into lines ended by LF or CRLF, skipping empty ones. */
 export class Framer {
   maxLineBytes: number;
@@ -32,16 +51,22 @@ export class Framer {
     return this.#partial.length;
   }
 
-  /** The chunk is in use until `next` returns undefined, and lines may be views of it. */
+  /** The chunk is in use until `next` returns undefined or `keep` is called. */
   feed(chunk: Buffer): void {
     this.#chunks.pushBack(chunk);
     this.#queuedBytes += chunk.length;
   }
 
+  /** Copies the chunk fed last if lines are left in it, so that its memory can be used again. */
+  keep(chunk: Buffer): void {
+    if (this.#chunks.back === chunk) this.#chunks.pushBack(Buffer.from(this.#chunks.popBack()));
+  }
+
+  /** A line is valid until the next call on any framer. */
   next(): Buffer | typeof OVERLONG | undefined {
     for (let chunk = this.#chunks.front; chunk !== undefined; chunk = this.#chunks.front) {
       const start = this.#offset;
-      const lineFeed = chunk.indexOf(LF, start);
+      const lineFeed = findLineFeed(chunk, start);
       const ended = lineFeed >= 0;
       const end = ended ? lineFeed : chunk.length;
       this.#offset = end + 1;
@@ -72,7 +97,7 @@ export class Framer {
       return textLength === 0 ? undefined : chunk.subarray(start, start + textLength);
     }
     if (length > this.#partial.length) {
-      const grown = Buffer.allocUnsafe(ended ? length : Math.min(length * 3, this.maxLineBytes + 1));
+      const grown = allocate(length, ended ? length : Math.min(length * 3, this.maxLineBytes + 1));
       this.#partial.copy(grown, 0, 0, this.#partialLength);
       this.#partial = grown;
     }
@@ -85,6 +110,7 @@ export class Framer {
 
   #takePartial(): Buffer {
     const partial = this.#partial;
+    if (partial.length > spare.length && partial.length <= MAX_SPARE_BYTES) spare = partial;
     this.#partial = NOTHING;
     this.#partialLength = 0;
     return partial;

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { type QueueError, RequestError, refusal } from '../queue/errors.js';
-import type { Batch } from './batch.js';
+import { type Batch, textAt } from './batch.js';
 import {
   byteAt,
   CLOSE_ARRAY,
@@ -61,13 +61,13 @@ export class JsonReader {
 
   /** The next value's JSON text. */
   text(): string {
-    return this.#bytes.toString('utf8', this.#skipValue(), this.#at);
+    return textAt(this.#bytes, this.#skipValue(), this.#at);
   }
 
   string(): string {
     if (this.peek() !== QUOTE) throw malformed();
-    const text = this.text();
-    return text.includes('\\') ? JSON.parse(text) : text.slice(1, -1);
+    const text = textAt(this.#bytes, this.#skipValue() + 1, this.#at - 1);
+    return text.includes('\\') ? JSON.parse(`"${text}"`) : text;
   }
 
   /** Calls `visit` at each element of an array; it must read that element. */

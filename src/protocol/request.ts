@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { show } from '../queue/checks.js';
 import { hasCode, type QueueError, RequestError, refusal } from '../queue/errors.js';
 import { ACTIONS, type ActionName, actionNamed, MAX_RECEIPTS, wireName } from './actions.js';
-import { type Batch, batchOf, EMPTY_BATCH, messageAt, messagesOf } from './batch.js';
+import { type Batch, batchOf, EMPTY_BATCH, messageAt, messagesOf, textAt } from './batch.js';
 import { JsonReader, malformed, withoutLineBreaks } from './json-reader.js';
 import { PARAMETERS, type ParameterName, type ParameterValues } from './parameters.js';
 import { CLOSE_ARRAY, COMMA, CR, LF, OPEN_ARRAY, OPEN_OBJECT, QUOTE, skipSpace } from './scanner.js';
@@ -44,9 +44,18 @@ function readArguments(reader: JsonReader, envelope: Envelope): void {
   });
 }
 
+/** Printable ASCII needs neither of the two checks that call into Node, which cost a short line more than this. */
+function isShortAndPlain(line: Buffer): boolean {
+  if (line.length > 100) return false;
+  let flags = 0;
+  for (let at = 0; at < line.length; at++) flags |= line[at] | (line[at] - 0x20);
+  return (flags & 0x80) === 0;
+}
+
 /** Reads `[action, args?, kwargs?, id?]`. The line is rewritten in place. */
 export function readLine(line: Buffer): Envelope {
-  if (!isUtf8(line)) throw malformed();
+  const isPlain = isShortAndPlain(line);
+  if (!isPlain && !isUtf8(line)) throw malformed();
   const reader = new JsonReader(line);
   reader.expect(OPEN_ARRAY);
   const envelope: Envelope = { action: reader.string(), args: EMPTY_BATCH, kwargs: [], id: undefined };
@@ -57,7 +66,7 @@ export function readLine(line: Buffer): Envelope {
   }
   reader.expect(CLOSE_ARRAY);
   reader.expectEnd();
-  if (line.includes(CR)) dropLineBreaks(envelope);
+  if (!isPlain && line.includes(CR)) dropLineBreaks(envelope);
   return envelope;
 }
 
@@ -95,7 +104,8 @@ function dropLineBreaks(envelope: Envelope): void {
 function scalarOf(json: Buffer): unknown {
   if (json[0] === OPEN_ARRAY) return [];
   if (json[0] === OPEN_OBJECT) return {};
-  const text = json.toString();
+  const text = textAt(json, 0, json.length);
+  if (text === 'null') return null;
   return json[0] === QUOTE || json[0] > OPEN_ARRAY ? JSON.parse(text) : Number(text);
 }
 

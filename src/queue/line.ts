@@ -38,7 +38,7 @@ export abstract class Waiter implements Link<Waiter> {
  */
 export class Line {
   readonly #waiters = new Chain<Waiter>();
-  readonly #overdue = new Set<Waiter>();
+  #overdue: Set<Waiter> | undefined = undefined;
   readonly #onEmpty: (() => void) | undefined;
   #size = 0;
   #looks = 0;
@@ -141,7 +141,7 @@ export class Line {
       if (waiter.withdrawn === undefined) this.#startClock(waiter);
     } else {
       this.#lastEmptyLook = this.#looks;
-      if (this.#overdue.size > 0) for (const late of this.#overdue) this.#runOut(late);
+      if (this.#overdue !== undefined) for (const late of this.#overdue) this.#runOut(late);
     }
   }
 
@@ -151,14 +151,14 @@ export class Line {
       this.#runOut(waiter);
       return;
     }
-    this.#overdue.delete(waiter);
+    this.#overdue?.delete(waiter);
     waiter.alarm ??= new Alarm(() => this.#runOut(waiter));
     waiter.alarm.setIn(waiter.timeoutMs);
   }
 
   #runOut(waiter: Waiter): void {
     if (this.hasWaited(waiter)) this.#end(waiter);
-    else this.#overdue.add(waiter);
+    else this.#overdue = (this.#overdue ?? new Set()).add(waiter);
   }
 
   #end(waiter: Waiter): void {
@@ -179,7 +179,7 @@ export class Line {
     waiter.inLine = false;
     waiter.alarm?.clear();
     this.#waiters.remove(waiter);
-    if (this.#overdue.size > 0) this.#overdue.delete(waiter);
+    this.#overdue?.delete(waiter);
     if (--this.#size === 0) this.#onEmpty?.();
   }
 }

@@ -5,6 +5,7 @@ import type { Logger } from '../protocol/logger.js';
 import { failure, type Reply } from '../protocol/reply.js';
 import { messageOf, refusal, systemCode } from '../queue/errors.js';
 import { ignore } from '../queue/maybe-promise.js';
+import { withSharedReads } from './shared-reads.js';
 
 /** How long a connection may take over its TLS handshake and its token. */
 const UNTRUSTED_MS = 10_000;
@@ -15,6 +16,8 @@ const TLS_HANDSHAKE = 0x16;
 /** What a listener speaks. */
 export interface Dialect {
   readonly scheme: string;
+  /** Whether it is done with each chunk of input by the end of its event. */
+  readonly sharesReads: boolean;
   /** Serves a connection, and returns the way to wind it down. It calls `onTrusted` to lift the deadline. */
   serve(socket: Socket, onTrusted: () => void): () => void;
   /** A whole reply, for a connection that is turned away. */
@@ -40,7 +43,10 @@ export class Doorway {
 
   create(dialect: Dialect, tls: SecureContext | undefined): Server {
     const options = { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_MS };
-    const listener = createServer(options, (socket) => this.#accept(socket, dialect, tls));
+    const pauseOnConnect = dialect.sharesReads && tls === undefined;
+    const listener = createServer({ ...options, pauseOnConnect }, (socket) =>
+      this.#accept(pauseOnConnect ? withSharedReads(socket) : socket, dialect, tls),
+    );
     listener.once('listening', () => {
       this.#listeners.push(listener);
       listener.on('error', (error) =>
@@ -77,16 +83,10 @@ export class Doorway {
 
     const turnAway = (stream: Socket, error: Error): void => void stream.end(dialect.render(failure(error))).resume();
     const begin = (stream: Socket): void => {
-      if (isWelcome)
-        this.#open.set(
-          socket,
-          dialect.serve(stream, () => clearTimeout(deadline)),
-        );
-      else
-        turnAway(
-          stream,
-          refusal('busy', `all ${this.#maxConnections} connections are in use; raise --max-connections`),
-        );
+      const onTrusted = (): void => clearTimeout(deadline);
+      const advice = `all ${this.#maxConnections} connections are in use; raise --max-connections`;
+      if (isWelcome) this.#open.set(socket, dialect.serve(stream, onTrusted));
+      else turnAway(stream, refusal('busy', advice));
     };
     if (tls === undefined) {
       begin(socket);

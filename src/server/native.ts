@@ -70,6 +70,7 @@ export class NativeConnection {
       if (this.#state !== 'open') return;
       this.#framer.feed(chunk);
       this.#pump();
+      this.#framer.keep(chunk);
     });
     stream.on('end', () => {
       if (this.#state !== 'open') return;
@@ -217,11 +218,10 @@ export class NativeConnection {
     this.#send(failure(error), undefined);
   }
 
-  #send({ status, result }: Reply, id: number | undefined): void {
-    if (status === 'error:unknown') this.#service.logger.error({ reply: result.join('') }, 'a request failed');
-    this.#outbox.add(`["${status}",`);
-    for (const part of result) this.#outbox.add(part);
-    this.#outbox.add(id === undefined ? ']\r\n' : `,${id}]\r\n`);
+  #send(reply: Reply, id: number | undefined): void {
+    if (reply.status === 'error:unknown')
+      this.#service.logger.error({ reply: reply.result.join('') }, 'a request failed');
+    this.#outbox.addReply(reply, id);
   }
 
   #holdInput(bytes: number): boolean {

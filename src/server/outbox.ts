@@ -1,16 +1,17 @@
 import type { Writable } from 'node:stream';
-import type { Part } from '../protocol/reply.js';
+import { type Part, type Reply, STATUSES } from '../protocol/reply.js';
 import type { Budget } from '../store/budget.js';
 
 /** A part this large is written from where it lies; smaller ones are cheaper to copy together. */
 const MIN_UNCOPIED_BYTES = 4096;
+
+const OPENINGS = new Map(STATUSES.map((status) => [status, `["${status}",`]));
 
 /** Gathers replies into few writes, and counts what a slow reader leaves unsent against the memory limit. */
 export class Outbox {
   readonly #stream: Writable;
   readonly #budget: Budget;
   #parts: Part[] = [];
-  #text = '';
   #bytes = 0;
   #charged = 0;
 
@@ -24,31 +25,28 @@ export class Outbox {
     return this.#bytes;
   }
 
+  addReply({ status, result }: Reply, id: number | undefined): void {
+    this.add(OPENINGS.get(status) as string);
+    for (const part of result) this.add(part);
+    if (id !== undefined) this.#parts.push(',', `${id}`);
+    this.add(']\r\n');
+  }
+
   add(part: Part): void {
     this.#bytes += part.length;
-    if (typeof part === 'string') this.#text += part;
-    else {
-      this.#parts.push(this.#text, part);
-      this.#text = '';
-    }
+    this.#parts.push(part);
   }
 
   flush(): void {
     if (this.#bytes === 0) return;
     const stream = this.#stream;
     const parts = this.#parts;
-    const text = this.#text;
     const bytes = this.#bytes;
-    this.#text = '';
+    this.#parts = [];
     this.#bytes = 0;
-    if (parts.length > 0) this.#parts = [];
     if (stream.destroyed || stream.writableEnded) return;
-    if (parts.length === 0) stream.write(text);
-    else {
-      parts.push(text);
-      if (bytes < MIN_UNCOPIED_BYTES) stream.write(join(parts, 0, parts.length));
-      else writeLarge(stream, parts);
-    }
+    if (bytes < MIN_UNCOPIED_BYTES) stream.write(join(parts, 0, parts.length));
+    else writeLarge(stream, parts);
     this.recount();
   }
 
@@ -73,17 +71,39 @@ function writeLarge(stream: Writable, parts: Part[]): void {
   stream.uncork();
 }
 
+/** What stands between messages is a few ASCII characters, which a loop copies quicker than a call into Node. */
+const MAX_LOOPED_LENGTH = 24;
+
+function writeText(text: string, target: Buffer, at: number): number {
+  if (text.length > MAX_LOOPED_LENGTH) return target.write(text, at);
+  for (let i = 0; i < text.length; i++) {
+    const code = text.charCodeAt(i);
+    if (code > 0x7f) return target.write(text, at);
+    target[at + i] = code;
+  }
+  return text.length;
+}
+
 export function join(parts: readonly Part[], from: number, to: number): Buffer {
-  let length = 0;
-  for (let i = from; i < to; i++) length += Buffer.byteLength(parts[i]);
-  const joined = Buffer.allocUnsafe(length);
-  for (let i = from, at = 0; i < to; i++) {
+  let most = 0;
+  for (let i = from; i < to; i++) {
     const part = parts[i];
-    if (typeof part === 'string') at += joined.write(part, at);
+    most +=
+      typeof part !== 'string'
+        ? part.length
+        : part.length > MAX_LOOPED_LENGTH
+          ? Buffer.byteLength(part)
+          : part.length * 3;
+  }
+  const joined = Buffer.allocUnsafe(most);
+  let at = 0;
+  for (let i = from; i < to; i++) {
+    const part = parts[i];
+    if (typeof part === 'string') at += writeText(part, joined, at);
     else {
       joined.set(part, at);
       at += part.length;
     }
   }
-  return joined;
+  return joined.subarray(0, at);
 }

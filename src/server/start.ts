@@ -36,6 +36,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   const http = new HttpDialect(service, new BrowserGuard(isLoopback(host), settings.allowHosts), pages);
   const native: Dialect = {
     scheme: 'zenq',
+    sharesReads: true,
     render: lineOf,
     serve(socket, onTrusted) {
       const connection = new NativeConnection(socket, service, onTrusted);

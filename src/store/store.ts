@@ -77,6 +77,7 @@ export interface Store {
   readonly diskBytes: number;
 
   attach(host: StoreHost): void;
+  /** The bytes of the batch are valid only during the call. */
   push(queue: string, messages: Batch, terms: PushTerms): MaybePromise<void>;
   /** Takes all it can of what is wanted, so a short parcel that is not capped means an empty queue. */
   take(queue: string, want: Want): MaybePromise<Parcel>;

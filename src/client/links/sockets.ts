@@ -1,14 +1,12 @@
 import { once } from 'node:events';
 import { connect, isIP, type Socket } from 'node:net';
+import { readInto } from '../../protocol/read-buffer.js';
 import { messageOf, systemCode } from '../../queue/errors.js';
 import { ignore } from '../../queue/maybe-promise.js';
 import { type Address, labelOf } from '../address.js';
 import { type LinkSettings, Misconfigured } from './link.js';
 
 export type SocketAddress = Exclude<Address, { kind: 'local' }>;
-
-/** Every read is dealt with before the next, so all sockets can share one buffer. */
-const readBuffer = Buffer.allocUnsafeSlow(256 * 1024);
 
 function explainTls(error: unknown, label: string): unknown {
   const code = systemCode(error) ?? '';
@@ -33,11 +31,7 @@ export async function openSocket(
   settings: LinkSettings,
   onChunk?: (chunk: Buffer) => void,
 ): Promise<Socket> {
-  const callback = (length: number): boolean => {
-    onChunk?.(readBuffer.subarray(0, length));
-    return true;
-  };
-  const onread = onChunk && { buffer: readBuffer, callback };
+  const onread = onChunk && readInto(onChunk);
   const isSecure = address.kind !== 'unix' && address.tls;
   let socket: Socket;
   if (address.kind === 'unix') socket = connect({ path: address.path, onread });

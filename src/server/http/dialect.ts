@@ -40,6 +40,7 @@ interface Peer {
 /** The HTTP routes. The same broker runs their requests as runs those of the native port. */
 export class HttpDialect implements Dialect {
   readonly scheme = 'http';
+  readonly sharesReads = false;
   readonly #peers = new WeakMap<Socket, Peer>();
   readonly #http: Server;
 

@@ -199,11 +199,7 @@ export class MemoryStore implements Store {
     const safe = this.#backing.commit();
     this.#timetable.arm();
     const { woken } = this.#rules;
-    if (woken.size > 0) {
-      const queues = [...woken];
-      woken.clear();
-      for (const queue of queues) this.#host?.wake(queue.name);
-    }
+    if (woken.length > 0) for (const queue of woken.splice(0)) this.#host?.wake(queue.name);
     if (safe === undefined) return result;
     return result instanceof Promise ? Promise.all([result, safe]).then(([value]) => value) : safe.then(() => result);
   }

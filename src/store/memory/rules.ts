@@ -32,7 +32,7 @@ function isOnLastAttempt(run: Run): boolean {
 export class Rules {
   readonly leases = new Leases();
   /** Queues that have gained a ready message, for the caller to announce. */
-  readonly woken = new Set<QueueState>();
+  readonly woken: QueueState[] = [];
   /** The time of the operation under way. */
   now = 0;
 
@@ -83,7 +83,7 @@ export class Rules {
       else from += this.inventory.store(queue, batch, from, keys ? from + 1 : batch.count, terms, this.#placeNew);
     }
     this.#count(queue, 'pushed', queue.size - before);
-    if (delayMs === 0) this.woken.add(queue);
+    if (delayMs === 0) this.#wake(queue);
   }
 
   /** Takes ready messages out of line and holds them. */
@@ -115,7 +115,7 @@ export class Rules {
     for (const run of runs.toReversed()) {
       run.queue.addReady(run, end);
       this.timetable.book(run);
-      this.woken.add(run.queue);
+      this.#wake(run.queue);
     }
   }
 
@@ -232,7 +232,7 @@ export class Rules {
 
   #enqueue(run: Run, end: End): void {
     this.#makeReady(run, end);
-    this.woken.add(run.queue);
+    this.#wake(run.queue);
     this.backing.changed(run);
   }
 
@@ -262,6 +262,10 @@ export class Rules {
       queue.delayed -= run.count;
     }
     run.state = 'held';
+  }
+
+  #wake(queue: QueueState): void {
+    if (this.woken.at(-1) !== queue) this.woken.push(queue);
   }
 
   #count(queue: QueueState, total: keyof Totals, count: number): void {

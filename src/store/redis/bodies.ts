@@ -17,7 +17,10 @@ export function runsOf({ bytes, offsets, count }: Batch, { keys, end }: PushTerm
   for (let from = 0; from < count; ) {
     const most = keys === undefined ? Math.min(count - from, MAX_RUN_MESSAGES) : 1;
     const to = from + Math.max(countThatFits(offsets, from, 1, most, MAX_RUN_BYTES), 1);
-    const body = end === 'back' ? bytes.subarray(offsets[from], offsets[to]) : reversed(bytes, offsets, from, to).bytes;
+    const body =
+      end === 'back'
+        ? Buffer.from(bytes.subarray(offsets[from], offsets[to]))
+        : reversed(bytes, offsets, from, to).bytes;
     args.push(to - from, keys?.[from] ?? '', body);
     from = to;
   }
