@@ -1,4 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { Broker } from '../dist/broker/broker.js';
+import { Caller } from '../dist/broker/caller.js';
 import { SILENT } from '../dist/protocol/logger.js';
 import { Budget } from '../dist/store/budget.js';
 import { DiskStore } from '../dist/store/disk/disk-store.js';
@@ -191,4 +193,37 @@ test('however a log is mangled, it opens, and gives only messages that were push
     expect(found).toEqual(values.filter((value) => found.includes(value)));
     expect(found.length).toBeGreaterThanOrEqual(28);
   }
+});
+
+test.each(['front', 'back'])(
+  'pitfall 33: with no room at all, tiny messages are still worked off one by one from the %s',
+  async (end) => {
+    const disk = Object.assign(new SimulatedDisk(seeded(1)), { capacity: 512 * KiB });
+    const store = await open(disk, { maxDisk: Infinity });
+    for (const from of range(30)) await push(store, from === 0 ? 'old' : 'q', range(100, from * 100));
+    Object.defineProperty(disk, 'capacity', { value: 0, configurable: true });
+    for (const _ of range(2800)) {
+      const [{ receipt }] = await delivered(store.reserve('q', want(1, { end }), { leaseMs: 1e9, maxAttempts: 5 }));
+      expect(await store.ack([receipt])).toEqual([]);
+    }
+    await delivered(store.reserve('old', want(1), { leaseMs: 1e9, maxAttempts: 1 }));
+    Object.defineProperty(disk, 'capacity', { value: 512 * KiB });
+    await until(async () => (await outcome(push(store, 'new', [1]))) === undefined);
+    const reopened = await opened(disk.afterPowerCut());
+    await outcome(store.close());
+    const rest = [await takeAll(reopened), await takeAll(reopened, 'old'), await takeAll(reopened, 'old.dead')];
+    expect(rest).toEqual([range(100, end === 'front' ? 2900 : 100), range(99, 1), [0]]);
+  },
+);
+
+test('a wait that holds messages when the disk fails ends, and they are not lost', async () => {
+  const disk = new SimulatedDisk(seeded(1));
+  const store = await opened(disk);
+  const caller = new Caller(new Broker(store, new Budget(1e9), { order: 'fifo', maxMessage: 1e6, maxRequest: 1e6 }));
+  await push(store, 'q', ['a']);
+  const reply = new Promise((resolve) => caller.run({ action: 'pull_many', values: { queue: 'q', n: 3 } }, 1, resolve));
+  vi.spyOn(disk, 'write').mockRejectedValueOnce(new Error('EIO'));
+  await outcome(push(store, 'other', [1]));
+  await until(async () => (await outcome(push(store, 'q', ['b']))) === undefined);
+  expect([(await reply).code, await takeAll(store)]).toEqual(['unavailable', ['a', 'b']]);
 });

@@ -25,6 +25,8 @@ export interface DiskOptions {
 }
 
 const MAX_RELOAD_PAUSE_MS = 5000;
+/** A failure sooner than this after the last counts as the same one. */
+const HEALTHY_MS = 60_000;
 
 /**
  * The memory store's rules over a log on disk. When the disk fails, what is in memory is ahead of
@@ -38,6 +40,8 @@ export class DiskStore implements Store {
   #loaded: { queues: MemoryStore; log: Log; budget: Budget } | undefined;
   #reloading: Promise<void> | undefined;
   #host: StoreHost | undefined;
+  #pauseMs = 0;
+  #lastTryAt = -Infinity;
 
   private constructor(
     private readonly disk: Disk,
@@ -135,7 +139,16 @@ export class DiskStore implements Store {
 
     const budget = new Budget(this.options.budget.limit, this.options.budget);
     const nextId = (): number => queues.inventory.nextId;
-    const log = new Log({ disk, space, segments, budget, fsyncMs, nextId, onFailure: (cause) => this.#reload(cause) });
+    const log = new Log({
+      disk,
+      space,
+      segments,
+      budget,
+      fsyncMs,
+      logger,
+      nextId,
+      onFailure: (cause) => this.#reload(cause),
+    });
     const queues = new MemoryStore(budget, log, this.totals);
     const { inventory } = queues;
     inventory.nextId = Math.max(inventory.nextId, replay.nextId);
@@ -165,8 +178,14 @@ export class DiskStore implements Store {
     this.trouble = `the disk failed (${messageOf(cause)})`;
     logger.error({ error: messageOf(cause) }, 'the disk failed; reading the log again');
     this.#reloading = (async () => {
-      for (let pauseMs = 10; this.trouble !== undefined; pauseMs = Math.min(pauseMs * 4, MAX_RELOAD_PAUSE_MS)) {
-        await pause(pauseMs, signal);
+      // Waits hold messages of the state that is being dropped, so they must end; a look now fails them.
+      await Promise.resolve();
+      for (const queue of this.#host?.waiting().keys() ?? []) this.#host?.wake(queue);
+      while (this.trouble !== undefined) {
+        const now = performance.now();
+        this.#pauseMs = now - this.#lastTryAt > HEALTHY_MS ? 10 : Math.min(this.#pauseMs * 4, MAX_RELOAD_PAUSE_MS);
+        this.#lastTryAt = now;
+        await pause(this.#pauseMs, signal);
         if (signal.aborted) return;
         try {
           await this.#unload();
@@ -176,9 +195,7 @@ export class DiskStore implements Store {
         }
       }
       logger.info({}, 'the disk is serving again');
-      if (this.#host === undefined) return;
-      this.attach(this.#host);
-      for (const queue of this.#host.waiting().keys()) this.#host.wake(queue);
+      if (this.#host !== undefined) this.attach(this.#host);
     })();
   }
 }

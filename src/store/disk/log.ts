@@ -1,3 +1,4 @@
+import type { Logger } from '../../protocol/logger.js';
 import { Alarm } from '../../queue/alarm.js';
 import { messageOf, refusal } from '../../queue/errors.js';
 import { ignore, type MaybePromise } from '../../queue/maybe-promise.js';
@@ -5,6 +6,7 @@ import type { Budget } from '../budget.js';
 import { type Backing, charge } from '../memory/backing.js';
 import type { Block } from '../memory/block.js';
 import type { Run } from '../memory/run.js';
+import { Arrears, addRange } from './arrears.js';
 import { Cache } from './cache.js';
 import type { Disk } from './disk.js';
 import { ADD, encodeRemove, encodeRun, FIRST, FLAGS_AT, LAST, PLACE, RECORD_BYTES, WallOffset } from './record.js';
@@ -27,6 +29,7 @@ export interface LogParts {
   readonly segments: Segment[];
   readonly budget: Budget;
   readonly fsyncMs: number;
+  readonly logger: Logger;
   nextId(): number;
   /** Called once. The log is of no further use. */
   onFailure(cause: unknown): void;
@@ -47,6 +50,7 @@ export class Log implements Backing {
   /** The last record of the group being made. */
   #groupEnd: Buffer | undefined;
   #removals: number[] = [];
+  #arrears: Arrears | undefined;
   #liveBytes = 0;
   #lastReadAhead: Run | undefined;
   #upkeep: Promise<void> | undefined;
@@ -86,6 +90,7 @@ export class Log implements Backing {
     const unwritten = this.#writer.unwrittenBytes;
     if (unwritten > MAX_UNWRITTEN_BYTES) throw refusal('busy', 'the disk is not keeping up; try again');
     try {
+      if (this.#arrears !== undefined) throw diskIsFull();
       this.#parts.space.admit(this.#writer.bytes, unwritten + bytes + count * 4 + runs * RECORD_BYTES * 2);
     } catch (error) {
       this.#upkeepAlarm.setWithin(10);
@@ -105,18 +110,17 @@ export class Log implements Backing {
   }
 
   changed(run: Run): void {
+    if (this.#owed()?.blocks.add(run.block)) return;
     this.#append(encodeRun(PLACE, run, run.count, this.#wall.value));
   }
 
   removed({ id, count, block }: Run): void {
-    const removals = this.#removals;
-    const last = removals.length - 2;
-    if (last >= 0 && removals[last] + removals[last + 1] === id) removals[last + 1] += count;
-    else removals.push(id, count);
+    addRange(this.#owed()?.removals ?? this.#removals, id, count);
     const where = this.#whereabouts.get(block) as Whereabouts;
     if (block.liveBytes > 0) this.#reckon(where);
     else {
       this.#outdate(where);
+      this.#arrears?.blocks.delete(block);
       block.bytes = undefined;
     }
   }
@@ -149,7 +153,35 @@ export class Log implements Backing {
     this.#upkeepAlarm.clear();
     await this.#upkeep;
     await this.#cache.idle();
+    this.#payArrears();
     await this.#writer.close();
+  }
+
+  #owed(): Arrears | undefined {
+    if (this.#arrears === undefined && this.#parts.space.isExhausted) {
+      this.#arrears = new Arrears();
+      this.#parts.logger.error(
+        {},
+        'the disk has no room to record pulls and acks; until it has, a crash would deliver their messages again',
+      );
+    }
+    return this.#arrears;
+  }
+
+  #payArrears(): void {
+    const arrears = this.#arrears;
+    if (arrears === undefined) return;
+    this.#arrears = undefined;
+    if (arrears.removals.length > 0) this.#append(encodeRemove(arrears.removals));
+    for (const block of arrears.blocks) {
+      for (const run of block.runs()) this.#append(encodeRun(PLACE, run, run.count, this.#wall.value));
+    }
+    this.commit()?.catch(ignore);
+  }
+
+  async #refreshSpace(): Promise<void> {
+    await this.#parts.space.refresh();
+    if (!this.#parts.space.needsSpare) this.#payArrears();
   }
 
   #append(record: Buffer, where?: Whereabouts): void {
@@ -226,7 +258,7 @@ export class Log implements Backing {
    */
   async #compact(): Promise<void> {
     const { space } = this.#parts;
-    await space.refresh();
+    await this.#refreshSpace();
     // One pass over the log at most, in case rewriting cannot win anything back.
     for (let left = this.#writer.segments.size; left > 0 && !this.#isStopping; left--) {
       const segment = this.#writer.oldestSealed;
@@ -239,7 +271,7 @@ export class Log implements Backing {
       await this.#cache.idle();
       this.#writer.forget(segment);
       await space.discard(segment.name, segment.size);
-      await space.refresh();
+      await this.#refreshSpace();
     }
   }
 
@@ -250,9 +282,8 @@ export class Log implements Backing {
     const waste = bytes - this.#liveBytes;
     const tolerated = space.isTight(bytes) ? this.#liveBytes / 16 : this.#liveBytes;
     if (waste <= tolerated + 2 * space.segmentBytes) return false;
-    let live = 0;
-    for (const block of segment.blocks) live += (this.#whereabouts.get(block) as Whereabouts).liveShare;
-    return space.hasRoomToRewrite(live);
+    const sizes = [...segment.blocks].map((block) => (this.#whereabouts.get(block) as Whereabouts).liveShare);
+    return space.hasRoomToRewrite(sizes, this.#writer.reservedRoom);
   }
 
   async #rewrite(where: Whereabouts): Promise<void> {

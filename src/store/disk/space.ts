@@ -1,3 +1,4 @@
+import { CAN_NEVER_FIT } from '../../protocol/reply.js';
 import { formatSize } from '../../protocol/units.js';
 import { type QueueError, refusal, systemCode } from '../../queue/errors.js';
 import { type Disk, SPARE_NAMES, UNFINISHED_SPARE } from './disk.js';
@@ -49,6 +50,11 @@ export class Space {
     return this.#spares.size < SPARE_NAMES.length;
   }
 
+  /** The last spare is in use, and no more can be had. */
+  get isExhausted(): boolean {
+    return this.#spares.size === 0 && this.#free < this.segmentBytes;
+  }
+
   /** Whether pushes are, or are about to be, refused. */
   isTight(logBytes: number): boolean {
     return this.needsSpare || this.#free < HEADROOM_SEGMENTS * this.segmentBytes || logBytes > this.limit / 2;
@@ -56,18 +62,27 @@ export class Space {
 
   /** Throws `full` unless the log, now this large, may grow by this much. */
   admit(logBytes: number, growth: number): void {
+    if (growth + (HEADROOM_SEGMENTS + SPARE_NAMES.length + 1) * this.segmentBytes > this.limit) {
+      throw refusal(
+        'full',
+        `${CAN_NEVER_FIT} the disk limit of ${formatSize(this.limit)} allows; send less or raise --max-disk`,
+      );
+    }
     if (logBytes + growth + this.spareBytes + HEADROOM_SEGMENTS * this.segmentBytes > this.limit) {
       throw refusal(
         'full',
         `the disk limit of ${formatSize(this.limit)} is reached; pull messages or raise --max-disk`,
       );
     }
-    if (this.needsSpare || growth + this.segmentBytes > this.#free) throw diskIsFull();
+    if (this.needsSpare || growth + 2 * this.segmentBytes > this.#free) throw diskIsFull();
   }
 
-  /** Compaction may use a spare, since it then frees a segment. */
-  hasRoomToRewrite(bytes: number): boolean {
-    return bytes <= Math.max(this.#free, 0) + (this.#spares.size > 0 ? this.segmentBytes / 2 : 0);
+  /** Compaction may use the spares, since it then frees a segment. No record can straddle two of them. */
+  hasRoomToRewrite(sizes: number[], reservedRoom: number): boolean {
+    const needed = sizes.reduce((sum, size) => sum + size, 0) * 1.1;
+    if (needed + this.segmentBytes <= this.#free) return true;
+    const largest = sizes.reduce((most, size) => Math.max(most, size), 0);
+    return largest < this.segmentBytes / 2 && needed + 2 * largest <= this.spareBytes + reservedRoom;
   }
 
   spend(bytes: number): void {

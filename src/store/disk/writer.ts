@@ -1,7 +1,7 @@
 import { Alarm } from '../../queue/alarm.js';
 import { ignore } from '../../queue/maybe-promise.js';
 import { type Disk, segmentName } from './disk.js';
-import { ADD, encodeStart, FLAGS_AT, LAST, seal, TYPE_AT } from './record.js';
+import { encodeStart, FLAGS_AT, LAST, seal } from './record.js';
 import { Segment } from './segments.js';
 import { isOutOfSpace, type Space } from './space.js';
 
@@ -67,6 +67,11 @@ export class Writer<Owner> {
 
   get unwrittenBytes(): number {
     return (this.#next?.bytes ?? 0) + (this.#current?.bytes ?? 0);
+  }
+
+  /** What can be written with no more space from the file system. */
+  get reservedRoom(): number {
+    return Math.max(this.#active.reserved - this.#active.written - this.unwrittenBytes, 0);
   }
 
   /** The oldest segment, unless it is still being written. */
@@ -176,9 +181,7 @@ export class Writer<Owner> {
     try {
       await this.#writeActive(bytes);
     } catch (error) {
-      // The spares are for draining; a large push must not use them up.
-      const added = records.reduce((sum, record) => sum + (record[TYPE_AT] === ADD ? record.length : 0), 0);
-      if (!isOutOfSpace(error) || added > this.space.segmentBytes / 2) throw error;
+      if (!isOutOfSpace(error)) throw error;
       await this.disk.truncate(this.#active.name, this.#active.written);
       await this.#takeSpare(bytes.length, error);
       await this.#writeActive(bytes);
