@@ -138,6 +138,8 @@ describe.skipIf(lacks('redis-server'))('with Redis', () => {
     await a.pushMany(range(3000), { key: range(3000).map(String) });
     await a.release(await a.reserve(2500));
     expect((await a.peek(3000)).map(({ value }) => value)).toEqual(range(3000));
+    await a.reserve(3000, { leaseMs: 300 });
+    await untilStats(a, { ready: 3000 });
     await a.reserve(3000, { leaseMs: 300, maxAttempts: 1 });
     await untilStats(a.queue('default.dead'), { ready: 3000 });
     expect([await a.redrive(), await a.pullMany(1000), await a.purge()]).toEqual([3000, range(1000), 2000]);
@@ -162,6 +164,18 @@ describe.skipIf(lacks('redis-server'))('with Redis', () => {
     await a.push(2);
     await until(() => seen.length === 2);
     expect(seen).toEqual([1, 2]);
+  });
+
+  test('pushes keep their order while Redis loses its scripts', async () => {
+    const { redis, b } = await setUp();
+    const client = connect((await serve({ redis: (await proxyTo(redis.url, { delayMs: 4 })).url })).url);
+    const pushes = [];
+    for (const value of range(300)) {
+      pushes.push(client.pushMany([value]));
+      await (value % 50 === 25 ? redis.admin.script('FLUSH') : redis.admin.ping());
+    }
+    await Promise.all(pushes);
+    expect(await drain(b)).toEqual(range(300));
   });
 
   test('a Redis that hangs gives "unavailable" in bounded time', async () => {

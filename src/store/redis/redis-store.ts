@@ -279,6 +279,7 @@ export class RedisStore implements Store {
     onLate?: (runs: [...Fields[], Buffer][]) => void,
   ): Promise<Haul<Fields>> {
     const haul: Haul<Fields> = { runs: [], count: 0, bytes: 0, capped: false };
+    const moment = {};
     for (let why = 'bound'; haul.count < want.count && (why === 'bound' || why === 'count'); ) {
       const count = Math.min(want.count - haul.count, script === 'take' ? ALL : MAX_LEASES_PER_SCRIPT);
       const args = [
@@ -291,7 +292,10 @@ export class RedisStore implements Store {
       ];
       let reply: Taking<Fields>;
       try {
-        reply = await this.scripts.run<Taking<Fields>>(script, this.#keyOf(queue), args, (late) => onLate?.(late[2]));
+        reply = await this.scripts.run<Taking<Fields>>(script, this.#keyOf(queue), args, {
+          moment,
+          onLate: (late) => onLate?.(late[2]),
+        });
       } catch (error) {
         // What it has is out of Redis already, so it is handed over and not dropped.
         if (haul.count === 0) throw error;
@@ -325,11 +329,12 @@ export class RedisStore implements Store {
       byShard.get(Number(shard))?.push({ index, id, nonce });
     });
     for (const [shard, leases] of byShard) {
+      const moment = {};
       const chunks = chunksOf(leases, MAX_LEASES_PER_SCRIPT);
       for (const chunk of lastFirst ? chunks.reverse() : chunks) {
         const pairs = [...args];
         for (const { id, nonce } of chunk) pairs.push(id, nonce);
-        const stale = await this.scripts.run<number[]>(script, this.keys.shard(shard), pairs);
+        const stale = await this.scripts.run<number[]>(script, this.keys.shard(shard), pairs, { moment });
         for (const { index } of chunk) isStale[index] = false;
         for (const number of stale) isStale[chunk[number].index] = true;
       }

@@ -49,12 +49,23 @@ export function inTime<R>(answer: Promise<R>, onLate?: (result: R) => void): Pro
   });
 }
 
+function withoutComments(lua: string): string {
+  return lua.replace(/^\s*(--.*\n\s*)*/gm, '');
+}
+
 type Defined = Record<string, (args: Argument[]) => Promise<unknown[]>>;
+
+interface RunOptions<R> {
+  /** Shared by the scripts of one request, which then all take the time of the first. */
+  readonly moment?: { micros?: string };
+  onLate?(result: R): void;
+}
 
 /** The Lua scripts, one for each transition. */
 export class Scripts {
   private constructor(
     private readonly client: RedisClient,
+    private readonly pushText: Buffer,
     private readonly wakeChannel: string,
     private readonly totals: Totals,
     private readonly clock: (() => number) | undefined,
@@ -68,30 +79,43 @@ export class Scripts {
   ): Promise<Scripts> {
     const read = (name: string): Promise<string> => readFile(new URL(`./lua/${name}.lua`, import.meta.url), 'utf8');
     const prelude = await read('prelude');
-    // ioredis sends a script's text again when Redis has lost it.
+    const taking = await read('taking');
     for (const name of NAMES)
-      client.defineCommand(`zenqueue_${name}`, { numberOfKeys: 1, lua: prelude + (await read(name)) });
-    return new Scripts(client, wakeChannel, totals, clock);
+      client.defineCommand(`zenqueue_${name}`, { numberOfKeys: 1, lua: prelude + taking + (await read(name)) });
+    return new Scripts(
+      client,
+      Buffer.from(withoutComments(prelude + (await read('push')))),
+      wakeChannel,
+      totals,
+      clock,
+    );
   }
 
   /** Runs a script, and again for as long as it had only time to work through timers that were due. */
-  async run<R>(name: ScriptName, key: string, args: Argument[], onLate?: (result: R) => void): Promise<R> {
+  async run<R>(name: ScriptName, key: string, args: Argument[], { moment, onLate }: RunOptions<R> = {}): Promise<R> {
     for (;;) {
       if (this.client.status !== 'ready') throw new NotSent();
-      const answer = (this.client as unknown as Defined)[`zenqueue_${name}Buffer`]([
-        key,
-        this.wakeChannel,
-        this.clock?.() ?? '',
-        ...args,
-      ]);
-      const counted = answer.then((reply) => {
+      const all = [key, this.wakeChannel, moment?.micros ?? this.clock?.() ?? '', ...args];
+      const counted = this.#send(name, all).then((reply) => {
         for (let i = 0; i < TOTALS.length; i++) this.totals[TOTALS[i]] += reply[i] as number;
-        return Buffer.isBuffer(reply[TOTALS.length]) ? undefined : (reply[TOTALS.length] as R);
+        const [now, result] = reply.slice(TOTALS.length);
+        if (Buffer.isBuffer(result)) return undefined;
+        if (moment !== undefined) moment.micros = `${now}`;
+        return result as R;
       });
       const result = await inTime(counted, (late) => late !== undefined && onLate?.(late)).catch((error) => {
         throw explain(error);
       });
       if (result !== undefined) return result;
     }
+  }
+
+  /**
+   * A script is sent by its digest, and again as text if Redis has lost it. That second try would
+   * let later pushes overtake it, so a push always goes as text.
+   */
+  #send(name: ScriptName, args: Argument[]): Promise<unknown[]> {
+    if (name === 'push') return this.client.callBuffer('eval', [this.pushText, 1, ...args]) as Promise<unknown[]>;
+    return (this.client as unknown as Defined)[`zenqueue_${name}Buffer`](args);
   }
 }
