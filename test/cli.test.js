@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
@@ -11,7 +12,7 @@ import {
   tempDirectory,
   untilStats,
 } from './support/fixtures.js';
-import { CLI, freePort, launch, portOf, zenqueue } from './support/processes.js';
+import { CLI, freePort, launch, portOf, until, zenqueue } from './support/processes.js';
 import { range } from './support/random.js';
 import { lacks } from './support/tools.js';
 
@@ -155,6 +156,19 @@ describe('push and pull', () => {
     ]);
   });
 
+  test('a signal ends a pull whose reader is stuck, and what was not written goes back', async () => {
+    const { start, client } = await setUp();
+    await client.push('x'.repeat(5e6));
+    const pull = start(['pull']);
+    pull.child.stdout.pause();
+    await untilStats(client, { leased: 1 });
+    await until(() => pull.child.stdout.readableLength > 0);
+    pull.child.kill('SIGTERM');
+    await once(pull.child, 'exit');
+    pull.child.stdout.destroy();
+    expect(await statsOf(client)).toMatchObject({ ready: 1, leased: 0 });
+  });
+
   test('--follow goes on until it is interrupted', async () => {
     const { start, client } = await setUp();
     const pull = start(['pull', '--follow']);
@@ -210,6 +224,17 @@ describe('work', () => {
       stderr: expect.stringContaining('cannot run no-such-program'),
     });
     expect(await client.peek()).toMatchObject([{ attempt: 0 }]);
+  });
+
+  test('when the reader of its output goes, it stops and blames no message', async () => {
+    const { start, client } = await setUp();
+    const work = start(['work', '--max-attempts', '1', '--', 'cat']);
+    work.child.stdout.destroy();
+    await client.pushMany(range(3));
+    expect([(await work.exited).code, await client.stats()]).toMatchObject([
+      1,
+      { default: { ready: 3, totals: { dead: 0 } } },
+    ]);
   });
 
   test('Ctrl-C lets the running job finish; a second one stops it and hands its message back', async () => {

@@ -78,7 +78,8 @@ test.each([
   ['1\n\n{"a": 1,}\n4', ['1'], 'line 3 is not valid JSON'],
   ['1\n{"a": 1\n{"a": 2}\n', ['1'], 'line 2 is not valid JSON'],
   ['1\n"open\n3', ['1'], 'line 2 is not valid JSON'],
-  ['[1, 2\n[3, 4]\n', ['1'], 'line 3 is the last'],
+  ['[1, 2\n[3, 4]\n', ['1'], 'line 1 is not valid JSON'],
+  ['[1,\n2', ['1'], 'line 2 is the last'],
   ['1 2', [], 'line 1 is not valid JSON'],
   ['[\n1,\n\n nope,\n3]', ['1'], 'line 4 is not valid JSON'],
   ['[1,\n2,]', ['1', '2'], 'line 2 is not valid JSON'],
@@ -97,6 +98,9 @@ test('bytes that are not text are named by line, with the flag that helps', asyn
     expect.objectContaining({ message: expect.stringMatching(/^line 3 .*--encoding/) }),
   ]);
   expect(await read(readLines, bytes, { encoding: 'windows-1252' })).toEqual(['ok', 'café €']);
+  expect(await read(readLines, './a.png\0./b.png\0')).toEqual([
+    expect.objectContaining({ message: expect.stringContaining('NUL') }),
+  ]);
   expect(await read(readLines, Buffer.from('no\nmark', 'utf16le'))).toEqual(['no', 'mark']);
   expect(await read(readLines, Buffer.from('a\n\xf0\x9f', 'latin1'))).toEqual(['a', expect.any(InputError)]);
 });

@@ -1,8 +1,9 @@
-import { spawn } from 'node:child_process';
+import { type StdioOptions, spawn } from 'node:child_process';
+import type { Readable, Writable } from 'node:stream';
 import { systemCode } from '../queue/errors.js';
 import { ignore } from '../queue/maybe-promise.js';
 
-/** The command itself cannot be started, so no message is to blame. */
+/** The command cannot be started, or its output cannot be written, so no message is to blame. */
 export class CannotRun extends Error {}
 
 const STDERR_TAIL_BYTES = 2000;
@@ -21,18 +22,29 @@ export interface Job {
 }
 
 /** Runs the command for one message, with no shell. Rejects with the end of its stderr unless it exits with 0. */
-export function runJob({ command: [program, ...args], message, env, signal, beforeOutput }: Job): Promise<void> {
+export function runJob(job: Job): Promise<void> {
+  return run(job).catch((error) => {
+    const code = systemCode(error);
+    // A message that is too long for an argument, or holds a NUL, has only itself to blame.
+    if (code === undefined || code === 'E2BIG' || code === 'ERR_INVALID_ARG_VALUE') throw error;
+    throw new CannotRun(`cannot run ${job.command[0]} (${code})`);
+  });
+}
+
+function passOn(from: Readable | null, to: Writable, beforeOutput: () => void): void {
+  from?.on('data', (chunk: Buffer) => {
+    beforeOutput();
+    from.pause();
+    to.write(chunk, () => from.resume());
+  });
+}
+
+function run({ command: [program, ...args], message, env, signal, beforeOutput }: Job): Promise<void> {
   return new Promise((resolve, reject) => {
-    const child = spawn(
-      program,
-      args.map((arg) => (arg === '{}' ? message : arg)),
-      // In a group of its own, a job does not get the Ctrl-C that only asks us to finish up.
-      {
-        env: { ...process.env, ...env },
-        detached: HAS_PROCESS_GROUPS,
-        stdio: ['pipe', process.stdout.isTTY ? 'pipe' : 'inherit', 'pipe'],
-      },
-    );
+    const words = args.map((arg) => (arg === '{}' ? message : arg));
+    const stdio: StdioOptions = ['pipe', process.stdout.isTTY ? 'pipe' : 'inherit', 'pipe'];
+    // In a group of its own, a job does not get the Ctrl-C that only asks us to finish up.
+    const child = spawn(program, words, { env: { ...process.env, ...env }, detached: HAS_PROCESS_GROUPS, stdio });
     const kill = (how: NodeJS.Signals): void => {
       try {
         if (child.pid !== undefined) process.kill(HAS_PROCESS_GROUPS ? -child.pid : child.pid, how);
@@ -49,25 +61,20 @@ export function runJob({ command: [program, ...args], message, env, signal, befo
 
     let tail = Buffer.alloc(0);
     child.stdin?.on('error', ignore).end(`${message}\n`);
-    child.stdout?.on('data', (chunk: Buffer) => {
-      beforeOutput();
-      process.stdout.write(chunk);
-    });
     child.stderr?.on('data', (chunk: Buffer) => {
       tail = Buffer.concat([tail, chunk]).subarray(-STDERR_TAIL_BYTES);
-      beforeOutput();
-      process.stderr.write(chunk);
     });
-    child.on('error', (error) => {
-      const code = systemCode(error);
-      reject(code === 'ENOENT' || code === 'EACCES' ? new CannotRun(`cannot run ${program} (${code})`) : error);
-    });
+    passOn(child.stdout, process.stdout, beforeOutput);
+    passOn(child.stderr, process.stderr, beforeOutput);
+    child.on('error', reject);
     child.on('exit', () => setTimeout(() => [child.stdout?.destroy(), child.stderr?.destroy()], PIPE_GRACE_MS).unref());
     child.on('close', (status, killedBy) => {
       clearTimeout(killer);
       signal.removeEventListener('abort', stop);
       const reason = killedBy === null ? `exit ${status}` : `killed by ${killedBy}`;
       if (status === 0) resolve();
+      else if (killedBy === 'SIGPIPE' && !process.stdout.isTTY)
+        reject(new CannotRun('the reader of the output has gone'));
       else reject(new Error(tail.length === 0 ? reason : `${reason}: ${tail.toString().trim()}`));
     });
   });

@@ -4,9 +4,10 @@ import { backoffMs, isTransient } from '../client/backoff.js';
 import type { Client } from '../client/client.js';
 import { Holdings } from '../client/consumer/holdings.js';
 import { NO_LAST_ATTEMPT } from '../protocol/actions.js';
-import { pause } from '../queue/abort.js';
+import { onAbort, pause } from '../queue/abort.js';
 import { hasCode, messageOf } from '../queue/errors.js';
-import { interruptions } from './exit.js';
+import { ignore } from '../queue/maybe-promise.js';
+import { EXIT, interruptions } from './exit.js';
 import { type ClientFlags, durationFlag, integerFlag, withClient, withClientFlags, withExamples } from './flags.js';
 import { lineOfMessage, print } from './output.js';
 
@@ -19,6 +20,7 @@ interface PullFlags extends ClientFlags {
 }
 
 const LEASE_MS = 30_000;
+const STUCK_MS = 500;
 const MAX_BATCH = 1000;
 const MAX_BATCH_BYTES = 32 * 1024;
 
@@ -42,6 +44,18 @@ class Pace {
   }
 }
 
+/** Whether a write is still unfinished a moment after an interruption. */
+function stalls(writing: Promise<unknown>, signal: AbortSignal): Promise<boolean> {
+  return new Promise((resolve) => {
+    const giveUp = (): void => void setTimeout(resolve, STUCK_MS, true).unref();
+    const unwatch = onAbort(signal, giveUp);
+    writing
+      .then(ignore, ignore)
+      .then(() => resolve(false))
+      .then(unwatch);
+  });
+}
+
 /** Messages are leased, and acknowledged only once they have been written. */
 async function pull(client: Client<string>, flags: PullFlags): Promise<void> {
   const { first: signal } = interruptions();
@@ -59,11 +73,14 @@ async function pull(client: Client<string>, flags: PullFlags): Promise<void> {
     signal,
   };
   let written = 0;
+  let isStuck = false;
   try {
     for (let failures = 0; written < wanted && !signal.aborted; ) {
       try {
         const batch = holdings.add(await client.reserve(Math.min(wanted - written, pace.batchSize), options));
-        if (!(await print(batch.map(({ lease }) => lineOfMessage(lease.value, flags.json)).join('')))) break;
+        const printing = print(batch.map(({ lease }) => lineOfMessage(lease.value, flags.json)).join(''));
+        isStuck = await stalls(printing, signal);
+        if (isStuck || !(await printing)) break;
         for (const held of batch) holdings.ack(held);
         written += batch.length;
         failures = 0;
@@ -79,6 +96,8 @@ async function pull(client: Client<string>, flags: PullFlags): Promise<void> {
     holdings.surrender(undefined);
     await holdings.settled();
   }
+  // The unfinished write would keep the process alive.
+  if (isStuck) process.exit(EXIT.failure);
   if (failure !== undefined && !flags.follow)
     throw new Error(`some messages may be delivered again: ${messageOf(failure)}`);
 }

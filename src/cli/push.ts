@@ -73,9 +73,10 @@ async function pushInput(client: Client<string>, flags: PushFlags, options: Push
       yield chunk;
     }
   };
+  const texts = decodeText(chunks(), flags.encoding);
   let sending: Promise<void> = Promise.resolve();
   try {
-    for await (const batch of (flags.json ? readJson : readLines)(decodeText(chunks(), flags.encoding))) {
+    for await (const batch of flags.json ? readJson(texts, size === 0) : readLines(texts)) {
       if (batch.length === 0) continue;
       await sending;
       sending = deliver(client, batch, options, progress);

@@ -6,10 +6,12 @@ export class NotText extends Error {}
 
 const SNIFF_BYTES = 4;
 
-/** Text holds no NUL, so one in the first character or two is half of a UTF-16 unit. */
+/** UTF-16 with no mark shows by a zero in most of its units, always on the same side. */
 function guessEncoding(head: Buffer): string {
-  const zero = head.subarray(0, 64).indexOf(0);
-  return zero < 0 ? 'utf-8' : zero % 2 === 1 ? 'utf-16le' : 'utf-16be';
+  const sample = head.subarray(0, 64);
+  const [even, odd] = [0, 1].map((side) => sample.filter((byte, at) => byte === 0 && at % 2 === side).length);
+  if (Math.min(even, odd) > 0 || Math.max(even, odd) <= sample.length / 4) return 'utf-8';
+  return odd > 0 ? 'utf-16le' : 'utf-16be';
 }
 
 /** Whether more bytes could change what the first ones say. A slow pipe's first line must not wait for nothing. */

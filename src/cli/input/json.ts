@@ -23,6 +23,8 @@ class Splitter {
   #inString = false;
   #isEscaped = false;
   #hasElements = false;
+  #lastTokenLine = 0;
+  #endsValue = false;
 
   /** The first line was a whole array, and nothing has followed it yet. */
   get isAtCrossroads(): boolean {
@@ -58,6 +60,13 @@ class Splitter {
           cut(at, 0);
           this.#pendingLine = this.line;
         } else if (this.isAtCrossroads) this.#readAsLines(cut(at, 0));
+
+        // Said at once: on a pipe that stays open, a missing bracket would swallow every later line.
+        if (this.#depth > 0 && this.line > this.#lastTokenLine && this.#endsValue && !',:]}'.includes(text[at])) {
+          throw new InputError(this.#lastTokenLine, 'is not valid JSON: a bracket or a comma is missing at its end');
+        }
+        this.#lastTokenLine = this.line;
+        this.#endsValue = code !== 0x2c && code !== 0x3a && code !== 0x5b && code !== 0x7b;
 
         if (code === 0x22) this.#inString = true;
         else if (code === 0x5b || code === 0x7b) {
@@ -139,14 +148,14 @@ async function soon<T>(next: Promise<T>): Promise<T | undefined> {
   return Promise.race([next, silence]).finally(() => clearTimeout(timer));
 }
 
-/** The messages of JSON input, as their own text, in batches as they arrive. */
-export async function* readJson(input: AsyncIterable<string>): AsyncGenerator<string[]> {
+/** The messages of JSON input, as their own text, in batches as they arrive. A pipe `isLive`; a file is not. */
+export async function* readJson(input: AsyncIterable<string>, isLive = false): AsyncGenerator<string[]> {
   const splitter = new Splitter();
   const texts = withLineFeeds(input);
   try {
     for (;;) {
       const next = texts.next();
-      if (splitter.isAtCrossroads && (await soon(next)) === undefined) {
+      if (isLive && splitter.isAtCrossroads && (await soon(next)) === undefined) {
         splitter.readAsLines();
         yield splitter.found.splice(0);
       }
