@@ -333,3 +333,35 @@ test('wrong options and URLs are refused at once, naming what is allowed', () =>
     ),
   ).toEqual(['..', 'a/b', 'x', 'y', 'default']);
 });
+
+test('pitfall 18: an ack that goes again under a new id does not make a lost push look stored', async () => {
+  const server = await serve();
+  const proxy = await proxyTo(server.url);
+  const [client, direct] = [connect(proxy.url), connect(server.url)];
+  await client.stats();
+  proxy.stall('client');
+  // So many stale receipts that the server cannot remember its answer.
+  const calls = [client.ack(range(10_000).map((i) => `${i}`.padEnd(30))), client.queue('mark').push(1)];
+  await untilStats(direct.queue('mark'), { ready: 1 });
+  proxy.stall('both');
+  proxy.record = true;
+  calls.push(client.push('never arrived'));
+  await until(() => proxy.sent.includes('never arrived'));
+  proxy.cut();
+  await Promise.all(calls);
+  expect([await drain(direct), await drain(direct.queue('mark'))]).toEqual([['never arrived'], [1]]);
+});
+
+test('over HTTP, a wait that outlasts the loss of another connection can still be ended', async () => {
+  const server = await serve();
+  const proxy = await proxyTo(server.httpUrl);
+  const [client, direct] = [connect(proxy.url), connect(server.url)];
+  const wait = outcome(client.pull());
+  await untilStats(direct, { waiting: 1 });
+  proxy.target = `http://127.0.0.1:${await freePort()}`;
+  await expect(client.queue('other').push(1)).rejects.toBeInstanceOf(ConnectionError);
+  await client.close();
+  await untilStats(direct, { waiting: 0 });
+  await direct.push('kept');
+  expect([await wait, await drain(direct)]).toEqual([expect.any(ClosedError), ['kept']]);
+});

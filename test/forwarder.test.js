@@ -56,9 +56,12 @@ test('while the target is away it holds one batch and keeps trying; a stop retur
   expect(await connect((await serve({ port })).url, { raw: true }).pullMany(100)).toEqual(texts);
 });
 
-test('a message that the target refuses is reported and kept, and blocks nothing', async () => {
-  const { near, far, source, target } = await setUp({ maxMessage: 50 });
-  const large = `"${'x'.repeat(100)}"`;
+test.each([
+  [{ maxMessage: 50 }, 'too_large'],
+  [{ maxMemory: 9000 }, 'full'],
+])('a message that a target with %j can never take is reported and kept, and blocks nothing', async (limit, code) => {
+  const { near, far, source, target } = await setUp(limit);
+  const large = `"${'x'.repeat(10_000)}"`;
   await source.pushMany(['1', '2', large, '3']);
   const refused = [];
   start({ from: near.url, to: far.url, onError: (_error, text) => refused.push(text) });
@@ -66,7 +69,7 @@ test('a message that the target refuses is reported and kept, and blocks nothing
   await untilStats(source, { leased: 0 });
   expect([refused, await source.queue('default.dead').peek()]).toMatchObject([
     [large],
-    [{ value: large, error: expect.stringContaining('too_large') }],
+    [{ value: large, error: expect.stringContaining(code) }],
   ]);
 });
 

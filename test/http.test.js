@@ -3,7 +3,7 @@ import { Server } from 'node:http';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { ACTIONS } from '../dist/protocol/actions.js';
-import { connect, drain, http, peer, serve, untilStats } from './support/fixtures.js';
+import { connect, drain, http, peer, serve, serveApart, untilStats } from './support/fixtures.js';
 import { range } from './support/random.js';
 
 async function setUp(options) {
@@ -220,4 +220,16 @@ test('/openapi.json is valid, and has every action that HTTP serves', async () =
   for (const action of Object.keys(ACTIONS)) {
     expect(`/${action}/` in spec.paths).toBe((await call('POST', `/${action}/`, 'x')).status !== 404);
   }
+});
+
+test('a body of a million tiny lines needs no object for each', async () => {
+  const server = await serveApart([], { env: { NODE_OPTIONS: '--max-old-space-size=64' } });
+  const headers = { 'content-type': 'application/x-ndjson' };
+  expect((await http(server.httpUrl, 'POST', '/queues/default', { body: '1\n'.repeat(1e6), headers })).status).toBe(
+    204,
+  );
+  expect((await http(server.httpUrl, 'POST', '/push_many', { body: `[[${'[\n],'.repeat(999_999)}1]]` })).status).toBe(
+    200,
+  );
+  expect(await connect(server.url).purge()).toBe(2e6);
 });

@@ -284,3 +284,25 @@ test('the memory of a session is bounded, and it says what it has forgotten', as
   expect((await b.ask(['hello', [], { session }]))[1].forgotten).toBeGreaterThan(50);
   expect((await b.ask(['ack', ['x'], {}, 1]))[0]).toBe('error:unknown');
 });
+
+test('pitfall 1: a dead waiter is noticed behind megabytes of pipelined requests', async () => {
+  const { a, client } = await setUp();
+  await new Promise((resolve) => a.socket.write(`["pull"]\n${'["ping"]\n'.repeat(200_000)}`, resolve));
+  await untilStats(client, { waiting: 1 });
+  a.socket.destroy();
+  await untilStats(client, { waiting: 0 });
+  await client.pushMany(['kept', 'too']);
+  expect(await drain(client)).toEqual(['kept', 'too']);
+});
+
+test('max_bytes bounds peek and reserve, but never below one message', async () => {
+  const { a, client } = await setUp();
+  await client.pushMany(range(9).map(() => 'x'.repeat(98)));
+  for (const action of ['peek', 'reserve']) {
+    for (const [max_bytes, count] of [
+      [1, 1],
+      [350, 3],
+    ])
+      expect((await a.ask([action, [9], { max_bytes }]))[1]).toHaveLength(count);
+  }
+});

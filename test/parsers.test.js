@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { parseJson } from '../dist/client/codec.js';
 import { QueueError } from '../dist/index.js';
 import { ACTIONS } from '../dist/protocol/actions.js';
-import { messagesOf } from '../dist/protocol/batch.js';
+import { eachMessage } from '../dist/protocol/batch.js';
 import { Framer, OVERLONG } from '../dist/protocol/framer.js';
 import { readMessage } from '../dist/protocol/json-reader.js';
 import { PARAMETERS } from '../dist/protocol/parameters.js';
@@ -15,6 +15,8 @@ const json = fc.jsonValue({ stringUnit: 'binary' }).map((value) => JSON.stringif
 const spacedJson = fc
   .tuple(fc.jsonValue({ stringUnit: 'grapheme' }), fc.constantFrom('', ' ', '\t'))
   .map(([value, gap]) => JSON.stringify(value, null, gap));
+
+const messagesOf = (batch) => [...eachMessage(batch, (message) => message)];
 
 function succeeds(step) {
   try {

@@ -118,3 +118,15 @@ test('createQueue follows its options, and names the allowed values', () => {
   expect(() => createQueue({ mode: 'blocking' })).toThrow('"async" or "sync"');
   expect(() => createQueue({ mode: 'sync', order: 'random' })).toThrow('"fifo" or "lifo"');
 });
+
+test('a wait cannot be completed by what another gives back at the same abort', async () => {
+  const queue = new Queue();
+  const controller = new AbortController();
+  const waits = [queue.pullMany(2, controller), queue.pullMany(2, controller)].map(outcome);
+  for (const value of [1, 2]) queue.push(value);
+  controller.abort('stop');
+  expect([await Promise.all(waits), await drain(queue)]).toEqual([
+    ['stop', 'stop'],
+    [1, 2],
+  ]);
+});

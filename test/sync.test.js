@@ -55,6 +55,16 @@ describe('SyncQueue', () => {
     expect(() => SyncQueue.from({})).toThrow('handle');
   });
 
+  test('awaited pushes keep their order while the queue is full', async () => {
+    const queue = new SyncQueue({ maxBytes: 24 });
+    queue.pushMany([1, 2]);
+    const pushes = [queue.pushAsync(3)];
+    queue.pull();
+    pushes.push(queue.pushAsync(4));
+    expect(await queue.pullManyAsync(3)).toEqual([2, 3, 4]);
+    await Promise.all(pushes);
+  });
+
   test('close reaches every thread: pushes throw and iteration ends', async () => {
     const queue = new SyncQueue();
     const consumer = thread(queue, (shared) => [...shared]);
@@ -172,6 +182,11 @@ describe.each(['native', 'http'])('the sync %s client', (method) => {
     await untilStats(watcher, { waiting: 1 });
     expect((await blocked.stop('SIGINT')).signal).toBe('SIGINT');
     await untilStats(watcher, { waiting: 0, ready: 1 });
+  });
+
+  test('iteration does not go on trying an address that can never work', async () => {
+    const client = connect(addressOf(await serveApart()).replace('://', 's://'), { mode: 'sync' });
+    expect(() => [...client]).toThrow('does not speak TLS');
   });
 
   test('an unreachable server is a ConnectionError', async () => {

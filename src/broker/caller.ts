@@ -14,15 +14,16 @@ export class Caller {
   /** By request id; a wait without one has a key of its own. */
   readonly #waits = new Map<number | object, Wait>();
   #session: Session | undefined;
+  #patientWaits = 0;
   #inputEnded = false;
 
   constructor(broker: Broker) {
     this.#broker = broker;
   }
 
-  /** How many of its requests are in a line. */
+  /** How many of its requests are waiting for a message, and not just for the store. */
   get waits(): number {
-    return this.#waits.size;
+    return this.#patientWaits;
   }
 
   /** Runs a request. `answer` is called once, possibly before this returns. */
@@ -73,8 +74,8 @@ export class Caller {
     let wait: Wait;
     try {
       if (this.#waits.has(key)) throw refusal('invalid', `a request with the id ${key} is still waiting`);
-      wait = this.#broker.waitFor(queue, plan, this.#waits.size, (reply) => {
-        this.#waits.delete(key);
+      wait = this.#broker.waitFor(queue, plan, this.#patientWaits, (reply) => {
+        if (this.#waits.delete(key) && plan.timeoutMs > 0) this.#patientWaits--;
         answer(reply);
       });
     } catch (error) {
@@ -84,6 +85,7 @@ export class Caller {
     wait.line.join(wait);
     if (!wait.inLine) return;
     this.#waits.set(key, wait);
+    if (plan.timeoutMs > 0) this.#patientWaits++;
     if (this.#inputEnded) wait.line.hurry(wait);
   }
 

@@ -1,5 +1,5 @@
 import buffers, { isAscii } from 'node:buffer';
-import { messagesOf } from '../protocol/batch.js';
+import { eachMessage } from '../protocol/batch.js';
 import { JsonReader, readMessage } from '../protocol/json-reader.js';
 import { OPEN_ARRAY, OPEN_OBJECT } from '../protocol/scanner.js';
 import { wrong } from '../queue/checks.js';
@@ -82,7 +82,7 @@ export const RAW: Codec = {
   encodeOne: checkRaw,
   encodeMany: (texts) => Array.from(texts, checkRaw).join(','),
   decodeOne: (json) => textOf(json).trim(),
-  decodeMany: (json) => messagesOf(new JsonReader(json).batch()).map(textOf),
+  decodeMany: (json) => [...eachMessage(new JsonReader(json).batch(Infinity), textOf)],
   decodeEntries(json) {
     const reader = new JsonReader(json);
     const readEntry = (): object =>

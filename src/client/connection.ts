@@ -1,10 +1,10 @@
 import { ACTIONS } from '../protocol/actions.js';
 import { type Logger, SILENT } from '../protocol/logger.js';
 import { pause } from '../queue/abort.js';
-import { ClosedError, ConnectionError, messageOf } from '../queue/errors.js';
+import { ClosedError, ConnectionError, hasCode, messageOf } from '../queue/errors.js';
 import { backoffMs } from './backoff.js';
 import { Dialer } from './dialer.js';
-import { type Exchange, type Link, Misconfigured } from './links/link.js';
+import { connectionLost, type Exchange, type Link, Misconfigured } from './links/link.js';
 import type { ConnectionSettings } from './options.js';
 
 /** What a connection needs of the calls that are waiting for it. */
@@ -17,6 +17,7 @@ export interface Backlog {
 }
 
 const MAX_SENDS = 10;
+const BUSY_PAUSE_MS = 500;
 const LET_GO_MS = 10;
 const WAITS = ['pull', 'pull_many', 'reserve'];
 /** Running one of these twice does no harm. */
@@ -54,7 +55,8 @@ export class Connection {
   /** There must be a link. */
   send(exchange: Exchange): void {
     exchange.id = ++this.#lastId;
-    (this.link as Link).send(exchange);
+    exchange.link = this.link as Link;
+    exchange.link.send(exchange);
   }
 
   /** Keeps the process alive while there are calls. It lets go a moment late, so that serial calls do not pay for it. */
@@ -94,6 +96,7 @@ export class Connection {
 
   async #dialWhileWanted(): Promise<void> {
     const { signal } = this.#closing;
+    if (hasCode(this.#stranded[0]?.cause, 'busy')) await pause(backoffMs(1, BUSY_PAUSE_MS, BUSY_PAUSE_MS), signal);
     for (let failures = 1; this.#isWanted && !signal.aborted; failures++) {
       try {
         this.#adopt(
@@ -115,13 +118,15 @@ export class Connection {
     this.link = link;
     link.hold(true);
     this.hold(this.#isBusy);
+    const renumbered: Exchange[] = [];
     for (const { exchange, cause } of this.#stranded.splice(0)) {
       if (exchange.isCancelled) exchange.fail(cause);
-      else if (exchange.sends === 0) this.send(exchange);
-      else if (isResumed && exchange.id > forgotten) link.send(exchange);
-      else if (REPEATABLE.includes(exchange.action)) this.send(exchange);
+      else if (exchange.sends > 0 && isResumed && exchange.id > forgotten) link.send(exchange);
+      else if (exchange.sends === 0 || REPEATABLE.includes(exchange.action)) renumbered.push(exchange);
       else exchange.fail(unconfirmed(exchange, cause));
     }
+    // These go last: the server takes any id below the highest it has seen for one that it has run.
+    for (const exchange of renumbered) this.send(exchange);
     this.#backlog.resume();
   }
 
@@ -138,7 +143,7 @@ export class Connection {
       const mayGoAgain = sends === 0 || (sends < MAX_SENDS && (isRemembered || REPEATABLE.includes(action)));
       if (this.#closing.signal.aborted) exchange.fail(new ClosedError('the client is closed'));
       else if (WAITS.includes(action) && (sends > 0 || exchange.isCancelled)) {
-        exchange.fail(new ConnectionError('connection', `the connection was lost (${cause.message})`, { cause }));
+        exchange.fail(connectionLost(cause));
       } else if (!mayGoAgain) exchange.fail(unconfirmed(exchange, cause));
       else if (this.link === undefined) this.#stranded.push({ exchange, since, cause });
       else this.send(exchange);

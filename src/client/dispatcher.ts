@@ -218,7 +218,7 @@ export class Dispatcher implements Channel, Backlog, Outbound {
   #abort(pending: Pending, reason: unknown): void {
     if (pending.isSettled) return;
     const { exchange, call } = pending;
-    const { link } = this.#connection;
+    const link = exchange?.link ?? this.#connection.link;
     if (exchange === undefined) giveBackAll(this, pending, link?.greeting);
     else {
       exchange.isCancelled = true;

@@ -22,5 +22,5 @@ export function exchangeOf(
   succeed: Exchange['succeed'],
   fail: Exchange['fail'],
 ): Exchange {
-  return { action, args, kwargs, waitMs, id: 0, sends: 0, isCancelled: false, succeed, fail };
+  return { action, args, kwargs, waitMs, id: 0, sends: 0, isCancelled: false, link: undefined, succeed, fail };
 }

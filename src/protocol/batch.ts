@@ -1,3 +1,4 @@
+import { refusal } from '../queue/errors.js';
 import { COMMA } from './scanner.js';
 
 /**
@@ -12,15 +13,29 @@ export interface Batch {
 
 export const EMPTY_BATCH: Batch = { bytes: Buffer.alloc(0), offsets: [0], count: 0 };
 
-export function batchOf(messages: readonly Buffer[]): Batch {
+/** Their offsets are on the heap, so the number of messages in a request needs a bound of its own. */
+export const MAX_MESSAGES = 10_000_000;
+
+export function tooManyMessages(): Error {
+  return refusal('too_large', `a request holds at most ${MAX_MESSAGES} messages; send smaller batches`);
+}
+
+/** Copies messages, one at a time, into a batch. `room` is at least their size, with a comma for each. */
+export function collect(messages: Iterable<Buffer>, room: number): Batch {
+  const bytes = Buffer.allocUnsafe(room);
   const offsets = [0];
-  for (const message of messages) offsets.push(offsets[offsets.length - 1] + message.length + 1);
-  const bytes = Buffer.allocUnsafe(offsets[messages.length]);
-  messages.forEach((message, i) => {
-    bytes.set(message, offsets[i]);
-    bytes[offsets[i + 1] - 1] = COMMA;
-  });
-  return { bytes, offsets, count: messages.length };
+  let at = 0;
+  for (const message of messages) {
+    if (offsets.length > MAX_MESSAGES) throw tooManyMessages();
+    at = copyBytes(message, 0, message.length, bytes, at);
+    bytes[at++] = COMMA;
+    offsets.push(at);
+  }
+  return { bytes, offsets, count: offsets.length - 1 };
+}
+
+export function batchOfOne(message: Buffer): Batch {
+  return collect([message], message.length + 1);
 }
 
 /** The bytes of a batch, commas included. */
@@ -33,8 +48,9 @@ export function messageAt({ bytes, offsets }: Batch, index: number): Buffer {
   return bytes.subarray(offsets[index], offsets[index + 1] - 1);
 }
 
-export function messagesOf(batch: Batch): Buffer[] {
-  return Array.from({ length: batch.count }, (_, index) => messageAt(batch, index));
+/** What `read` makes of each message in turn. */
+export function* eachMessage<T>(batch: Batch, read: (message: Buffer) => T): Generator<T> {
+  for (let index = 0; index < batch.count; index++) yield read(messageAt(batch, index));
 }
 
 /** How many of `most` messages, going from boundary `from` in direction `step`, fit in `room` bytes. */

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { type QueueError, RequestError, refusal } from '../queue/errors.js';
-import { type Batch, textAt } from './batch.js';
+import { type Batch, MAX_MESSAGES, textAt, tooManyMessages } from './batch.js';
 import {
   byteAt,
   CLOSE_ARRAY,
@@ -95,7 +95,7 @@ export class JsonReader {
    * Reads an array as a batch. This rewrites the array where it lies: the space between elements
    * is closed up, and a comma takes the place of the closing bracket.
    */
-  batch(): Batch {
+  batch(maxCount = MAX_MESSAGES): Batch {
     this.expect(OPEN_ARRAY);
     const bytes = this.#bytes;
     const words = this.#words;
@@ -114,6 +114,7 @@ export class JsonReader {
         if (start !== written) bytes.copyWithin(written, start, end);
         written += end - start;
         bytes[written++] = COMMA;
+        if (offsets.length > maxCount) throw tooManyMessages();
         offsets.push(written);
       }
     }

@@ -59,3 +59,6 @@ export function errorOfReply(status: string, result: unknown): QueueError {
   if (code !== undefined) return errorOf(code, text);
   return status === 'error:request' ? new RequestError('invalid', text) : new ActionError('unknown', text);
 }
+
+/** How a `full` begins when draining the queue would not help. */
+export const CAN_NEVER_FIT = 'this push alone is larger than';

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { show } from '../queue/checks.js';
 import { hasCode, type QueueError, RequestError, refusal } from '../queue/errors.js';
 import { ACTIONS, type ActionName, actionNamed, MAX_RECEIPTS, wireName } from './actions.js';
-import { type Batch, batchOf, EMPTY_BATCH, messageAt, messagesOf, textAt } from './batch.js';
+import { type Batch, batchOfOne, collect, EMPTY_BATCH, eachMessage, messageAt, textAt } from './batch.js';
 import { JsonReader, malformed, withoutLineBreaks } from './json-reader.js';
 import { PARAMETERS, type ParameterName, type ParameterValues } from './parameters.js';
 import { CLOSE_ARRAY, COMMA, CR, LF, OPEN_ARRAY, OPEN_OBJECT, QUOTE, skipSpace } from './scanner.js';
@@ -95,7 +95,7 @@ function dropLineBreaks(envelope: Envelope): void {
   const { bytes, offsets, count } = envelope.args;
   const joined = bytes.subarray(offsets[0], offsets[count]);
   if (joined.includes(LF) || joined.includes(CR)) {
-    envelope.args = batchOf(messagesOf(envelope.args).map(withoutLineBreaks));
+    envelope.args = collect(eachMessage(envelope.args, withoutLineBreaks), joined.length);
   }
   for (const member of envelope.kwargs) member[1] = withoutLineBreaks(member[1]);
 }
@@ -113,7 +113,7 @@ function keysOf(json: Buffer, count: number): unknown {
   if (json[0] !== OPEN_ARRAY) return scalarOf(json);
   const keys = new JsonReader(json).batch();
   if (keys.count !== count) throw refusal('invalid', `key must list one key for each of the ${count} values`);
-  return messagesOf(keys).map(scalarOf);
+  return [...eachMessage(keys, scalarOf)];
 }
 
 function receiptsOf({ bytes, offsets, count }: Batch): string[] {
@@ -162,7 +162,7 @@ export function bind({ action: name, args, kwargs }: Envelope): Request {
   for (const [argument, json] of kwargs) {
     if (takes === 'message' && argument === 'value') {
       if (messages.count > 0) throw refusal('invalid', 'value is given twice');
-      messages = batchOf([json]);
+      messages = batchOfOne(json);
       continue;
     }
     const parameter = parameterNamed(action, argument);

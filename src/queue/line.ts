@@ -76,7 +76,7 @@ export class Line {
     this.#serving = false;
   }
 
-  /** Ends a wait now, taking nothing. Call `serve` afterwards, for what it gave back. */
+  /** Ends a wait now, taking nothing. */
   cancel(waiter: Waiter): void {
     if (!waiter.inLine) return;
     waiter.withdrawn = 'cancel';
@@ -164,15 +164,27 @@ export class Line {
   #end(waiter: Waiter): void {
     this.#leave(waiter);
     if (waiter.withdrawn === undefined) waiter.finish();
-    else waiter.abandon();
+    else this.#abandon(waiter);
+  }
+
+  /** Nobody is served until all that it had gathered is back, or they would get it out of order. */
+  #abandon(waiter: Waiter): void {
+    const wasServing = this.#serving;
+    this.#serving = true;
+    waiter.abandon();
+    this.#serving = wasServing;
+    if (this.#lookAgain) this.serve();
   }
 
   /** What failed for one waiter would fail for each in turn, so they all hear of it at once. */
   #fail(failure: unknown): void {
+    const wasServing = this.#serving;
+    this.#serving = true;
     for (let waiter = this.#waiters.last; waiter !== undefined; waiter = this.#waiters.last) {
       this.#leave(waiter);
       waiter.abandon(failure);
     }
+    this.#serving = wasServing;
   }
 
   #leave(waiter: Waiter): void {

@@ -30,15 +30,15 @@ class Pull<T> extends Waiter {
     private readonly reject: (reason: unknown) => void,
   ) {
     super(timeoutOf(options));
-    this.#unwatch =
-      options?.signal &&
-      onAbort(options.signal, () => {
-        shelf.line.cancel(this);
-        shelf.line.serve();
-      });
+    this.#unwatch = options?.signal && onAbort(options.signal, () => shelf.line.cancel(this));
   }
 
   take(): Progress {
+    // Another wait on the same signal has just given back, and this one has yet to hear of the abort.
+    if (this.options?.signal?.aborted) {
+      this.withdrawn = 'cancel';
+      return 'some';
+    }
     const { ring } = this.shelf;
     const count = Math.min(ring.size, (this.wanted ?? Infinity) - this.#gathered.length);
     for (let i = 0; i < count; i++) {
@@ -62,6 +62,7 @@ class Pull<T> extends Waiter {
       else this.shelf.ring.pushBack(value);
     }
     this.reject(this.options?.signal?.reason);
+    this.shelf.line.serve();
   }
 }
 

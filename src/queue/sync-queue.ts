@@ -51,6 +51,8 @@ function allocate(options: SyncQueueOptions): SharedArrayBuffer {
 export class SyncQueue<T = unknown> {
   readonly handle: SyncQueueHandle;
   readonly #operations: Operations;
+  #asyncPushes = 0;
+  #lastAsyncPush = Promise.resolve();
 
   constructor(options: SyncQueueOptions = {}) {
     this.handle = { buffer: (options as { [ATTACH]?: SharedArrayBuffer })[ATTACH] ?? allocate(options) };
@@ -101,7 +103,12 @@ export class SyncQueue<T = unknown> {
   }
 
   async pushManyAsync(values: Iterable<T>, options?: WaitOptions): Promise<void> {
-    return this.#operations.await(this.#push(values, options), options?.signal);
+    const steps = this.#push(values, options);
+    const start = (): Promise<void> => this.#operations.await(steps, options?.signal);
+    const isFirst = this.#asyncPushes++ === 0;
+    // One that finds room must not overtake an earlier one that is still waiting for it.
+    this.#lastAsyncPush = isFirst ? start() : this.#lastAsyncPush.then(start, start);
+    return this.#lastAsyncPush.finally(() => this.#asyncPushes--);
   }
 
   async pullAsync(options?: WaitOptions): Promise<T> {

@@ -5,10 +5,11 @@ import { Framer, OVERLONG } from '../protocol/framer.js';
 import { failure, type Reply, success, TIMED_OUT } from '../protocol/reply.js';
 import { bind, idOfRefusedLine, type Request, readLine } from '../protocol/request.js';
 import { formatSize } from '../protocol/units.js';
+import { Alarm } from '../queue/alarm.js';
 import { refusal } from '../queue/errors.js';
 import { ignore } from '../queue/maybe-promise.js';
 import { Outbox } from './outbox.js';
-import { type Service, TOO_MUCH_INPUT } from './service.js';
+import { FREE_INPUT_BYTES, type Service, TOO_MUCH_INPUT } from './service.js';
 
 /** Past any of these, the connection is not read until it has caught up. */
 const MAX_UNSENT_BYTES = 1024 * 1024;
@@ -21,6 +22,7 @@ const MAX_LINE_BEFORE_TOKEN = 4096;
 const MAX_REQUESTS_BEFORE_TOKEN = 64;
 /** How long a peer gets to close its side after ours has been closed. */
 const LINGER_MS = 1000;
+const STALLED_MS = 60_000;
 const LOOKS_LIKE_HTTP = /^([A-Z]+ \S+ HTTP\/|(GET|HEAD|POST|PUT|DELETE|PATCH|OPTIONS) \/|[Hh]ost: )/;
 const NEEDS_TOKEN = 'this server needs a token; send ["hello", [], {"token": "…"}] or give the client one';
 const NEWLINE = Buffer.from('\n');
@@ -54,6 +56,7 @@ export class NativeConnection {
   #isShuttingDown = false;
   #heartbeat: NodeJS.Timeout | undefined;
   #silentBeats = 0;
+  readonly #stall = new Alarm(() => this.#destroy(), { holdsProcess: false });
 
   constructor(stream: Duplex, service: Service, onTrusted: () => void = ignore) {
     this.#stream = stream;
@@ -117,7 +120,8 @@ export class NativeConnection {
     const isDone = this.#state === 'closing' || (this.#state === 'ending' && exhausted);
     if (isDone && this.#unanswered === 0) this.#hangUp();
     // Reading goes on while a request waits, or the peer's going would not be noticed.
-    if (this.#state === 'open' && this.#framer.queuedBytes > MAX_UNREAD_BYTES) this.#stream.pause();
+    const mostUnread = this.#blocked && this.#caller.waits > 0 ? MAX_UNREAD_BYTES * 8 : MAX_UNREAD_BYTES;
+    if (this.#state === 'open' && this.#framer.queuedBytes > mostUnread) this.#stream.pause();
     else if (this.#stream.isPaused()) this.#stream.resume();
   }
 
@@ -201,8 +205,8 @@ export class NativeConnection {
   }
 
   #beat(): void {
-    const isUnread = this.#stream.isPaused() && !this.#stream.writableNeedDrain;
-    if (!isUnread && ++this.#silentBeats > MISSED_HEARTBEATS) this.#destroy();
+    // While it is not being read, its silence means nothing.
+    if (!this.#stream.isPaused() && ++this.#silentBeats > MISSED_HEARTBEATS) this.#destroy();
     else if (this.#stream.writableLength === 0) {
       this.#outbox.add('\r\n');
       this.#outbox.flush();
@@ -227,6 +231,9 @@ export class NativeConnection {
   #holdInput(bytes: number): boolean {
     const before = this.#heldInput;
     this.#heldInput = bytes;
+    // A large request that has stopped arriving must not keep the allowance from others for good.
+    if (bytes > FREE_INPUT_BYTES) this.#stall.setIn(STALLED_MS);
+    else if (before > FREE_INPUT_BYTES) this.#stall.clear();
     return bytes === before || this.#service.input.resize(before, bytes);
   }
 

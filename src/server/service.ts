@@ -7,7 +7,7 @@ import type { Token } from './access.js';
 import type { Settings } from './options.js';
 
 /** Unfinished requests up to this size are not counted. */
-const FREE_INPUT_BYTES = 64 * 1024;
+export const FREE_INPUT_BYTES = 64 * 1024;
 
 /** Bounds the memory that all connections together hold for requests still arriving. */
 export class InputAllowance {

@@ -154,6 +154,21 @@ export function verbsContract(open, { canAbort = true, gathers = true } = {}) {
     expect(await queue.pullMany(4)).toEqual([1, 2, 3, 4]);
   });
 
+  test('what an aborted wait gives back reaches the next waiter in order', async () => {
+    const { queue, waiters } = await open();
+    const controller = new AbortController();
+    const first = outcome(queue.pullMany(9, { signal: controller.signal }));
+    await waiters(1);
+    for (const value of [1, 2, 3]) {
+      await queue.push(value);
+      expect(await drain(queue)).toEqual([]);
+    }
+    const second = queue.pullMany(3);
+    await waiters(2);
+    controller.abort('enough');
+    expect([await first, await second]).toEqual(['enough', [1, 2, 3]]);
+  });
+
   test('the null consumer discards until it is aborted', async () => {
     const { queue, waiters } = await open();
     const controller = new AbortController();

@@ -1,5 +1,5 @@
 // Drives a Store directly, for tests that need a clock or a disk of their own.
-import { batchOf } from '../../dist/protocol/batch.js';
+import { collect } from '../../dist/protocol/batch.js';
 
 export const PLAIN = { end: 'back', priority: 0, delayMs: 0, ttlMs: Infinity, keys: undefined };
 
@@ -8,7 +8,8 @@ export function want(count = Infinity, more = {}) {
 }
 
 export async function push(store, queue, values, terms) {
-  return store.push(queue, batchOf(values.map((value) => Buffer.from(JSON.stringify(value)))), { ...PLAIN, ...terms });
+  const messages = values.map((value) => Buffer.from(JSON.stringify(value)));
+  return store.push(queue, collect(messages, Buffer.concat(messages).length + values.length), { ...PLAIN, ...terms });
 }
 
 export function parseItems(items) {

@@ -6,6 +6,7 @@ import { integerIn, onlyKnown, timeoutOf, wrong } from '../../queue/checks.js';
 import { ClosedError, hasCode, messageOf } from '../../queue/errors.js';
 import { Ring } from '../../queue/ring.js';
 import { backoffMs } from '../backoff.js';
+import { callSafely } from '../callbacks.js';
 import type { Client } from '../client.js';
 import type { Dispatcher } from '../dispatcher.js';
 import type { Lease } from '../lease.js';
@@ -214,17 +215,13 @@ class Pool<T> implements Consumer {
   }
 
   #report(error: unknown, lease?: Lease<T>): void {
-    const log = (failure: unknown, text: string): void =>
-      this.dispatcher.logger.warn(
-        { queue: this.client.name, id: lease?.id, attempt: lease?.attempt, error: messageOf(failure) },
-        text,
-      );
     const { onError } = this.options;
-    if (onError === undefined)
-      log(error, lease === undefined ? 'a consumer could not reach its queue' : 'a message failed');
+    const { logger } = this.dispatcher;
+    const message = lease && { id: lease.id, attempt: lease.attempt, value: lease.value };
+    if (onError !== undefined) callSafely(() => onError(error, message), logger);
     else {
-      const message = lease && { id: lease.id, attempt: lease.attempt, value: lease.value };
-      new Promise((resolve) => resolve(onError(error, message))).catch((failure) => log(failure, 'onError failed'));
+      const fields = { queue: this.client.name, id: lease?.id, attempt: lease?.attempt, error: messageOf(error) };
+      logger.warn(fields, lease === undefined ? 'a consumer could not reach its queue' : 'a message failed');
     }
   }
 }

@@ -1,12 +1,14 @@
 import { type Greeting, MAX_ENTRIES } from '../../protocol/actions.js';
 import { type Logger, SILENT } from '../../protocol/logger.js';
 import { checkDuration } from '../../protocol/parameters.js';
+import { CAN_NEVER_FIT } from '../../protocol/reply.js';
 import { onAbort, pause } from '../../queue/abort.js';
 import { integerIn, onlyKnown, wrong } from '../../queue/checks.js';
 import { hasCode, messageOf, refusal } from '../../queue/errors.js';
 import { ignore } from '../../queue/maybe-promise.js';
 import { labelOf } from '../address.js';
 import { backoffMs, isTransient } from '../backoff.js';
+import { callSafely } from '../callbacks.js';
 import { Client } from '../client.js';
 import { RAW } from '../codec.js';
 import { Dispatcher } from '../dispatcher.js';
@@ -30,7 +32,7 @@ export interface ForwardOptions {
   leaseMs?: number;
   /** The same as calling `stop`. */
   signal?: AbortSignal;
-  /** Hears of outages, and of each message that the target refuses for good. Default: the logger. */
+  /** Hears of outages, of what stops it, and of each message that the target refuses for good. Default: the logger. */
   onError?(error: unknown, refusedMessage?: string): void;
   logger?: Logger;
 }
@@ -161,7 +163,7 @@ class Ferry {
         size = batch.length * 2;
       } catch (error) {
         if (hasCode(error, 'too_large', 'full')) size = Math.ceil(batch.length / 2);
-        if (hasCode(error, 'too_large')) {
+        if (hasCode(error, 'too_large') || messageOf(error).startsWith(`full: ${CAN_NEVER_FIT}`)) {
           if (batch.length === 1) this.#refuse(source, error);
         } else if (this.signal.aborted) return;
         else await this.#sitOut(error, 'target');
@@ -173,18 +175,18 @@ class Ferry {
     const cargo = this.#held.shift() as Cargo;
     const place = source.setAside(cargo, error);
     this.totals.refused++;
-    this.#report(error, `the target refused a message; it is kept in ${place}`, cargo.text);
+    this.report(error, `the target refused a message; it is kept in ${place}`, cargo.text);
   }
 
   async #sitOut(error: unknown, side: string): Promise<void> {
     if (!isTransient(error) && !hasCode(error, 'unknown')) throw error;
-    if (this.#failures++ === 0) this.#report(error, `the ${side} is away or full; trying again`);
+    if (this.#failures++ === 0) this.report(error, `the ${side} is away or full; trying again`);
     await pause(backoffMs(this.#failures, 50, 2000), this.signal);
   }
 
-  #report(error: unknown, text: string, refusedMessage?: string): void {
+  report(error: unknown, text: string, refusedMessage?: string): void {
     if (this.options.onError === undefined) this.#logger.warn({ error: messageOf(error) }, text);
-    else this.options.onError(error, refusedMessage);
+    else callSafely(() => this.options.onError?.(error, refusedMessage), this.#logger);
   }
 }
 
@@ -205,6 +207,6 @@ export function forward(options: ForwardOptions): Forwarder {
   if (options.signal?.aborted) stopping.abort();
   const unwatch = options.signal && onAbort(options.signal, () => stopping.abort());
   const done = ferry.run().finally(unwatch);
-  done.catch((error) => options.logger?.error({ error: messageOf(error) }, 'the forwarder cannot go on'));
+  done.catch((error) => ferry.report(error, 'the forwarder cannot go on'));
   return { done, stop, [Symbol.asyncDispose]: () => stop().then(ignore) };
 }

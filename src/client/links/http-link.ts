@@ -20,6 +20,11 @@ import { openSocket } from './sockets.js';
 const IDLE_MS = 4000;
 const MAX_IDLE = 64;
 
+const REFUSED_BY_PROXY: RawReply = {
+  status: 'error:request',
+  result: Buffer.from('"too_large: a proxy refused the request for its size; send smaller batches"'),
+};
+
 type Order = Pick<Exchange, 'action' | 'args' | 'kwargs' | 'sends'>;
 
 function bodyOf(response: IncomingMessage): Promise<Buffer> {
@@ -78,7 +83,7 @@ class HttpCarrier implements Carrier {
         request.on('error', reject).on('response', (response) => {
           isOver = true;
           bodyOf(response).then((bytes) => {
-            const reply = splitReply(bytes);
+            const reply = splitReply(bytes) ?? (response.statusCode === 413 ? REFUSED_BY_PROXY : undefined);
             if (reply === undefined)
               reject(Object.assign(new Error(`HTTP status ${response.statusCode}`), { status: response.statusCode }));
             else resolve(reply);

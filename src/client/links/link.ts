@@ -16,6 +16,8 @@ export interface Exchange {
   /** How often it may have reached a server. */
   sends: number;
   isCancelled: boolean;
+  /** Where it was sent. Over HTTP, a wait can outlast its link's loss. */
+  link: Link | undefined;
   succeed(result: Buffer): void;
   fail(error: unknown): void;
 }
@@ -41,7 +43,7 @@ export interface LinkSettings {
   readonly connectTimeoutMs: number;
   /** The session to resume, or "". */
   readonly session: string;
-  /** The link is no use any more, and these will get no answer. It may be called again with more. */
+  /** The link is no use any more, and these will get no answer. */
   onLost(link: Link, cause: Error, unanswered: Exchange[]): void;
 }
 
@@ -50,6 +52,10 @@ export class Misconfigured extends ConnectionError {
   constructor(message: string, cause?: unknown) {
     super('connection', message, { cause });
   }
+}
+
+export function connectionLost(cause: Error): ConnectionError {
+  return new ConnectionError('connection', `the connection was lost (${cause.message})`, { cause });
 }
 
 export interface RawReply {

@@ -2,7 +2,7 @@ import { type Greeting, MISSED_HEARTBEATS } from '../../protocol/actions.js';
 import { Alarm } from '../../queue/alarm.js';
 import { ignore } from '../../queue/maybe-promise.js';
 import { Ring } from '../../queue/ring.js';
-import { type Exchange, type Link, type LinkSettings, type RawReply, settle } from './link.js';
+import { connectionLost, type Exchange, type Link, type LinkSettings, type RawReply, settle } from './link.js';
 
 /** One request on a connection of its own. */
 export interface Trip {
@@ -16,6 +16,11 @@ export interface Trip {
 export interface Carrier {
   start(exchange: Exchange): Trip;
   close(): void;
+}
+
+interface Loss {
+  readonly cause: Error;
+  readonly failed: Exchange[];
 }
 
 /** A large request on a slow line is not taken for a stall while it moves at least this fast. */
@@ -33,7 +38,8 @@ export class SerialLink implements Link {
   readonly #trips = new Map<Exchange, Trip>();
   readonly #keepAlive = setInterval(ignore, 3_600_000).unref();
   #current: Exchange | undefined;
-  #isLost = false;
+  #loss: Loss | undefined;
+  #isClosed = false;
 
   constructor(carrier: Carrier, greeting: Greeting | undefined, settings: LinkSettings) {
     this.#carrier = carrier;
@@ -46,11 +52,15 @@ export class SerialLink implements Link {
   }
 
   flush(): void {
-    while (this.#current === undefined && this.#queued.size > 0) this.#start(this.#queued.popFront());
+    while (this.#current === undefined && this.#loss === undefined && this.#queued.size > 0)
+      this.#start(this.#queued.popFront());
+    // Not while a request is under way, or the next link could overtake it.
+    if (this.#current === undefined && this.#loss !== undefined) this.#reportLoss(this.#loss);
   }
 
   cancel(exchange: Exchange): void {
     if (exchange.waitMs > 0) this.#trips.get(exchange)?.hangUp();
+    if (this.#loss !== undefined) this.flush();
   }
 
   hold(isBusy: boolean): void {
@@ -59,7 +69,10 @@ export class SerialLink implements Link {
   }
 
   async close(): Promise<void> {
-    this.#lose(new Error('closed'), []);
+    this.#isClosed = true;
+    this.#carrier.close();
+    clearInterval(this.#keepAlive);
+    for (const trip of this.#trips.values()) trip.destroy(new Error('closed'));
   }
 
   #start(exchange: Exchange): void {
@@ -88,19 +101,22 @@ export class SerialLink implements Link {
       },
       (cause) => {
         end();
-        if (!exchange.isCancelled) return this.#lose(cause, [exchange]);
-        exchange.fail(cause);
+        // A wait has a connection to itself, whose end says little about the others.
+        if (exchange.isCancelled || (exchange.waitMs > 0 && exchange.sends > 0)) exchange.fail(connectionLost(cause));
+        else {
+          this.#loss ??= { cause, failed: [] };
+          this.#loss.failed.push(exchange);
+        }
         this.flush();
       },
     );
   }
 
-  /** Trips under way are left to end by themselves, unless the link is being closed. */
-  #lose(cause: Error, failed: Exchange[]): void {
-    if (!this.#isLost) this.#carrier.close();
-    this.#isLost = true;
-    if (failed.length === 0) for (const trip of this.#trips.values()) trip.destroy(cause);
-    else this.#settings.onLost(this, cause, [...failed, ...this.#queued.drain()]);
-    Promise.allSettled([...this.#trips.values()].map((trip) => trip.reply)).then(() => clearInterval(this.#keepAlive));
+  /** Waits under way are left to end by themselves. */
+  #reportLoss({ cause, failed }: Loss): void {
+    this.#carrier.close();
+    const unanswered = [...failed.splice(0), ...this.#queued.drain()].sort((a, b) => a.id - b.id);
+    if (unanswered.length > 0 && !this.#isClosed) this.#settings.onLost(this, cause, unanswered);
+    if ([...this.#trips.keys()].every(({ isCancelled }) => isCancelled)) clearInterval(this.#keepAlive);
   }
 }

@@ -3,6 +3,7 @@ import { workerData } from 'node:worker_threads';
 import { messageOf, QueueError } from '../../queue/errors.js';
 import { RAW } from '../codec.js';
 import { Dispatcher } from '../dispatcher.js';
+import { Misconfigured } from '../links/link.js';
 import { type FromHelper, type HelperData, POSTED, PULSE, type ToHelper } from './shared-state.js';
 
 const { settings, port, counters } = workerData as HelperData;
@@ -22,7 +23,12 @@ port.on('message', (call: ToHelper) => {
       : dispatcher.submit(call, (result) => [new Uint8Array(result)], undefined);
   outcome.then(
     (results) => post({ results }),
-    (error) => post({ code: error instanceof QueueError ? error.code : 'unknown', message: messageOf(error) }),
+    (error) =>
+      post({
+        code: error instanceof QueueError ? error.code : 'unknown',
+        message: messageOf(error),
+        isMisconfigured: error instanceof Misconfigured,
+      }),
   );
 });
 setInterval(() => Atomics.add(counters, PULSE, 1), 500);

@@ -17,4 +17,5 @@ export interface HelperData {
 export type ToHelper = Call | 'close';
 
 /** `failure` means that the helper is no more. */
-export type FromHelper = { results: Uint8Array[] } | { code: ErrorCode; message: string } | { failure: string };
+export type FromHelper =
+  { results: Uint8Array[] } | { code: ErrorCode; message: string; isMisconfigured: boolean } | { failure: string };

@@ -13,6 +13,8 @@ export const NEEDS_ROOM = 6;
 export const LAST_TICKET = 7;
 /** No seat from this one on is taken. */
 export const SEATS_IN_USE = 8;
+/** Changes with every message moved, so that a long batch is not taken for a dead thread. */
+export const PROGRESS = 9;
 
 /** Two copies of the ring's state; a bit of the lock says which is current. */
 export const STATES = 16;

@@ -1,5 +1,15 @@
 import { UnknownError } from '../errors.js';
-import { BROKEN, HEADER_BYTES, IS_STACK, LOCK, LOCK_SLEEPERS, type Sleep, STATE_WORDS, STATES } from './layout.js';
+import {
+  BROKEN,
+  HEADER_BYTES,
+  IS_STACK,
+  LOCK,
+  LOCK_SLEEPERS,
+  PROGRESS,
+  type Sleep,
+  STATE_WORDS,
+  STATES,
+} from './layout.js';
 
 /** The bits of the lock word. The rest count acquisitions, so that a stuck lock can be told from a busy one. */
 const CURRENT_STATE = 1;
@@ -60,12 +70,13 @@ export class SharedRing {
   }
 
   *lock(): Generator<Sleep, void> {
-    for (let last = 0, sleeps = 0; !this.tryLock(); ) {
+    for (let last = '', sleeps = 0; !this.tryLock(); ) {
       Atomics.store(this.words, LOCK_SLEEPERS, 1);
       const seen = Atomics.load(this.words, LOCK);
       if ((seen & HELD) === 0) continue;
-      sleeps = seen === last ? sleeps + 1 : 0;
-      last = seen;
+      const mark = `${seen} ${this.words[PROGRESS]}`;
+      sleeps = mark === last ? sleeps + 1 : 0;
+      last = mark;
       if (sleeps >= SLEEPS_BEFORE_TAKEOVER && this.#acquire(seen)) return;
       yield { word: LOCK, value: seen, ms: LOCK_SLEEP_MS };
     }
@@ -99,7 +110,7 @@ export class SharedRing {
       bytes.copy(this.#bytes, 0, bytes.copy(this.#bytes, start));
     }
     this.#used += size;
-    this.count++;
+    this.words[PROGRESS] = ++this.count;
   }
 
   /** There must be a message. */
@@ -108,7 +119,7 @@ export class SharedRing {
     const length = this.#lengths[(this.#isStack ? (this.#head + this.#used - 4) % capacity : this.#head) >> 2];
     const size = recordBytes(length);
     this.#used -= size;
-    this.count--;
+    this.words[PROGRESS] = --this.count;
     const start = (this.#head + (this.#isStack ? this.#used : 0) + 4) % capacity;
     if (!this.#isStack) this.#head = (this.#head + size) % capacity;
     if (start + length <= capacity) return this.#bytes.toString('utf8', start, start + length);

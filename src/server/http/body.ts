@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
-import { type Batch, batchOf } from '../../protocol/batch.js';
+import { type Batch, batchOfOne, collect } from '../../protocol/batch.js';
 import { readMessage } from '../../protocol/json-reader.js';
 import { CR, LF, skipSpace } from '../../protocol/scanner.js';
 import { toUtf8 } from '../../protocol/text.js';
@@ -50,29 +50,27 @@ export function receiveBody(request: IncomingMessage, { broker, input }: Service
   }).then((body) => toUtf8(body, /;\s*charset="?([^";\s]+)/i.exec(request.headers['content-type'] ?? '')?.[1]));
 }
 
-function linesOf(body: Buffer): Buffer[] {
-  const messages: Buffer[] = [];
+function* linesOf(body: Buffer): Generator<Buffer> {
   const separator = body.includes(LF) ? LF : CR;
   for (let start = 0, number = 1; start < body.length; number++) {
     const found = body.indexOf(separator, start);
     const line = body.subarray(start, found < 0 ? body.length : found);
     start += line.length + 1;
     try {
-      if (skipSpace(line, 0) < line.length) messages.push(readMessage(line));
+      if (skipSpace(line, 0) < line.length) yield readMessage(line);
     } catch (error) {
       throw hasCode(error, 'too_large')
         ? error
         : refusal('invalid', `line ${number} is not one JSON value; nothing was stored`);
     }
   }
-  return messages;
 }
 
 /** The messages in the body of `POST /queues/NAME`. */
 export function messagesOfBody(body: Buffer, contentType = ''): Batch {
   const type = contentType.split(';')[0].trim().toLowerCase();
-  if (/^application\/(x-)?(ndjson|jsonl|jsonlines)$/.test(type)) return batchOf(linesOf(body));
-  if (type !== 'text/plain') return batchOf([readMessage(body)]);
+  if (/^application\/(x-)?(ndjson|jsonl|jsonlines)$/.test(type)) return collect(linesOf(body), body.length + 1);
+  if (type !== 'text/plain') return batchOfOne(readMessage(body));
   if (!isUtf8(body)) throw refusal('invalid', 'the body is not valid UTF-8; name its charset in Content-Type');
-  return batchOf([Buffer.from(JSON.stringify(body.toString()))]);
+  return batchOfOne(Buffer.from(JSON.stringify(body.toString())));
 }
