@@ -4,7 +4,7 @@ import type { WireStats } from '../protocol/stats.js';
 import { countOf, integerIn, listOf, timeoutOf, wrong } from '../queue/checks.js';
 import { ignore } from '../queue/maybe-promise.js';
 import { withOptions } from './arguments.js';
-import { type Channel, type Decode, kwargsOf } from './call.js';
+import { type Call, type Channel, type Decode, kwargsOf } from './call.js';
 import { type Codec, parseJson } from './codec.js';
 import { Lease, type LeaseEntry, type Settler } from './lease.js';
 import type {
@@ -73,7 +73,19 @@ export abstract class BaseClient<T, M extends Mode> {
   pushMany(values: Iterable<T>, options?: PushOptions<readonly (string | null)[]>): Outcome<M, void> {
     return this.#attempt(() => {
       const kwargs = withOptions(this.#kwargs, 'push_many', options);
-      return this.#submit('push_many', this.#codec.encodeMany(listOf(values)), kwargs, ignore);
+      const pieces = this.#codec.encodeMany(listOf(values));
+      // Concatenating copies nothing until the result is read, which the native link never does.
+      const args = pieces.reduce((text, piece) => text + piece, '');
+      const call: Call = {
+        action: 'push_many',
+        queue: this.name,
+        args,
+        pieces,
+        kwargs,
+        wait: undefined,
+        merges: false,
+      };
+      return this.#channel.submit(call, ignore, undefined);
     });
   }
 

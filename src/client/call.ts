@@ -7,6 +7,8 @@ export interface Call {
   readonly queue: string;
   /** The positional arguments, joined by commas; for a wait they follow from `wait`. */
   readonly args: string;
+  /** The same text as `args`, for writing without ever having it in one string. */
+  readonly pieces?: string[];
   /** The members of the kwargs object, joined by commas. */
   readonly kwargs: string;
   readonly wait: WaitTerms | undefined;

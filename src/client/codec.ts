@@ -9,8 +9,8 @@ import { hasCode } from '../queue/errors.js';
 /** How a client turns messages into JSON text and back. */
 export interface Codec {
   encodeOne(value: unknown): string;
-  /** Joined by commas. */
-  encodeMany(values: readonly unknown[]): string;
+  /** With commas between them, in pieces. */
+  encodeMany(values: readonly unknown[]): string[];
   decodeOne(json: Buffer): unknown;
   decodeMany(json: Buffer): unknown[];
   /** The objects of `reserve` and `peek`, whose `value` is a message. */
@@ -80,7 +80,7 @@ function checkRaw(text: unknown): string {
 
 export const RAW: Codec = {
   encodeOne: checkRaw,
-  encodeMany: (texts) => Array.from(texts, checkRaw).join(','),
+  encodeMany: (texts) => [Array.from(texts, checkRaw).join(',')],
   decodeOne: (json) => textOf(json).trim(),
   decodeMany: (json) => [...eachMessage(new JsonReader(json).batch(Infinity), textOf)],
   decodeEntries(json) {

@@ -22,5 +22,17 @@ export function exchangeOf(
   succeed: Exchange['succeed'],
   fail: Exchange['fail'],
 ): Exchange {
-  return { action, args, kwargs, waitMs, id: 0, sends: 0, isCancelled: false, link: undefined, succeed, fail };
+  return {
+    action,
+    args,
+    pieces: undefined,
+    kwargs,
+    waitMs,
+    id: 0,
+    sends: 0,
+    isCancelled: false,
+    link: undefined,
+    succeed,
+    fail,
+  };
 }

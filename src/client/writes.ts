@@ -13,17 +13,11 @@ const BYTES_PER_CHARACTER = 3;
 const NO_RECEIPTS = Buffer.from('[]');
 
 export function sendAlone(outbound: Outbound, pending: Pending): void {
-  const { action, args, kwargs } = pending.call;
-  outbound.send(
-    exchangeOf(
-      action,
-      args,
-      kwargs,
-      0,
-      (result) => pending.resolveWith(result),
-      (error) => pending.reject(error),
-    ),
-  );
+  const { action, args, pieces, kwargs } = pending.call;
+  const succeed = (result: Buffer): void => pending.resolveWith(result);
+  const exchange = exchangeOf(action, args, kwargs, 0, succeed, (error) => pending.reject(error));
+  exchange.pieces = pieces;
+  outbound.send(exchange);
 }
 
 /** The longest call that may be merged, and the longest merged request, that no limit can refuse. */

@@ -32,11 +32,25 @@ function isPlainlySafe(value: unknown): boolean {
   }
 }
 
-/** The JSON texts of messages, joined by commas. */
-export function encodeMessages(values: readonly unknown[]): string {
-  for (let i = 0; i < values.length; i++) {
-    if (!isPlainlySafe(values[i])) return Array.from(values, encodeMessage).join(',');
+/** V8 maps fresh memory for each string over 128 KiB, which costs more than the encoding. */
+const PIECE_LENGTH = 48 * 1024;
+
+/** The JSON texts of messages with commas between them, in pieces. */
+export function encodeMessages(values: readonly unknown[]): string[] {
+  const pieces: string[] = [];
+  for (let from = 0, count = 1; from < values.length; ) {
+    const some = values.slice(from, from + count);
+    // One call for many messages is several times faster than one for each.
+    const piece = areSafe(some) ? (stringify(some) as string).slice(1, -1) : Array.from(some, encodeMessage).join(',');
+    if (from > 0) pieces.push(',');
+    pieces.push(piece);
+    from += count;
+    count = Math.ceil((count * PIECE_LENGTH) / piece.length);
   }
-  // One call for the whole array is several times faster than one for each element.
-  return (stringify(values) as string).slice(1, -1);
+  return pieces;
+}
+
+function areSafe(values: unknown[]): boolean {
+  for (let i = 0; i < values.length; i++) if (!isPlainlySafe(values[i])) return false;
+  return true;
 }

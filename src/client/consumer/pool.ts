@@ -23,7 +23,9 @@ const LOOKAHEAD_MS = 20;
 const HOARD_MS = 200;
 /** Handlers that never really wait would otherwise keep acks and extensions from being sent. */
 const MAX_TURN_MS = 10;
-const MAX_FETCH_BYTES = 4 * 1024 * 1024;
+/** V8 maps fresh memory for each string over 128 KiB, which costs more than another round trip. */
+const FETCH_BYTES = 80 * 1024;
+const MAX_BATCH_BYTES = 16 * 1024 * 1024;
 const MAX_BACKOFF_MS = 3_600_000;
 /** How long closing the client waits for running handlers. */
 const CLOSE_TIMEOUT_MS = 5000;
@@ -112,7 +114,12 @@ class Pool<T> implements Consumer {
   async #fetch(): Promise<void> {
     this.#isFetching = true;
     const { signal } = this.#stopping;
-    const options = { ...this.#terms, maxBytes: MAX_FETCH_BYTES, timeoutMs: this.dispatcher.pollMs, signal };
+    const options = {
+      ...this.#terms,
+      maxBytes: this.#batchSize > 1 ? MAX_BATCH_BYTES : FETCH_BYTES,
+      timeoutMs: this.dispatcher.pollMs,
+      signal,
+    };
     for (let failures = 0; !signal.aborted && this.#appetite() > 0; ) {
       try {
         const leases = await this.client.reserve(this.#appetite(), options);

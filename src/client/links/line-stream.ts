@@ -1,10 +1,14 @@
 import { constants } from 'node:buffer';
+import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { Framer, OVERLONG } from '../../protocol/framer.js';
 import { ignore } from '../../queue/maybe-promise.js';
 
 /** Opens a connection whose incoming bytes go to `onChunk`. */
 export type OpenStream = (onChunk: (chunk: Buffer) => void) => Promise<Duplex & { unref?(): void }>;
+
+const MAX_SCRATCH_BYTES = 4 * 1024 * 1024;
+let scratch: Buffer | undefined;
 
 /** A connection read line by line. It does not keep the process alive. */
 export class LineStream {
@@ -35,6 +39,21 @@ export class LineStream {
     if (this.#stream?.writable) this.#stream.write(text);
   }
 
+  /** Writes the parts of a long text, without joining them and without fresh memory. */
+  writeLong(parts: string[]): void {
+    const most = parts.reduce((sum, part) => sum + part.length * 3, 0);
+    if (!(this.#stream instanceof Socket) || most > MAX_SCRATCH_BYTES) {
+      this.write(parts.join(''));
+      return;
+    }
+    if (scratch === undefined || scratch.length < most) scratch = Buffer.allocUnsafeSlow(most);
+    let length = 0;
+    for (const part of parts) length += scratch.write(part, length);
+    if (this.#stream.writable) this.#stream.write(scratch.subarray(0, length));
+    // If the kernel has not taken it all, the buffer is the socket's for now.
+    if (this.#stream.writableLength > 0) scratch = undefined;
+  }
+
   /** Sends no more, but goes on reading. */
   end(): void {
     this.#stream?.end();
@@ -57,6 +76,12 @@ export class LineStream {
   }
 }
 
+/** What stands before and after the arguments of a request. */
+export function requestFrame(action: string, kwargs: string, id?: number): [string, string] {
+  return [`["${action}",[`, `],{${kwargs}}${id === undefined ? '' : `,${id}`}]\r\n`];
+}
+
 export function requestLine(action: string, args: string, kwargs: string, id?: number): string {
-  return `["${action}",[${args}],{${kwargs}}${id === undefined ? '' : `,${id}`}]\r\n`;
+  const [head, tail] = requestFrame(action, kwargs, id);
+  return head + args + tail;
 }

@@ -8,6 +8,7 @@ import { parseJson } from '../codec.js';
 export interface Exchange {
   readonly action: ActionName;
   readonly args: string;
+  pieces: string[] | undefined;
   readonly kwargs: string;
   /** The longest that the server may hold it before answering. */
   readonly waitMs: number;

@@ -3,12 +3,12 @@ import { type Greeting, MAX_ENTRIES, MISSED_HEARTBEATS } from '../../protocol/ac
 import { COMMA } from '../../protocol/scanner.js';
 import { kwargsOf } from '../call.js';
 import { LegacyCarrier } from './legacy-carrier.js';
-import { LineStream, type OpenStream, requestLine } from './line-stream.js';
+import { LineStream, type OpenStream, requestFrame, requestLine } from './line-stream.js';
 import { type Exchange, errorOfRaw, greetingOf, type Link, type LinkSettings, settle, splitReply } from './link.js';
 import { SerialLink } from './serial-link.js';
 
 const MAX_GREETING_BYTES = 64 * 1024;
-const FLUSH_LENGTH = 256 * 1024;
+const FLUSH_LENGTH = 16 * 1024;
 const GOODBYE_MS = 1000;
 /** Exchanges have ids from 1, so the reply to this one finds nobody and is dropped. */
 const UNWATCHED_ID = 0;
@@ -44,8 +44,14 @@ class NativeLink implements Link {
   send(exchange: Exchange): void {
     exchange.sends++;
     this.#unanswered.set(exchange.id, exchange);
-    this.#text += requestLine(exchange.action, exchange.args, exchange.kwargs, exchange.id);
-    if (this.#text.length > FLUSH_LENGTH) this.flush();
+    const [head, tail] = requestFrame(exchange.action, exchange.kwargs, exchange.id);
+    if (exchange.args.length < FLUSH_LENGTH) {
+      this.#text += head + exchange.args + tail;
+      if (this.#text.length > FLUSH_LENGTH * 4) this.flush();
+    } else {
+      this.#lines.writeLong([this.#text + head, ...(exchange.pieces ?? [exchange.args]), tail]);
+      this.#text = '';
+    }
   }
 
   flush(): void {

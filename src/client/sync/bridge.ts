@@ -41,7 +41,7 @@ export class Bridge implements Channel {
   submit<R>(call: Call, decode: Decode<R>, signal: AbortSignal | undefined): unknown {
     if (this.#isClosed) throw new ClosedError('the client is closed');
     signal?.throwIfAborted();
-    const results = this.#ask(call).map(({ buffer, byteOffset, length }) =>
+    const results = this.#ask({ ...call, pieces: undefined }).map(({ buffer, byteOffset, length }) =>
       decode(Buffer.from(buffer, byteOffset, length)),
     );
     return results.length === 1 ? results[0] : results.flat();

@@ -38,7 +38,9 @@ function scan(bytes: Buffer, segment: Segment, replay: Replay): Findings {
     const record = recordAt(bytes, at);
     if (record === undefined) {
       // A torn write leaves a record short. One of full length that fails its checksum was probably confirmed.
-      if (claimedLength(bytes, at) > 0 && at + claimedLength(bytes, at) === bytes.length) findings.damagedAt ??= at;
+      const length = claimedLength(bytes, at);
+      if (length > 0 && bytes[at + length - 1] !== 0 && isAllZeros(bytes.subarray(at + length)))
+        findings.damagedAt ??= at;
       group = undefined;
       at = bytes.indexOf(MAGIC, at + 1);
       continue;

@@ -31,6 +31,7 @@ export interface WriterHost<Owner> {
   failed(cause: unknown): Error;
 }
 
+const PADDING_BYTES = 256 * 1024;
 const START_BYTES = encodeStart(0, 0).length;
 
 /**
@@ -50,6 +51,7 @@ export class Writer<Owner> {
   /** The end of what has been reported as stored, while there may be more on the disk. */
   #confirmed: { segment: Segment; written: number } | undefined;
   #isUnsynced = false;
+  #paddedTo = 0;
   readonly #syncAlarm = new Alarm(() => void this.sync().catch(ignore), { holdsProcess: false });
 
   /** `segments` is not empty, and the last has its START. */
@@ -117,6 +119,8 @@ export class Writer<Owner> {
     await this.#loop;
     this.#syncAlarm.clear();
     await this.#rollBack();
+    const { name, written } = this.#active;
+    if (this.#error === undefined && this.#paddedTo > written) await this.disk.truncate(name, written);
     await this.disk.finish(this.#active.name);
   }
 
@@ -189,10 +193,23 @@ export class Writer<Owner> {
   }
 
   async #writeActive(bytes: Buffer): Promise<void> {
-    await this.disk.write(this.#active.name, this.#active.written, bytes, this.fsyncMs === 0);
+    await this.disk.write(this.#active.name, this.#active.written, this.#padded(bytes), this.fsyncMs === 0);
     if (this.fsyncMs === 0) return;
     this.#isUnsynced = true;
     this.#syncAlarm.setWithin(this.fsyncMs);
+  }
+
+  /**
+   * A small synced write that lengthens the file costs the file system a journal commit too. So it
+   * brings zeros along, and the next ones overwrite those.
+   */
+  #padded(bytes: Buffer): Buffer {
+    const { written, reserved } = this.#active;
+    const isWorthIt = this.fsyncMs === 0 && bytes.length < PADDING_BYTES / 16 && reserved === 0;
+    if (!isWorthIt || written + bytes.length <= this.#paddedTo || written + PADDING_BYTES > this.space.segmentBytes)
+      return bytes;
+    this.#paddedTo = written + PADDING_BYTES;
+    return Buffer.concat([bytes], PADDING_BYTES);
   }
 
   async #syncActive(): Promise<void> {
@@ -228,6 +245,7 @@ export class Writer<Owner> {
     this.segments.set(segment.number, segment);
     this.bytes += segment.size;
     this.#active = segment;
+    this.#paddedTo = 0;
     this.host.rolled();
   }
 

@@ -1,7 +1,10 @@
 import type { Run } from './run.js';
 
 const NONCE_DIGITS = 9;
-/** Keeps the keys of the map small integers. */
+const NONCES = 10 ** NONCE_DIGITS;
+const PAGE_BITS = 4;
+const PAGE_SIZE = 2 ** PAGE_BITS;
+/** Keeps serials small integers. */
 const SERIALS = 2 ** 30;
 
 function numberAt(text: string, from: number, to: number): number {
@@ -19,28 +22,43 @@ function numberAt(text: string, from: number, to: number): number {
  * a mistyped one nor one from before a restart matches another delivery.
  */
 export class Leases {
-  readonly #bySerial = new Map<number, Run>();
+  /** Serials are given out in order, so pages of them spare the map most of its work. */
+  readonly #pages = new Map<number, { readonly runs: (Run | undefined)[]; count: number }>();
   #serial = Math.floor(Math.random() * SERIALS);
 
   grant(run: Run): void {
     do this.#serial = (this.#serial + 1) % SERIALS;
-    while (this.#bySerial.has(this.#serial));
+    while (this.#at(this.#serial) !== undefined);
     run.serial = this.#serial;
-    run.nonce = Math.floor(Math.random() * 10 ** NONCE_DIGITS);
-    this.#bySerial.set(run.serial, run);
+    run.nonce = (Math.random() * NONCES) | 0;
+    let page = this.#pages.get(run.serial >> PAGE_BITS);
+    if (page === undefined) {
+      page = { runs: new Array(PAGE_SIZE).fill(undefined), count: 0 };
+      this.#pages.set(run.serial >> PAGE_BITS, page);
+    }
+    page.runs[run.serial % PAGE_SIZE] = run;
+    page.count++;
   }
 
   find(receipt: string): Run | undefined {
     if (receipt.length <= NONCE_DIGITS || receipt.length > NONCE_DIGITS + 10) return undefined;
-    const run = this.#bySerial.get(numberAt(receipt, NONCE_DIGITS, receipt.length));
+    const serial = numberAt(receipt, NONCE_DIGITS, receipt.length);
+    const run = serial >= 0 && serial < SERIALS ? this.#at(serial) : undefined;
     return run?.nonce === numberAt(receipt, 0, NONCE_DIGITS) ? run : undefined;
   }
 
   holds(run: Run, serial: number): boolean {
-    return this.#bySerial.get(serial) === run;
+    return this.#at(serial) === run;
   }
 
   revoke(run: Run): void {
-    this.#bySerial.delete(run.serial);
+    const page = this.#pages.get(run.serial >> PAGE_BITS);
+    if (page?.runs[run.serial % PAGE_SIZE] !== run) return;
+    page.runs[run.serial % PAGE_SIZE] = undefined;
+    if (--page.count === 0) this.#pages.delete(run.serial >> PAGE_BITS);
+  }
+
+  #at(serial: number): Run | undefined {
+    return this.#pages.get(serial >> PAGE_BITS)?.runs[serial % PAGE_SIZE];
   }
 }
