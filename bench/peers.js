@@ -1,5 +1,4 @@
 // Starts each contender's server on loopback, in a process of its own.
-import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -9,10 +8,6 @@ import { startRedis } from '../test/support/redis.js';
 export function scratchDirectory() {
   const path = mkdtempSync(join(tmpdir(), 'zenqueue-bench-'));
   return { path, remove: () => rmSync(path, { recursive: true, force: true }) };
-}
-
-export function residentBytes(pid) {
-  return Number(execFileSync('ps', ['-o', 'rss=', '-p', `${pid}`])) * 1024;
 }
 
 /** Linux only. */

@@ -3,11 +3,11 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createClient } from '../dist/index.js';
-import { CLI, launch, portOf, until, zenqueue } from '../test/support/processes.js';
+import { CLI, launch, portOf, residentBytes, until, zenqueue } from '../test/support/processes.js';
 import { startProxy } from '../test/support/proxy.js';
 import { range } from '../test/support/random.js';
 import { messagesOf, Tally } from './messages.js';
-import { PEERS, peakResidentBytes, residentBytes, scratchDirectory, startZenQueue } from './peers.js';
+import { PEERS, peakResidentBytes, scratchDirectory, startZenQueue } from './peers.js';
 
 const MiB = 2 ** 20;
 

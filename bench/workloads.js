@@ -26,7 +26,7 @@ export const WORKLOADS = [
   {
     id: 'tiny',
     title: '"a" in batches of 10,000',
-    plan: { pattern: 'batches', message: 'a', batch: 10_000, count: 2_000_000 },
+    plan: { pattern: 'batches', message: 'a', batch: 10_000, count: 1_000_000 },
     contenders: [
       ours(),
       overHttp,
@@ -43,7 +43,8 @@ export const WORKLOADS = [
   {
     id: 'batches',
     title: '200 B in batches of 100',
-    plan: { pattern: 'batches', message: 'job', batch: 100, count: 300_000 },
+    plan: { pattern: 'batches', message: 'job', batch: 100, count: 200_000 },
+    rounds: 9,
     contenders: [ours(), onRedis(), lists],
     ratios: [
       [0, 2],
@@ -54,14 +55,14 @@ export const WORKLOADS = [
   {
     id: 'callers',
     title: '200 B, 256 callers',
-    plan: { pattern: 'callers', message: 'job', callers: 256, count: 200_000 },
+    plan: { pattern: 'callers', message: 'job', callers: 256, count: 100_000 },
     contenders: [ours(), lists],
     chart: 1,
   },
   {
     id: 'serial',
     title: '200 B, one call at a time',
-    plan: { pattern: 'callers', message: 'job', callers: 1, count: 10_000 },
+    plan: { pattern: 'callers', message: 'job', callers: 1, count: 5000 },
     rounds: 15,
     contenders: [ours(), lists],
     chart: 1,
@@ -72,10 +73,10 @@ export const WORKLOADS = [
     plan: { pattern: 'jobs', message: 'job' },
     contenders: [
       ours({ count: 300_000, ...WORKERS }),
-      onRedis({ count: 60_000, ...WORKERS }),
+      onRedis({ count: 40_000, ...WORKERS }),
       entrant('BullMQ', 'redis', { driver: 'bullmq', count: 10_000, concurrencies: [16, 64, 256, 1024] }),
-      entrant('beanstalkd', 'beanstalkd', { driver: 'beanstalkd', count: 60_000 }),
-      entrant('JetStream', 'nats', { driver: 'jetstream', count: 40_000 }),
+      entrant('beanstalkd', 'beanstalkd', { driver: 'beanstalkd', count: 30_000 }),
+      entrant('JetStream', 'nats', { driver: 'jetstream', count: 20_000 }),
     ],
     ratios: [
       [0, 2],
@@ -88,14 +89,14 @@ export const WORKLOADS = [
   {
     id: 'durable',
     title: 'Durable pushes, 256 callers',
-    plan: { pattern: 'pushes', message: 'job', callers: 256, count: 150_000 },
+    plan: { pattern: 'pushes', message: 'job', callers: 256, count: 100_000 },
     contenders: durable,
     chart: 1,
   },
   {
     id: 'durable-serial',
     title: 'Durable pushes, one at a time',
-    plan: { pattern: 'pushes', message: 'job', callers: 1, count: 2000 },
+    plan: { pattern: 'pushes', message: 'job', callers: 1, count: 1500 },
     rounds: 15,
     contenders: durable,
     chart: 1,
@@ -103,21 +104,21 @@ export const WORKLOADS = [
   {
     id: 'large',
     title: '64 KiB in batches of 10',
-    plan: { pattern: 'batches', message: 'large', batch: 10, count: 2000 },
+    plan: { pattern: 'batches', message: 'large', batch: 10, count: 1000 },
     contenders: [ours(), lists],
     chart: 1,
   },
   {
     id: 'foreign',
     title: 'Non-ASCII text in batches of 100',
-    plan: { pattern: 'batches', message: 'foreign', batch: 100, count: 200_000 },
+    plan: { pattern: 'batches', message: 'foreign', batch: 100, count: 100_000 },
     contenders: [ours(), lists],
     chart: 1,
   },
   {
     id: 'connections',
     title: '200 B, 64 connections',
-    plan: { pattern: 'callers', message: 'job', callers: 64, connections: 64, count: 40_000 },
+    plan: { pattern: 'callers', message: 'job', callers: 64, connections: 64, count: 20_000 },
     contenders: [ours(), lists],
     chart: 1,
   },
@@ -201,4 +202,4 @@ export const WORKLOADS = [
   crowd('waiters', 10_000),
   crowd('delayed', 100_000),
   crowd('leased', 100_000),
-].map((workload) => ({ unit: 'messages/s', rounds: 7, ratios: [[0, 1]], ...workload }));
+].map((workload) => ({ unit: 'messages/s', rounds: 5, ratios: [[0, 1]], ...workload }));

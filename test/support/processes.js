@@ -1,5 +1,5 @@
 // Starts servers as real processes. The benchmarks and the soak use this too, so it knows nothing of vitest.
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -67,6 +67,10 @@ export async function serveProcess(args = [], options = {}) {
   const [line] = await server.says(/^.*listening on.*\n/m);
   const { url, httpUrl } = JSON.parse(line);
   return { ...server, url, httpUrl };
+}
+
+export function residentBytes(pid) {
+  return Number(execFileSync('ps', ['-o', 'rss=', '-p', `${pid}`])) * 1024;
 }
 
 export function portOf(url) {

@@ -1,0 +1,128 @@
+import { readdirSync } from 'node:fs';
+import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { createClient } from '../../dist/index.js';
+import { launch, residentBytes, serveProcess, until } from '../support/processes.js';
+import { startProxy } from '../support/proxy.js';
+import { range } from '../support/random.js';
+import { serveCrowd } from './crowd.js';
+import { Ledger } from './ledger.js';
+
+const WORKER = fileURLToPath(new URL('worker.js', import.meta.url));
+const MAX_BACKLOG = 5000;
+const LIMITS = ['--max-memory', '48MiB', '--max-message', '1MiB', '--max-connections', '11000'];
+const ignore = () => {};
+
+function median(values) {
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
+}
+
+/**
+ * Producers and workers on one store, with faults throughout. Servers are killed only in the first
+ * third, so that the other two show whether one process's memory and descriptors stay flat.
+ */
+export async function runPhase({ flags, survivesKill, seconds, connections, random }) {
+  const start = () => serveProcess([...LIMITS, ...flags]);
+  let server = await start();
+  const proxy = await startProxy(server.url);
+  const ledger = new Ledger();
+  const startedAt = performance.now();
+  const progress = () => (performance.now() - startedAt) / 1000 / seconds;
+  const faults = {};
+
+  const hire = () => {
+    const worker = launch(process.execPath, [WORKER, proxy.url]);
+    createInterface({ input: worker.child.stdout }).on('line', (line) => ledger.markDone(Number(line)));
+    return worker;
+  };
+  const workers = [hire(), hire()];
+
+  const producer = createClient(proxy.url, { heartbeatMs: 300 });
+  const produce = async (size) => {
+    while (progress() < 1) {
+      // One message in a thousand is never done, and so never leaves this count.
+      if (ledger.confirmed * 0.998 - ledger.done > MAX_BACKLOG) await sleep(20);
+      else {
+        const jobs = range(size).map(() => ({ serial: ledger.issued++, padding: 'x'.repeat(ledger.issued % 400) }));
+        const options = { priority: ledger.issued % 3, delayMs: ledger.issued % 7 === 0 ? 20 : 0 };
+        await producer.pushMany(jobs, options).then(() => jobs.map(({ serial }) => ledger.confirm(serial)), ignore);
+        await sleep(5);
+      }
+    }
+  };
+
+  const directly = async (use) => {
+    const client = createClient(server.url);
+    return use(client).finally(() => client.close());
+  };
+  const buryDead = () =>
+    directly(async (client) => {
+      const dead = client.queue('default.dead');
+      for (const { serial } of await dead.pullMany(null, { timeoutMs: 0 }).catch(() => [])) ledger.markDead(serial);
+    });
+  const fillLimits = () =>
+    directly(async (client) => {
+      const filler = client.queue('filler');
+      const codeOf = (size) => filler.push('x'.repeat(size)).then(ignore, ({ code }) => code);
+      if ((await codeOf(2 ** 21)) !== 'too_large') throw new Error('a message past the limit was not refused');
+      let code;
+      for (let pushes = 0; pushes < 500 && code === undefined; pushes++) code = await codeOf(500_000);
+      if (code !== 'full') throw new Error(`filling the store gave ${code}, not full`);
+      await filler.purge();
+    });
+  const chaos = {
+    cut: () => proxy.cut(),
+    stall: () => proxy.stall(random.pick(['client', 'server', 'both'])),
+    fill: fillLimits,
+    async killWorker() {
+      await workers.shift().stop();
+      workers.push(hire());
+    },
+    async killServer() {
+      await server.stop();
+      server = await start();
+      proxy.target = server.url;
+    },
+  };
+  const samples = [[], [], []];
+  const misbehave = async () => {
+    const names = Object.keys(chaos);
+    // Every fault comes at least once, however short the run.
+    const firsts = names.toReversed();
+    for (
+      let crowd = connections;
+      progress() < 1 || firsts.length > 0;
+      await sleep(random.below(2000) * Math.min(seconds / 30, 1))
+    ) {
+      const name = firsts.shift() ?? random.pick(names.slice(0, progress() < 1 / 3 ? undefined : -1));
+      if (name === 'killServer' && !survivesKill) continue;
+      await chaos[name]();
+      faults[name] = (faults[name] ?? 0) + 1;
+      await buryDead();
+      if (crowd > 0 && progress() > 0.3) {
+        faults.crowdServed = await serveCrowd(server.url, crowd);
+        if (faults.crowdServed !== crowd)
+          throw new Error(`${faults.crowdServed} of ${crowd} connections got a message of their own`);
+        crowd = 0;
+      }
+      const { pid } = server.child;
+      const descriptors = process.platform === 'linux' ? readdirSync(`/proc/${pid}/fd`).length : 0;
+      samples[Math.min(Math.floor(progress() * 3), 2)].push({ MiB: residentBytes(pid) / 2 ** 20, descriptors });
+    }
+  };
+
+  try {
+    await Promise.all([misbehave(), ...[1, 1, 1, 1, 10, 50].map(produce)]);
+    proxy.cut();
+    const isEmpty = async (client) => (await client.stats('default')).default.bytes === 0;
+    await directly((client) => until(() => isEmpty(client), { everyMs: 100, timeoutMs: 60_000 }));
+    await buryDead();
+  } finally {
+    await Promise.all([producer.close(), ...workers.map((worker) => worker.stop())]);
+    await proxy.close();
+    await server.stop();
+  }
+  const thirds = (field) => samples.slice(1).map((third) => Math.round(median(third.map((sample) => sample[field]))));
+  return { ...ledger.account(), faults, MiB: thirds('MiB'), descriptors: thirds('descriptors') };
+}
