@@ -1,0 +1,138 @@
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { describe, expect, test } from 'vitest';
+import { ACTIONS } from '../dist/protocol/actions.js';
+import { parseRedisUrl } from '../dist/store/redis/url.js';
+import { connect, serve, stoppedAfter, tempDirectory, untilStats } from './support/fixtures.js';
+import { CLI, launch, portOf, zenqueue } from './support/processes.js';
+import { lacks } from './support/tools.js';
+
+const ROOT = fileURLToPath(new URL('..', import.meta.url));
+const PAGES = ['README.md', 'CONTRIBUTING.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter(
+  (name) => name.endsWith('.md'),
+);
+const read = (page) => readFileSync(join(ROOT, page), 'utf8');
+
+function blocksIn(language) {
+  const fence = new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms');
+  return PAGES.flatMap((page) =>
+    [...read(page).matchAll(fence)].map(([, code], index) => [`${page}, block ${index + 1}`, code]),
+  );
+}
+
+/** A project that has the package installed, and a fresh server in place of the default ports. */
+async function setUp(code) {
+  const directory = tempDirectory();
+  mkdirSync(join(directory, 'node_modules/.bin'), { recursive: true });
+  symlinkSync(ROOT, join(directory, 'node_modules/zenqueue'));
+  symlinkSync(join(ROOT, 'node_modules/@types'), join(directory, 'node_modules/@types'));
+  symlinkSync(CLI, join(directory, 'node_modules/.bin/zenqueue'));
+  const server = await serve();
+  const env = {
+    ZENQUEUE_URL: server.url,
+    PATH: `${directory}/node_modules/.bin:${dirname(process.execPath)}:${process.env.PATH}`,
+  };
+  const ports = { 3000: portOf(server.url), 3080: portOf(server.httpUrl) };
+  return { directory, env, server, text: code.replace(/\b30[08]0\b/g, (port) => ports[port]) };
+}
+
+function expectPromisedOutput(code, { stdout, stderr, code: exitCode }) {
+  expect(exitCode, stdout + stderr).toBe(0);
+  let rest = stdout;
+  for (const [, promised] of code.matchAll(/→ (.*)/g)) {
+    expect(rest).toContain(promised);
+    rest = rest.slice(rest.indexOf(promised) + promised.length);
+  }
+}
+
+test.each(blocksIn('ts'))('%s type-checks and prints what it says', async (_place, code) => {
+  const { directory: cwd, text } = await setUp(code);
+  writeFileSync(join(cwd, 'example.mts'), text);
+  const compiler = [
+    join(ROOT, 'node_modules/typescript/bin/tsc'),
+    '--strict',
+    '--module',
+    'nodenext',
+    '--types',
+    'node',
+    'example.mts',
+  ];
+  expect(await launch(process.execPath, compiler, { cwd }).exited).toMatchObject({ code: 0, stdout: '' });
+  expectPromisedOutput(code, await stoppedAfter(launch(process.execPath, ['example.mjs'], { cwd })).exited);
+});
+
+test.skipIf(lacks('curl', 'nc')).each(blocksIn('sh'))(
+  '%s runs in a shell and prints what it says',
+  async (_place, code) => {
+    const { directory: cwd, env, text } = await setUp(code);
+    expectPromisedOutput(code, await stoppedAfter(launch('sh', ['-ec', text], { cwd, env, input: '' })).exited);
+  },
+);
+
+test('links lead somewhere, and every action, flag and Redis URL in the manual is real', async () => {
+  for (const page of PAGES) {
+    for (const [, target] of read(page).matchAll(/\]\(([^)#]+)/g))
+      expect(existsSync(join(ROOT, dirname(page), target)), `${page}: ${target}`).toBe(true);
+  }
+  for (const action of Object.keys(ACTIONS)) expect(read('docs/protocol.md')).toContain(`\`${action}\``);
+  const flags = (await zenqueue(['serve', '--help']).exited).stdout.match(/--[a-z-]+/g);
+  expect(new Set(read('docs/operations.md').match(/--(?!max-old)[a-z][a-z-]+/g)).add('--help')).toEqual(new Set(flags));
+  const topologies = [...read('docs/scaling.md').matchAll(/`(redis[a-z-]*:\/\/.*?)`/g)].map(
+    ([, url]) => parseRedisUrl(url).topology,
+  );
+  expect(topologies).toEqual(['standalone', 'sentinel', 'cluster']);
+});
+
+describe('examples', () => {
+  test('threads', async () => {
+    expect(await launch(process.execPath, [join(ROOT, 'examples/threads.js')]).exited).toMatchObject({
+      code: 0,
+      stdout: '1 4 9 16\n',
+    });
+  });
+
+  test('the job worker', async () => {
+    const { env, server } = await setUp('');
+    const worker = stoppedAfter(launch(process.execPath, [join(ROOT, 'examples/job-worker.js')], { env }));
+    const emails = connect(`${server.url}/emails`);
+    await emails.pushMany([{ to: 'ada@example.com' }, {}]);
+    await untilStats(emails, { ready: 0, leased: 0, delayed: 1 });
+    expect(await worker.stop('SIGINT')).toMatchObject({
+      code: 0,
+      stdout: 'sent to ada@example.com on attempt 1\n',
+      stderr: expect.stringContaining('no address'),
+    });
+  });
+
+  test.skipIf(lacks('python3'))('the Python client', async () => {
+    const { url } = await serve();
+    const { stdout } = await launch('python3', [join(ROOT, 'examples/client.py'), `${portOf(url)}`]).exited;
+    expect([stdout, await connect(url).stats()]).toEqual(["hello\n{'id': 9007199254740993}\n", {}]);
+  });
+});
+
+test('the packed package works by import, require and its bin, and a queue loads no dependency', async () => {
+  const [source, project] = [tempDirectory(), tempDirectory()];
+  // Without its scripts, so that packing does not rebuild what the other tests are running.
+  const { scripts: _, ...manifest } = JSON.parse(read('package.json'));
+  writeFileSync(join(source, 'package.json'), JSON.stringify(manifest));
+  for (const path of manifest.files) cpSync(join(ROOT, path), join(source, path), { recursive: true });
+  const installed = join(project, 'node_modules/zenqueue');
+  mkdirSync(installed, { recursive: true });
+  expect(
+    (
+      await launch('sh', ['-c', 'tar -xzf "$(npm pack --silent)" --strip-components=1 -C "$0"', installed], {
+        cwd: source,
+      }).exited
+    ).code,
+  ).toBe(0);
+
+  const node = (...args) => launch(process.execPath, args, { cwd: project }).exited;
+  const use = 'new zq.Queue([1]).pull().then(console.log)';
+  expect((await node('-e', `const zq = require('zenqueue'); ${use}`)).stdout).toBe('1\n');
+  expect((await node('--input-type=module', '-e', `import * as zq from 'zenqueue'; ${use}`)).stdout).toBe('1\n');
+  for (const name of Object.keys(manifest.dependencies))
+    symlinkSync(join(ROOT, 'node_modules', name), join(project, 'node_modules', name));
+  expect((await node(join(installed, manifest.bin.zenqueue), '--version')).stdout).toBe(`${manifest.version}\n`);
+});
