@@ -49,15 +49,7 @@ function expectPromisedOutput(code, { stdout, stderr, code: exitCode }) {
 test.each(blocksIn('ts'))('%s type-checks and prints what it says', async (_place, code) => {
   const { directory: cwd, text } = await setUp(code);
   writeFileSync(join(cwd, 'example.mts'), text);
-  const compiler = [
-    join(ROOT, 'node_modules/typescript/bin/tsc'),
-    '--strict',
-    '--module',
-    'nodenext',
-    '--types',
-    'node',
-    'example.mts',
-  ];
+  const compiler = [join(ROOT, 'node_modules/typescript/bin/tsc'), '--strict', '--module', 'nodenext', 'example.mts'];
   expect(await launch(process.execPath, compiler, { cwd }).exited).toMatchObject({ code: 0, stdout: '' });
   expectPromisedOutput(code, await stoppedAfter(launch(process.execPath, ['example.mjs'], { cwd })).exited);
 });

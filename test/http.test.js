@@ -97,7 +97,8 @@ test('pitfall 12: a bad body is named, and stores nothing', async () => {
     400,
     expect.stringContaining('klingon'),
   ]);
-  for (const body of ['', '1 2', '1,2']) expect((await post('/queues/default', body))[0]).toBe(400);
+  for (const body of ['', '1 2', '1,2'])
+    expect(await post('/queues/default', body)).toEqual([400, expect.stringContaining('text/plain')]);
   for (const headers of [{}, { 'transfer-encoding': 'chunked' }]) {
     expect(await post('/queues/default', '1'.repeat(1001), headers)).toEqual([
       413,

@@ -22,12 +22,13 @@ test.each([
     const queue = new Kind([1, 2]);
     const array = [1, 2];
     for (const { values, value, count, end } of operations) {
+      const options = Kind === Deque ? { end } : {};
       if (count !== undefined) {
         const expected = pullEnd(end) === 'front' ? array.splice(0, count) : array.splice(-count).reverse();
-        expect(await queue.pullMany(count, { timeoutMs: 0, end }).catch(() => [])).toEqual(expected);
+        expect(await queue.pullMany(count, { timeoutMs: 0, ...options }).catch(() => [])).toEqual(expected);
       } else {
-        if (values) queue.pushMany(values, { end });
-        else queue.push(value, { end });
+        if (values) queue.pushMany(values, options);
+        else queue.push(value, options);
         for (const each of values ?? [value]) array[pushEnd(end) === 'back' ? 'push' : 'unshift'](each);
       }
       expect(queue.size).toBe(array.length);

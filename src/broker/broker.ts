@@ -20,7 +20,7 @@ export interface BrokerSettings {
   readonly maxRequest: number;
 }
 
-export const MAX_WAITS_PER_CALLER = 10_000;
+const MAX_WAITS_PER_CALLER = 10_000;
 const MAX_WAITS = 1_000_000;
 const DEFAULT_LEASE_SECONDS = 30;
 const DEFAULT_MAX_ATTEMPTS = 5;

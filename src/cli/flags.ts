@@ -65,6 +65,7 @@ export function withAccessFlags(command: Command): Command {
 
 export function withClientFlags(command: Command): Command {
   const url = new Option('--url <url>', 'the server, and optionally the queue').env('ZENQUEUE_URL');
+  command.showHelpAfterError('(a queue is named with -q; add --help for usage)');
   return withAccessFlags(
     command.addOption(url.default(`zenq://${DEFAULT_HOST}:${DEFAULT_PORT}`)).option('-q, --queue <name>', 'the queue'),
   );

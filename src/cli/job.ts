@@ -27,7 +27,10 @@ export function runJob(job: Job): Promise<void> {
     const code = systemCode(error);
     // A message that is too long for an argument, or holds a NUL, has only itself to blame.
     if (code === undefined || code === 'E2BIG' || code === 'ERR_INVALID_ARG_VALUE') throw error;
-    throw new CannotRun(`cannot run ${job.command[0]} (${code})`);
+    const [program] = job.command;
+    throw new CannotRun(
+      `cannot run ${program} (${code})${program.includes(' ') ? '; there is no shell, so give its arguments separately' : ''}`,
+    );
   });
 }
 

@@ -30,7 +30,11 @@ try {
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT.usage;
   else {
-    process.stderr.write(`zenqueue: ${messageOf(error).replace(/^invalid: /, '')}\n`);
+    // The server's own advice is for those who speak the protocol.
+    const text = messageOf(error)
+      .replace(/^invalid: /, '')
+      .replace(/needs (a|its) token.*/, 'needs a token; give --token or set ZENQUEUE_TOKEN');
+    process.stderr.write(`zenqueue: ${text}\n`);
     process.exitCode =
       error instanceof UsageError ? EXIT.usage : hasCode(error, 'timeout') ? EXIT.timeout : EXIT.failure;
   }

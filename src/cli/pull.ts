@@ -20,6 +20,7 @@ interface PullFlags extends ClientFlags {
 }
 
 const LEASE_MS = 30_000;
+const QUIET_MS = 1500;
 const STUCK_MS = 500;
 const MAX_BATCH = 1000;
 const MAX_BATCH_BYTES = 32 * 1024;
@@ -73,6 +74,8 @@ async function pull(client: Client<string>, flags: PullFlags): Promise<void> {
     signal,
   };
   let written = 0;
+  const sayWaiting = (): boolean => written === 0 && process.stderr.write(`waiting for a message on ${client.name}…\n`);
+  if (process.stderr.isTTY && !flags.all) setTimeout(sayWaiting, QUIET_MS).unref();
   let isStuck = false;
   try {
     for (let failures = 0; written < wanted && !signal.aborted; ) {

@@ -26,6 +26,10 @@ async function work(client: Client<string>, command: string[], flags: WorkFlags)
   const { first, second } = interruptions();
   const deadBefore = (await client.stats(client.name))[client.name].totals.dead;
   const progress = new Progress('done');
+  // Scripts are full of braces, so only a single word is taken for a slip.
+  const slip = command.find((word) => word !== '{}' && /^[^\s()]*\{\}[^\s()]*$/.test(word));
+  if (slip !== undefined)
+    progress.note(`zenqueue: ${slip} is passed as it is; only an argument that is exactly {} becomes the message`);
   const finished = new AbortController();
   let fatal: unknown;
   let died = 0;

@@ -1,9 +1,9 @@
 import { ENDS, type End, integerIn, oneOf, wrong } from '../queue/checks.js';
 import { checkQueueName, isTextWithin, MAX_NAME_LENGTH } from './names.js';
 
-export const MAX_KEY_LENGTH = 256;
+const MAX_KEY_LENGTH = 256;
 export const MAX_ERROR_LENGTH = 4096;
-export const MAX_SECONDS = 100 * 365 * 86_400;
+const MAX_SECONDS = 100 * 365 * 86_400;
 const MAX_INT32 = 2 ** 31 - 1;
 
 /** One argument of an action: how to check it, and how to describe it in the OpenAPI document. */

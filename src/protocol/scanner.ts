@@ -5,7 +5,7 @@
 export const MAX_DEPTH = 1000;
 
 /** Results of a scan that are not an offset. */
-export const MALFORMED = -1;
+const MALFORMED = -1;
 export const TOO_DEEP = -2;
 
 export const QUOTE = 0x22;

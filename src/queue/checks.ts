@@ -43,8 +43,9 @@ export function integerIn(name: string, value: unknown, least: number, most = Nu
 /** Refuses a misspelt option, which would otherwise be silently ignored. */
 export function onlyKnown(options: object, known: readonly string[]): void {
   if (typeof options !== 'object' || options === null) throw wrong('options', 'an object', options);
-  for (const name in options) {
-    if (!known.includes(name)) throw refusal('invalid', `no option ${show(name)}; there are ${known.join(', ')}`);
+  for (const name of Object.keys(options)) {
+    if (!known.includes(name))
+      throw refusal('invalid', `no option ${show(name)}; there are ${known.join(', ') || 'none here'}`);
   }
 }
 
@@ -54,6 +55,15 @@ export function timeoutOf(options: WaitOptions | undefined): number {
   if (typeof options !== 'object') throw wrong('options', 'an object such as { timeoutMs: 500 }', options);
   const timeoutMs = options?.timeoutMs ?? Infinity;
   if (typeof timeoutMs !== 'number' || Number.isNaN(timeoutMs)) throw wrong('timeoutMs', 'a number', timeoutMs);
+  return timeoutMs;
+}
+
+const WAIT_OPTIONS = ['timeoutMs', 'signal'];
+
+/** The timeout of a call that has no options but those of a wait and `others`. */
+export function checkWait(options: WaitOptions | undefined, others: readonly string[] = []): number {
+  const timeoutMs = timeoutOf(options);
+  if (options !== undefined) onlyKnown(options, others.length === 0 ? WAIT_OPTIONS : [...WAIT_OPTIONS, ...others]);
   return timeoutMs;
 }
 

@@ -1,5 +1,16 @@
 import { onAbort } from './abort.js';
-import { countOf, ENDS, type End, isNullConsumer, listOf, oneOf, timeoutOf, type WaitOptions } from './checks.js';
+import {
+  checkWait,
+  countOf,
+  ENDS,
+  type End,
+  isNullConsumer,
+  listOf,
+  oneOf,
+  onlyKnown,
+  timeoutOf,
+  type WaitOptions,
+} from './checks.js';
 import { ClosedError, TimeoutError } from './errors.js';
 import { pullUntilClosed } from './iteration.js';
 import { Line, type Progress, Waiter } from './line.js';
@@ -9,6 +20,8 @@ import { Ring } from './ring.js';
 export interface EndOptions {
   end?: End;
 }
+
+const NO_OPTIONS: readonly string[] = [];
 
 interface Shelf<T> {
   readonly ring: Ring<T>;
@@ -75,6 +88,10 @@ export abstract class InProcessQueue<T, Options> {
     if (initialValues !== undefined) this.pushMany(initialValues);
   }
 
+  protected get optionNames(): readonly string[] {
+    return NO_OPTIONS;
+  }
+
   protected abstract pushEnd(options: Options | undefined): End;
   protected abstract pullEnd(options: Options | undefined): End;
 
@@ -87,7 +104,7 @@ export abstract class InProcessQueue<T, Options> {
   push(value: T, options?: Options): void {
     const { ring, line, closed } = this.#shelf;
     if (closed) throw new ClosedError();
-    if (this.pushEnd(options) === 'back') ring.pushBack(value);
+    if (this.#pushEnd(options) === 'back') ring.pushBack(value);
     else ring.pushFront(value);
     if (line.size > 0) line.serve();
   }
@@ -97,7 +114,7 @@ export abstract class InProcessQueue<T, Options> {
     const list = listOf(values);
     const { ring, line, closed } = this.#shelf;
     if (closed) throw new ClosedError();
-    if (this.pushEnd(options) === 'back') for (const value of list) ring.pushBack(value);
+    if (this.#pushEnd(options) === 'back') for (const value of list) ring.pushBack(value);
     else for (const value of list) ring.pushFront(value);
     line.serve();
   }
@@ -105,12 +122,12 @@ export abstract class InProcessQueue<T, Options> {
   /** Takes the next message, waiting for one if need be. */
   pull(options?: WaitOptions & Options): Promise<T> {
     try {
+      if (options !== undefined) checkWait(options, this.optionNames);
       const end = this.pullEnd(options);
       const { ring } = this.#shelf;
       if (ring.size === 0) {
         return new Promise((resolve, reject) => this.#wait(end, 1, options, ([value]) => resolve(value), reject));
       }
-      timeoutOf(options);
       options?.signal?.throwIfAborted();
       return Promise.resolve(end === 'front' ? ring.popFront() : ring.popBack());
     } catch (error) {
@@ -125,6 +142,7 @@ export abstract class InProcessQueue<T, Options> {
   pullMany(n: number | null, options?: WaitOptions & Options): Promise<T[]> {
     return new Promise((resolve, reject) => {
       const count = countOf(n);
+      checkWait(options, this.optionNames);
       if (count <= 0) resolve([]);
       else this.#wait(this.pullEnd(options), isNullConsumer(n, options) ? null : count, options, resolve, reject);
     });
@@ -139,6 +157,11 @@ export abstract class InProcessQueue<T, Options> {
   /** Pulls until the queue is closed and empty. */
   [Symbol.asyncIterator](): AsyncGenerator<T, void> {
     return pullUntilClosed(() => this.pull());
+  }
+
+  #pushEnd(options: Options | undefined): End {
+    if (options !== undefined) onlyKnown(options as object, this.optionNames);
+    return this.pushEnd(options);
   }
 
   #wait(
@@ -184,6 +207,10 @@ export class Stack<T = unknown> extends InProcessQueue<T, unknown> {
 
 /** A `Queue` whose calls take an `end`. Pushes default to the back and pulls to the front. */
 export class Deque<T = unknown> extends InProcessQueue<T, EndOptions> {
+  protected override get optionNames(): readonly string[] {
+    return ['end'];
+  }
+
   protected pushEnd(options: EndOptions | undefined): End {
     return oneOf('end', options?.end ?? 'back', ENDS);
   }

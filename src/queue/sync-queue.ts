@@ -1,4 +1,5 @@
 import {
+  checkWait,
   countOf,
   integerIn,
   isNullConsumer,
@@ -7,7 +8,6 @@ import {
   type Order,
   oneOf,
   onlyKnown,
-  timeoutOf,
   type WaitOptions,
   wrong,
 } from './checks.js';
@@ -136,7 +136,7 @@ export class SyncQueue<T = unknown> {
   }
 
   #takeAtOnce(options: WaitOptions | undefined): string | undefined {
-    timeoutOf(options);
+    checkWait(options);
     options?.signal?.throwIfAborted();
     return this.#operations.takeAtOnce();
   }
@@ -145,7 +145,7 @@ export class SyncQueue<T = unknown> {
     const list = listOf(values);
     const texts: string[] = [];
     for (let i = 0; i < list.length; i++) texts.push(encodeMessage(list[i]));
-    return this.#operations.push(texts, timeoutOf(options), options?.signal);
+    return this.#operations.push(texts, checkWait(options), options?.signal);
   }
 
   *#pull(n: number | null, options: WaitOptions | undefined): Steps<T[]> {
@@ -153,7 +153,7 @@ export class SyncQueue<T = unknown> {
     if (count <= 0) return [];
     const texts = yield* this.#operations.pull(
       isNullConsumer(n, options) ? null : count,
-      timeoutOf(options),
+      checkWait(options),
       options?.signal,
     );
     return texts.map((text) => JSON.parse(text));

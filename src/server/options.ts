@@ -81,7 +81,7 @@ const MAX_REQUEST = 480 * MiB;
 const MIN_REQUEST = 256;
 const MIN_DISK = MiB;
 
-export function flagOf(option: string): string {
+function flagOf(option: string): string {
   return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
 

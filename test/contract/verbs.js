@@ -123,6 +123,8 @@ export function verbsContract(open, { canAbort = true, gathers = true } = {}) {
       () => queue.pullMany(),
       () => queue.pull({ timeoutMs: Number.NaN }),
       () => queue.pull(500),
+      () => queue.pull({ timeout: 1 }),
+      () => queue.push(2, { delay: 1 }),
     ];
     for (const call of calls) await expect(async () => call()).rejects.toBeInstanceOf(RequestError);
     expect(await drain(queue)).toEqual([1]);

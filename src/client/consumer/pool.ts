@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { checkDuration, MAX_ERROR_LENGTH } from '../../protocol/parameters.js';
 import { pause } from '../../queue/abort.js';
 import { Alarm } from '../../queue/alarm.js';
-import { integerIn, onlyKnown, timeoutOf, wrong } from '../../queue/checks.js';
+import { checkWait, integerIn, onlyKnown, wrong } from '../../queue/checks.js';
 import { ClosedError, hasCode, messageOf } from '../../queue/errors.js';
 import { Ring } from '../../queue/ring.js';
 import { backoffMs } from '../backoff.js';
@@ -72,7 +72,7 @@ class Pool<T> implements Consumer {
   }
 
   stop(options?: { timeoutMs?: number }): Promise<void> {
-    const timeoutMs = timeoutOf(options);
+    const timeoutMs = checkWait(options);
     this.#stopped ??= this.#stop();
     if (this.#workers > 0 && !this.#hasGivenUp) this.#stopAlarm.setWithin(timeoutMs);
     return this.#stopped;

@@ -50,19 +50,22 @@ export function receiveBody(request: IncomingMessage, { broker, input }: Service
   }).then((body) => toUtf8(body, /;\s*charset="?([^";\s]+)/i.exec(request.headers['content-type'] ?? '')?.[1]));
 }
 
+function readOrExplain(bytes: Buffer, explanation: string): Buffer {
+  try {
+    return readMessage(bytes);
+  } catch (error) {
+    throw hasCode(error, 'too_large') ? error : refusal('invalid', explanation);
+  }
+}
+
 function* linesOf(body: Buffer): Generator<Buffer> {
   const separator = body.includes(LF) ? LF : CR;
   for (let start = 0, number = 1; start < body.length; number++) {
     const found = body.indexOf(separator, start);
     const line = body.subarray(start, found < 0 ? body.length : found);
     start += line.length + 1;
-    try {
-      if (skipSpace(line, 0) < line.length) yield readMessage(line);
-    } catch (error) {
-      throw hasCode(error, 'too_large')
-        ? error
-        : refusal('invalid', `line ${number} is not one JSON value; nothing was stored`);
-    }
+    if (skipSpace(line, 0) < line.length)
+      yield readOrExplain(line, `line ${number} is not one JSON value; nothing was stored`);
   }
 }
 
@@ -70,7 +73,8 @@ function* linesOf(body: Buffer): Generator<Buffer> {
 export function messagesOfBody(body: Buffer, contentType = ''): Batch {
   const type = contentType.split(';')[0].trim().toLowerCase();
   if (/^application\/(x-)?(ndjson|jsonl|jsonlines)$/.test(type)) return collect(linesOf(body), body.length + 1);
-  if (type !== 'text/plain') return batchOfOne(readMessage(body));
+  if (type !== 'text/plain')
+    return batchOfOne(readOrExplain(body, 'the body is not one JSON value; quote it, or send it as text/plain'));
   if (!isUtf8(body)) throw refusal('invalid', 'the body is not valid UTF-8; name its charset in Content-Type');
   return batchOfOne(Buffer.from(JSON.stringify(body.toString())));
 }
