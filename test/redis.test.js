@@ -18,7 +18,7 @@ import {
 } from './support/fixtures.js';
 import { freePort, until, zenqueue } from './support/processes.js';
 import { range } from './support/random.js';
-import { startCluster, startRedis, startSentinel } from './support/redis.js';
+import { joinCluster, startCluster, startRedis, startSentinel } from './support/redis.js';
 import { lacks } from './support/tools.js';
 
 const untilHealth = (server, status) =>
@@ -260,6 +260,20 @@ describe.skipIf(lacks('redis-server'))('with Redis', () => {
       cluster = await startCluster();
     });
     afterAll(() => cluster.close());
+
+    test('--redis-wait asks the node that took the push', async () => {
+      const [{ admin: primary }] = cluster.nodes;
+      const replica = closedAfter(await joinCluster(cluster.nodes));
+      const id = await primary.cluster('MYID');
+      await until(() => replica.admin.cluster('REPLICATE', id).catch(() => false), { everyMs: 50 });
+      await until(async () => (await primary.info('replication')).includes('state=online'), { everyMs: 50 });
+      const client = connect((await serve({ redis: cluster.url, redisWait: 1, redisPrefix: 'wait' })).url);
+      const slotOf = (name) => primary.cluster('KEYSLOT', `{${shardOf(name)}}`);
+      const slots = await Promise.all(range(20).map((i) => slotOf(`q${i}`)));
+      const [replicated, alone] = [slots.findIndex((slot) => slot < 5000), slots.findIndex((slot) => slot > 6000)];
+      await until(async () => (await outcome(client.queue(`q${replicated}`).push(1))) === undefined);
+      await expect(client.queue(`q${alone}`).push(1)).rejects.toThrow('1 replica');
+    });
 
     test('queues spread over the nodes, and wake-ups cross them', async () => {
       const [a, b] = [

@@ -1,10 +1,9 @@
 import { type Greeting, MAX_ENTRIES } from '../protocol/actions.js';
-import { type Batch, sizeOf } from '../protocol/batch.js';
+import { type Batch, messageTooLarge, sizeOf } from '../protocol/batch.js';
 import { DEFAULT_QUEUE, VERSION } from '../protocol/names.js';
 import { DONE, failure, type Reply, success, successOfItems } from '../protocol/reply.js';
 import type { Request } from '../protocol/request.js';
 import { MAX_DEPTH } from '../protocol/scanner.js';
-import { formatSize } from '../protocol/units.js';
 import { type End, type Order, pullEndOf } from '../queue/checks.js';
 import { refusal } from '../queue/errors.js';
 import { Line } from '../queue/line.js';
@@ -177,13 +176,7 @@ export class Broker implements StoreHost {
     if (sizeOf(messages) <= maxMessage) return;
     for (let i = 0; i < messages.count; i++) {
       const size = messages.offsets[i + 1] - messages.offsets[i] - 1;
-      if (size > maxMessage) {
-        const advice = 'send less or raise --max-message';
-        throw refusal(
-          'too_large',
-          `a message of ${size} bytes is over the limit of ${formatSize(maxMessage)}; ${advice}`,
-        );
-      }
+      if (size > maxMessage) throw messageTooLarge(size, maxMessage);
     }
   }
 }

@@ -82,7 +82,7 @@ export const RAW: Codec = {
   encodeOne: checkRaw,
   encodeMany: (texts) => [Array.from(texts, checkRaw).join(',')],
   decodeOne: (json) => textOf(json).trim(),
-  decodeMany: (json) => [...eachMessage(new JsonReader(json).batch(Infinity), textOf)],
+  decodeMany: (json) => [...eachMessage(new JsonReader(json).batch(), textOf)],
   decodeEntries(json) {
     const reader = new JsonReader(json);
     const readEntry = (): object =>

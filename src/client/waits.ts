@@ -48,7 +48,7 @@ function wantsMore(pending: Pending, result: Buffer, greeting: Greeting | undefi
   const { count, timeoutMs } = pending.call.wait as WaitTerms;
   const isCutShort = mayBeCutShort(result, greeting);
   if (pending.call.action !== 'pull_many' || (!isCutShort && !pending.gathered?.isProbing)) return false;
-  const total = (pending.gathered?.count ?? 0) + new JsonReader(Buffer.from(result)).batch(Infinity).count;
+  const total = (pending.gathered?.count ?? 0) + new JsonReader(Buffer.from(result)).batch().count;
   if (total >= count || (!isCutShort && (timeoutMs ?? 1) <= 0)) return false;
   const arrays = pending.gathered?.arrays ?? [];
   arrays.push(Buffer.from(result));

@@ -1,5 +1,6 @@
 import { refusal } from '../queue/errors.js';
 import { COMMA } from './scanner.js';
+import { formatSize } from './units.js';
 
 /**
  * Messages as the server handles them: JSON texts side by side, each followed by one comma.
@@ -11,31 +12,36 @@ export interface Batch {
   readonly count: number;
 }
 
-export const EMPTY_BATCH: Batch = { bytes: Buffer.alloc(0), offsets: [0], count: 0 };
+export const EMPTY_BATCH: Batch = { bytes: Buffer.alloc(0), offsets: new Uint32Array(1), count: 0 };
 
-/** Their offsets are on the heap, so the number of messages in a request needs a bound of its own. */
-export const MAX_MESSAGES = 10_000_000;
-
-export function tooManyMessages(): Error {
-  return refusal('too_large', `a request holds at most ${MAX_MESSAGES} messages; send smaller batches`);
+/** A larger copy of a list of offsets. They stay off the heap, which millions of them could fill. */
+export function grown(offsets: Uint32Array): Uint32Array<ArrayBuffer> {
+  const larger = new Uint32Array(offsets.length * (offsets.length < 65_536 ? 8 : 2));
+  larger.set(offsets);
+  return larger;
 }
 
 /** Copies messages, one at a time, into a batch. `room` is at least their size, with a comma for each. */
 export function collect(messages: Iterable<Buffer>, room: number): Batch {
   const bytes = Buffer.allocUnsafe(room);
-  const offsets = [0];
-  let at = 0;
+  let offsets = new Uint32Array(2);
+  let count = 0;
   for (const message of messages) {
-    if (offsets.length > MAX_MESSAGES) throw tooManyMessages();
-    at = copyBytes(message, 0, message.length, bytes, at);
-    bytes[at++] = COMMA;
-    offsets.push(at);
+    const end = copyBytes(message, 0, message.length, bytes, offsets[count]);
+    bytes[end] = COMMA;
+    if (++count === offsets.length) offsets = grown(offsets);
+    offsets[count] = end + 1;
   }
-  return { bytes, offsets, count: offsets.length - 1 };
+  return { bytes, offsets, count };
 }
 
 export function batchOfOne(message: Buffer): Batch {
   return collect([message], message.length + 1);
+}
+
+export function messageTooLarge(size: number, limit: number): Error {
+  const advice = 'send less or raise --max-message';
+  return refusal('too_large', `a message of ${size} bytes is over the limit of ${formatSize(limit)}; ${advice}`);
 }
 
 /** The bytes of a batch, commas included. */

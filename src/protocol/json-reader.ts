@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { type QueueError, RequestError, refusal } from '../queue/errors.js';
-import { type Batch, MAX_MESSAGES, textAt, tooManyMessages } from './batch.js';
+import { type Batch, grown, textAt } from './batch.js';
 import {
   byteAt,
   CLOSE_ARRAY,
@@ -18,6 +18,9 @@ import {
   TOO_DEEP,
   wordsOf,
 } from './scanner.js';
+
+/** Longer than any action, argument name or id. */
+export const MAX_NAME_BYTES = 256;
 
 export function malformed(): QueueError {
   return new RequestError('invalid', 'malformed request');
@@ -64,9 +67,18 @@ export class JsonReader {
     return textAt(this.#bytes, this.#skipValue(), this.#at);
   }
 
-  string(): string {
+  /** The same for a value of which only a short one would make sense. A long one is cut, and so matches nothing. */
+  shortText(): string {
+    const start = this.#skipValue();
+    return textAt(this.#bytes, start, Math.min(this.#at, start + MAX_NAME_BYTES));
+  }
+
+  /** With `maxBytes`, a longer string comes back cut and undecoded. */
+  string(maxBytes = Infinity): string {
     if (this.peek() !== QUOTE) throw malformed();
-    const text = textAt(this.#bytes, this.#skipValue() + 1, this.#at - 1);
+    const start = this.#skipValue() + 1;
+    if (this.#at - start > maxBytes) return textAt(this.#bytes, start, start + maxBytes);
+    const text = textAt(this.#bytes, start, this.#at - 1);
     return text.includes('\\') ? JSON.parse(`"${text}"`) : text;
   }
 
@@ -80,11 +92,11 @@ export class JsonReader {
   }
 
   /** Calls `visit` at each member of an object; it must read that member's value. */
-  members(visit: (name: string) => void): void {
+  members(visit: (name: string) => void, maxNameBytes = Infinity): void {
     this.expect(OPEN_OBJECT);
     if (this.accept(CLOSE_OBJECT)) return;
     do {
-      const name = this.string();
+      const name = this.string(maxNameBytes);
       this.expect(COLON);
       visit(name);
     } while (this.accept(COMMA));
@@ -95,13 +107,15 @@ export class JsonReader {
    * Reads an array as a batch. This rewrites the array where it lies: the space between elements
    * is closed up, and a comma takes the place of the closing bracket.
    */
-  batch(maxCount = MAX_MESSAGES): Batch {
+  batch(): Batch {
     this.expect(OPEN_ARRAY);
     const bytes = this.#bytes;
     const words = this.#words;
     let at = skipSpace(bytes, this.#at);
     let written = at;
-    const offsets = [at];
+    let offsets = new Uint32Array(4);
+    let count = 0;
+    offsets[0] = at;
     if (byteAt(bytes, at) === CLOSE_ARRAY) at++;
     else {
       for (let separator = COMMA; separator !== CLOSE_ARRAY; ) {
@@ -114,12 +128,12 @@ export class JsonReader {
         if (start !== written) bytes.copyWithin(written, start, end);
         written += end - start;
         bytes[written++] = COMMA;
-        if (offsets.length > maxCount) throw tooManyMessages();
-        offsets.push(written);
+        if (++count === offsets.length) offsets = grown(offsets);
+        offsets[count] = written;
       }
     }
     this.#at = at;
-    return { bytes, offsets, count: offsets.length - 1 };
+    return { bytes, offsets, count };
   }
 
   /** Moves past a value and returns where it began. */

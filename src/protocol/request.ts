@@ -3,7 +3,7 @@ import { show } from '../queue/checks.js';
 import { hasCode, type QueueError, RequestError, refusal } from '../queue/errors.js';
 import { ACTIONS, type ActionName, actionNamed, MAX_RECEIPTS, wireName } from './actions.js';
 import { type Batch, batchOfOne, collect, EMPTY_BATCH, eachMessage, messageAt, textAt } from './batch.js';
-import { JsonReader, malformed, withoutLineBreaks } from './json-reader.js';
+import { JsonReader, MAX_NAME_BYTES, malformed, withoutLineBreaks } from './json-reader.js';
 import { PARAMETERS, type ParameterName, type ParameterValues } from './parameters.js';
 import { CLOSE_ARRAY, COMMA, CR, LF, OPEN_ARRAY, OPEN_OBJECT, QUOTE, skipSpace } from './scanner.js';
 
@@ -23,7 +23,11 @@ export interface Envelope {
   id: number | undefined;
 }
 
+// These bound what a request can put on the heap.
 const MAX_KWARGS = 32;
+const MAX_SCALAR_BYTES = 64 * 1024;
+const MAX_KEYS = 1_000_000;
+const MAX_RECEIPT_BYTES = MAX_RECEIPTS * 64;
 const NO_RECEIPTS: string[] = [];
 
 export function actionNotFound(): QueueError {
@@ -41,7 +45,7 @@ function readArguments(reader: JsonReader, envelope: Envelope): void {
     const json = reader.value();
     // No action has this many, so what is kept is enough to refuse the request.
     if (envelope.kwargs.length < MAX_KWARGS) envelope.kwargs.push([name, json]);
-  });
+  }, MAX_NAME_BYTES);
 }
 
 /** Printable ASCII needs neither of the two checks that call into Node, which cost a short line more than this. */
@@ -58,10 +62,10 @@ export function readLine(line: Buffer): Envelope {
   if (!isPlain && !isUtf8(line)) throw malformed();
   const reader = new JsonReader(line);
   reader.expect(OPEN_ARRAY);
-  const envelope: Envelope = { action: reader.string(), args: EMPTY_BATCH, kwargs: [], id: undefined };
+  const envelope: Envelope = { action: reader.string(MAX_NAME_BYTES), args: EMPTY_BATCH, kwargs: [], id: undefined };
   if (reader.accept(COMMA)) readArguments(reader, envelope);
   if (reader.accept(COMMA) && !acceptNull(reader)) {
-    envelope.id = Number(reader.text());
+    envelope.id = Number(reader.shortText());
     if (!Number.isSafeInteger(envelope.id)) throw refusal('invalid', 'the id of a request must be an integer');
   }
   reader.expect(CLOSE_ARRAY);
@@ -104,6 +108,8 @@ function dropLineBreaks(envelope: Envelope): void {
 function scalarOf(json: Buffer): unknown {
   if (json[0] === OPEN_ARRAY) return [];
   if (json[0] === OPEN_OBJECT) return {};
+  if (json.length > MAX_SCALAR_BYTES)
+    throw refusal('invalid', `an argument of ${json.length} bytes is longer than any may be`);
   const text = textAt(json, 0, json.length);
   if (text === 'null') return null;
   return json[0] === QUOTE || json[0] > OPEN_ARRAY ? JSON.parse(text) : Number(text);
@@ -112,12 +118,14 @@ function scalarOf(json: Buffer): unknown {
 function keysOf(json: Buffer, count: number): unknown {
   if (json[0] !== OPEN_ARRAY) return scalarOf(json);
   const keys = new JsonReader(json).batch();
+  if (keys.count > MAX_KEYS) throw refusal('too_large', `send at most ${MAX_KEYS} keys in one request`);
   if (keys.count !== count) throw refusal('invalid', `key must list one key for each of the ${count} values`);
   return [...eachMessage(keys, scalarOf)];
 }
 
 function receiptsOf({ bytes, offsets, count }: Batch): string[] {
-  if (count > MAX_RECEIPTS) throw refusal('too_large', `send at most ${MAX_RECEIPTS} receipts in one request`);
+  if (count > MAX_RECEIPTS || offsets[count] - offsets[0] > MAX_RECEIPT_BYTES)
+    throw refusal('too_large', `send at most ${MAX_RECEIPTS} receipts, as reserve gave them, in one request`);
   for (let i = 0; i < count; i++) {
     if (bytes[offsets[i]] !== QUOTE) throw refusal('invalid', 'a receipt must be a string, as reserve gave it');
   }

@@ -37,13 +37,18 @@ export async function startRedis(settings = []) {
   return start('redis-server', ['save ""', 'repl-diskless-sync-delay 0', ...settings], await freePort());
 }
 
+export async function joinCluster(nodes) {
+  const busPort = await freePort();
+  const node = await startRedis(['cluster-enabled yes', `cluster-port ${busPort}`]);
+  for (const other of nodes) await other.admin.cluster('MEET', '127.0.0.1', node.port, busPort);
+  return node;
+}
+
 export async function startCluster() {
   const nodes = [];
   for (let i = 0; i < 3; i++) {
-    const busPort = await freePort();
-    const node = await startRedis(['cluster-enabled yes', `cluster-port ${busPort}`]);
+    const node = await joinCluster(nodes);
     await node.admin.cluster('ADDSLOTSRANGE', Math.ceil((i * 16_384) / 3), Math.ceil(((i + 1) * 16_384) / 3) - 1);
-    for (const other of nodes) await other.admin.cluster('MEET', '127.0.0.1', node.port, busPort);
     nodes.push(node);
   }
   for (const { admin } of nodes)

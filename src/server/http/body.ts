@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
-import { type Batch, batchOfOne, collect } from '../../protocol/batch.js';
+import { type Batch, batchOfOne, collect, messageTooLarge } from '../../protocol/batch.js';
 import { readMessage } from '../../protocol/json-reader.js';
 import { CR, LF, skipSpace } from '../../protocol/scanner.js';
 import { toUtf8 } from '../../protocol/text.js';
@@ -70,11 +70,12 @@ function* linesOf(body: Buffer): Generator<Buffer> {
 }
 
 /** The messages in the body of `POST /queues/NAME`. */
-export function messagesOfBody(body: Buffer, contentType = ''): Batch {
+export function messagesOfBody(body: Buffer, maxMessage: number, contentType = ''): Batch {
   const type = contentType.split(';')[0].trim().toLowerCase();
   if (/^application\/(x-)?(ndjson|jsonl|jsonlines)$/.test(type)) return collect(linesOf(body), body.length + 1);
   if (type !== 'text/plain')
     return batchOfOne(readOrExplain(body, 'the body is not one JSON value; quote it, or send it as text/plain'));
+  if (body.length > maxMessage) throw messageTooLarge(body.length, maxMessage);
   if (!isUtf8(body)) throw refusal('invalid', 'the body is not valid UTF-8; name its charset in Content-Type');
   return batchOfOne(Buffer.from(JSON.stringify(body.toString())));
 }

@@ -129,11 +129,12 @@ export class HttpDialect implements Dialect {
       throw refusal('invalid', 'this route takes its arguments in the body, as [args, kwargs]; or use /queues/NAME');
     }
 
-    checkBodyHeaders(request, this.service.broker.settings.maxRequest);
+    const { maxRequest, maxMessage } = this.service.broker.settings;
+    checkBodyHeaders(request, maxRequest);
     if (expectsContinue) response.writeContinue();
     const body = await receiveBody(request, this.service);
     if (route === null) return this.#run(peer, response, bind(readBody(action as string, body)), false);
-    const messages = route[2] === undefined ? messagesOfBody(body, headers['content-type']) : undefined;
+    const messages = route[2] === undefined ? messagesOfBody(body, maxMessage, headers['content-type']) : undefined;
     this.#run(peer, response, requestOfRoute(route[1], query, messages), true);
   }
 
