@@ -76,7 +76,6 @@ export async function runLocal(plan) {
   let elapsedMs;
   if (plan.local in IN_PROCESS) {
     const messages = messagesOf('job', plan.count);
-    globalThis.gc();
     const startedAt = performance.now();
     await IN_PROCESS[plan.local](messages, (message) => tally.add(message));
     elapsedMs = performance.now() - startedAt;

@@ -64,7 +64,6 @@ export async function runPattern(clients, plan) {
   const messages = messagesOf(plan.message, plan.count);
   const tally = new Tally(plan.count);
   const latencies = [];
-  globalThis.gc();
   const startedAt = performance.now();
   const afterwards = await PATTERNS[plan.pattern](clients, messages, tally, latencies, plan);
   const seconds = (performance.now() - startedAt) / 1000;

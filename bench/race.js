@@ -6,7 +6,7 @@ import { PEERS } from './peers.js';
 export function entrant(name, peer, ownPlan) {
   const enter = async (sharedPlan) => {
     const server = await PEERS[peer].start();
-    const runner = fork(new URL('runner.js', import.meta.url), { execArgv: ['--expose-gc'] });
+    const runner = fork(new URL('runner.js', import.meta.url));
     const failed = once(runner, 'exit').then(() => Promise.reject(new Error(`${name} failed`)));
     failed.catch(() => {});
     const plan = { ...sharedPlan, ...ownPlan, url: server.url, concurrency: ownPlan.concurrencies?.[0] };

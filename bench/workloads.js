@@ -1,5 +1,5 @@
 import { entrant, standalone } from './race.js';
-import { amongCrowd, backlogMemory, diskBacklog, distantQueue, loadLines, startUp } from './scenarios.js';
+import { amongCrowd, backlogMemory, diskBacklog, distantQueue, loadLines, redisCeiling, startUp } from './scenarios.js';
 
 const ours = (plan) => entrant('ZenQueue', 'zenqueue', { driver: 'zenqueue', ...plan });
 const lists = entrant('Redis lists', 'redis', { driver: 'redis' });
@@ -196,6 +196,17 @@ export const WORKLOADS = [
     contenders: [1e7, 1e6].map((count) =>
       standalone(`${count.toLocaleString('en-US')} messages`, () => startUp(count)),
     ),
+  },
+  {
+    id: 'redis-ceiling',
+    title: 'What one Redis thread could carry, from its time in our scripts',
+    rounds: 3,
+    contenders: Object.entries({
+      'Batches of 100': { pattern: 'batches', batch: 100, count: 50_000 },
+      'Acknowledged jobs': { pattern: 'jobs', concurrency: 16, count: 20_000 },
+      'One message a request': { pattern: 'callers', callers: 1, count: 2000 },
+    }).map(([name, plan]) => standalone(name, () => redisCeiling({ message: 'job', ...plan }), 'redis-server')),
+    ratios: [],
   },
   crowd('messages', 1e6),
   crowd('queues', 10_000),

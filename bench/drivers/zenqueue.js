@@ -7,6 +7,7 @@ export function connect(url, { mode }) {
     pull: () => client.pull(),
     pushMany: (messages) => client.pushMany(messages),
     pullMany: (count) => client.pullMany(count),
+    close: () => client.close(),
     async work(handler, finished, concurrency) {
       const consumer = client.consume(handler, { concurrency });
       await finished;
