@@ -124,6 +124,7 @@ test('the packed package works by import, require and its bin, and a queue loads
   const use = 'new zq.Queue([1]).pull().then(console.log)';
   expect((await node('-e', `const zq = require('zenqueue'); ${use}`)).stdout).toBe('1\n');
   expect((await node('--input-type=module', '-e', `import * as zq from 'zenqueue'; ${use}`)).stdout).toBe('1\n');
+  mkdirSync(join(project, 'node_modules/@types'));
   for (const name of Object.keys(manifest.dependencies))
     symlinkSync(join(ROOT, 'node_modules', name), join(project, 'node_modules', name));
   expect((await node(join(installed, manifest.bin.zenqueue), '--version')).stdout).toBe(`${manifest.version}\n`);
