@@ -167,11 +167,11 @@ test.each([
 
 test('with --fsync 1s a reply does not wait for the sync, which still comes', async () => {
   const disk = new SimulatedDisk(seeded(1));
-  const store = await opened(disk, { fsyncMs: 50 });
+  const store = await opened(disk, { fsyncMs: 1000 });
   const sync = vi.spyOn(disk, 'sync');
   await push(store, 'q', ['soon safe']);
   expect(sync).not.toHaveBeenCalled();
-  await until(() => sync.mock.settledResults.length > 0);
+  await until(() => sync.mock.settledResults[0]?.type === 'fulfilled');
   expect(await takeAll(await opened(disk.afterPowerCut()))).toEqual(['soon safe']);
   disk.operationsLeft = Infinity;
 });
