@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { isTransient } from '../client/backoff.js';
 import type { Client } from '../client/client.js';
 import type { JobContext } from '../client/consumer/types.js';
-import { isDeadQueue } from '../protocol/names.js';
+import { deadQueueOf, isDeadQueue } from '../protocol/names.js';
 import { plural } from '../protocol/units.js';
 import { pause } from '../queue/abort.js';
 import { messageOf, QueueError } from '../queue/errors.js';
@@ -64,7 +64,7 @@ async function work(client: Client<string>, command: string[], flags: WorkFlags)
     else {
       const isDead = message.attempt >= flags.maxAttempts && !isDeadQueue(client.name);
       if (isDead) died++;
-      const fate = isDead ? `moved to ${client.name}.dead` : 'will be retried';
+      const fate = isDead ? `moved to ${deadQueueOf(client.name)}` : 'will be retried';
       progress.note(
         `zenqueue: message ${message.id} failed on attempt ${message.attempt} (${harmless(messageOf(error).split(':')[0])}); ${fate}`,
       );

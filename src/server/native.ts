@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { Caller } from '../broker/caller.js';
 import { MISSED_HEARTBEATS } from '../protocol/actions.js';
+import { sizeOf } from '../protocol/batch.js';
 import { Framer, OVERLONG } from '../protocol/framer.js';
 import { failure, type Reply, success, TIMED_OUT } from '../protocol/reply.js';
 import { bind, idOfRefusedLine, type Request, readLine } from '../protocol/request.js';
@@ -168,7 +169,7 @@ export class NativeConnection {
       this.#saidGoodbye = true;
       this.#stopRunning();
     } else {
-      const bytes = messages.offsets[messages.count] - messages.offsets[0];
+      const bytes = sizeOf(messages);
       this.#unanswered++;
       this.#unansweredBytes += bytes;
       this.#blocked = id === undefined;

@@ -1,6 +1,6 @@
 import { NO_LAST_ATTEMPT } from '../../protocol/actions.js';
 import type { Logger } from '../../protocol/logger.js';
-import { isDeadQueue } from '../../protocol/names.js';
+import { deadQueueOf, isDeadQueue } from '../../protocol/names.js';
 import { MAX_ERROR_LENGTH } from '../../protocol/parameters.js';
 import { hasCode, messageOf, refusal } from '../../queue/errors.js';
 import type { Client } from '../client.js';
@@ -63,7 +63,7 @@ export class LeasedSource implements Source<Leased> {
       [held],
       isDead ? { error: text, delayMs: DEAD_SOURCE_DELAY_MS } : { error: text, dead: true },
     );
-    return isDead ? this.client.name : `${this.client.name}.dead`;
+    return isDead ? this.client.name : deadQueueOf(this.client.name);
   }
 
   finish(undelivered: Leased[]): Promise<void> {
