@@ -84,6 +84,17 @@ describe.each([
     },
   );
 
+  test('pitfall 11: a push that follows a pull in the same read does not overwrite its reply', async () => {
+    const { a } = await setUp(options());
+    const filled = (letter, count) => range(count).map((i) => `${i}${letter.repeat(1000)}`);
+    // A queue with a backlog gets blocks of full size, which are the ones that are used again.
+    for (const queue of ['other', 'default']) await a.ask(['push_many', filled('x', 300), { queue }]);
+    await a.ask(['pull_many', [200]]);
+    await a.ask(['push_many', filled('x', 300), { queue: 'other' }]);
+    a.send(['pull_many', [100], {}, 1], ['push_many', filled('y', 55), { queue: 'other' }, 2]);
+    expect(await a.reply()).toEqual(['success', filled('x', 300).slice(200), 1]);
+  });
+
   test('pitfalls 11 and 19: a reader that stalls is not fed further, and later gets every message intact', async () => {
     const { server, client } = await setUp(options());
     const messages = range(300).map((i) => `${i}:`.repeat(50_000));

@@ -1,7 +1,7 @@
 import buffers, { isAscii } from 'node:buffer';
+import { OPEN_ARRAY, OPEN_OBJECT } from '../protocol/ascii.js';
 import { eachMessage } from '../protocol/batch.js';
 import { JsonReader, readMessage } from '../protocol/json-reader.js';
-import { OPEN_ARRAY, OPEN_OBJECT } from '../protocol/scanner.js';
 import { wrong } from '../queue/checks.js';
 import { encodeMessage, encodeMessages } from '../queue/encode.js';
 import { hasCode } from '../queue/errors.js';

@@ -1,5 +1,6 @@
 import type { Greeting } from '../protocol/actions.js';
 import { type Logger, SILENT } from '../protocol/logger.js';
+import { BYTES_PER_CHARACTER } from '../protocol/parts.js';
 import { formatSize } from '../protocol/units.js';
 import { onAbort, pause } from '../queue/abort.js';
 import { Alarm } from '../queue/alarm.js';
@@ -32,7 +33,7 @@ function checkSendable({ action, args, kwargs }: Call, greeting: Greeting | unde
   }
   const limit = greeting.limits.max_request;
   const frame = action.length + 32;
-  if ((args.length + kwargs.length) * 3 + frame <= limit) return undefined;
+  if ((args.length + kwargs.length) * BYTES_PER_CHARACTER + frame <= limit) return undefined;
   if (Buffer.byteLength(args) + Buffer.byteLength(kwargs) + frame <= limit) return undefined;
   return refusal('too_large', `the request is over the server's limit of ${formatSize(limit)}; send smaller batches`);
 }

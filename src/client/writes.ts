@@ -1,5 +1,6 @@
 // Sends calls that do not wait: one to a request, or the pushes or acks of a tick in one.
 import type { Greeting } from '../protocol/actions.js';
+import { BYTES_PER_CHARACTER } from '../protocol/parts.js';
 import { hasCode } from '../queue/errors.js';
 import { parseJson } from './codec.js';
 import { exchangeOf, type Outbound } from './outbound.js';
@@ -8,8 +9,6 @@ import type { Pending } from './pending.js';
 /** A longer message might nest too deep, and would take its neighbours down with it. */
 const MAX_MERGED_MESSAGE_LENGTH = 2000;
 const MAX_MERGED_LENGTH = 128 * 1024;
-/** A character of JSON text takes up to three bytes. */
-const BYTES_PER_CHARACTER = 3;
 const NO_RECEIPTS = Buffer.from('[]');
 
 export function sendAlone(outbound: Outbound, pending: Pending): void {

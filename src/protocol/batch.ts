@@ -1,5 +1,5 @@
 import { refusal } from '../queue/errors.js';
-import { COMMA } from './scanner.js';
+import { COMMA } from './ascii.js';
 import { formatSize } from './units.js';
 
 /**

@@ -1,5 +1,5 @@
 import { Ring } from '../queue/ring.js';
-import { CR, LF } from './scanner.js';
+import { CR, LF } from './ascii.js';
 
 /** Stands for a line past the limit. It comes as soon as the limit is passed; the rest is dropped. */
 export const OVERLONG = Symbol('overlong line');

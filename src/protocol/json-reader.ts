@@ -1,23 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { type QueueError, RequestError, refusal } from '../queue/errors.js';
-import { type Batch, grown, textAt } from './batch.js';
-import {
-  byteAt,
-  CLOSE_ARRAY,
-  CLOSE_OBJECT,
-  COLON,
-  COMMA,
-  CR,
-  LF,
-  MAX_DEPTH,
-  OPEN_ARRAY,
-  OPEN_OBJECT,
-  QUOTE,
-  scanValue,
-  skipSpace,
-  TOO_DEEP,
-  wordsOf,
-} from './scanner.js';
+import { CLOSE_ARRAY, CLOSE_OBJECT, COLON, COMMA, CR, LF, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from './ascii.js';
+import { type Batch, textAt } from './batch.js';
+import { byteAt, MAX_DEPTH, scanElements, scanValue, skipSpace, TOO_DEEP, wordsOf } from './scanner.js';
 
 /** Longer than any action, argument name or id. */
 export const MAX_NAME_BYTES = 256;
@@ -103,52 +88,29 @@ export class JsonReader {
     this.expect(CLOSE_OBJECT);
   }
 
-  /**
-   * Reads an array as a batch. This rewrites the array where it lies: the space between elements
-   * is closed up, and a comma takes the place of the closing bracket.
-   */
-  batch(): Batch {
+  /** Reads an array as a batch, rewriting it where it lies. The offsets go into `room` if they fit. */
+  batch(room = new Uint32Array(4)): Batch {
     this.expect(OPEN_ARRAY);
-    const bytes = this.#bytes;
-    const words = this.#words;
-    let at = skipSpace(bytes, this.#at);
-    let written = at;
-    let offsets = new Uint32Array(4);
-    let count = 0;
-    offsets[0] = at;
-    if (byteAt(bytes, at) === CLOSE_ARRAY) at++;
-    else {
-      for (let separator = COMMA; separator !== CLOSE_ARRAY; ) {
-        const start = skipSpace(bytes, at);
-        const end = scanValue(bytes, words, start);
-        if (end < 0) throw scanError(end);
-        at = skipSpace(bytes, end);
-        separator = byteAt(bytes, at++);
-        if (separator !== COMMA && separator !== CLOSE_ARRAY) throw malformed();
-        if (start !== written) bytes.copyWithin(written, start, end);
-        written += end - start;
-        bytes[written++] = COMMA;
-        if (++count === offsets.length) offsets = grown(offsets);
-        offsets[count] = written;
-      }
-    }
-    this.#at = at;
-    return { bytes, offsets, count };
+    const batch = { bytes: this.#bytes, offsets: room, count: 0 };
+    const isEmpty = this.accept(CLOSE_ARRAY);
+    room[0] = this.#at;
+    if (!isEmpty) this.#moveTo(scanElements(this.#bytes, this.#words, this.#at, batch));
+    return batch;
   }
 
   /** Moves past a value and returns where it began. */
   #skipValue(): number {
     const start = skipSpace(this.#bytes, this.#at);
-    const end = scanValue(this.#bytes, this.#words, start);
-    if (end < 0) throw scanError(end);
-    this.#at = end;
+    this.#moveTo(scanValue(this.#bytes, this.#words, start));
     return start;
   }
-}
 
-function scanError(result: number): QueueError {
-  if (result !== TOO_DEEP) return malformed();
-  return refusal('too_large', `a message may nest at most ${MAX_DEPTH} levels deep; flatten it`);
+  #moveTo(scanned: number): void {
+    if (scanned === TOO_DEEP)
+      throw refusal('too_large', `a message may nest at most ${MAX_DEPTH} levels deep; flatten it`);
+    if (scanned < 0) throw malformed();
+    this.#at = scanned;
+  }
 }
 
 /** Drops the line breaks of valid JSON, in which they can only stand between tokens. */

@@ -9,13 +9,11 @@ import {
   TimeoutError,
   UnknownError,
 } from '../queue/errors.js';
+import type { Part } from './parts.js';
 
 /** Never add one: a 0.5.2 client takes a status that it does not know for success. */
 export const STATUSES = ['success', 'error:timeout', 'error:request', 'error:action', 'error:unknown'] as const;
 export type Status = (typeof STATUSES)[number];
-
-/** A piece of a reply. Messages stay bytes all the way to the socket. */
-export type Part = string | Buffer;
 
 export interface Reply {
   readonly status: Status;

@@ -2,10 +2,11 @@ import { isUtf8 } from 'node:buffer';
 import { show } from '../queue/checks.js';
 import { hasCode, type QueueError, RequestError, refusal } from '../queue/errors.js';
 import { ACTIONS, type ActionName, actionNamed, MAX_RECEIPTS, wireName } from './actions.js';
+import { CLOSE_ARRAY, COMMA, CR, LF, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from './ascii.js';
 import { type Batch, batchOfOne, collect, EMPTY_BATCH, eachMessage, messageAt, textAt } from './batch.js';
 import { JsonReader, MAX_NAME_BYTES, malformed, withoutLineBreaks } from './json-reader.js';
 import { PARAMETERS, type ParameterName, type ParameterValues } from './parameters.js';
-import { CLOSE_ARRAY, COMMA, CR, LF, OPEN_ARRAY, OPEN_OBJECT, QUOTE, skipSpace } from './scanner.js';
+import { skipSpace } from './scanner.js';
 
 /** A request with its arguments checked, ready to run. */
 export interface Request {
@@ -29,6 +30,8 @@ const MAX_SCALAR_BYTES = 64 * 1024;
 const MAX_KEYS = 1_000_000;
 const MAX_RECEIPT_BYTES = MAX_RECEIPTS * 64;
 const NO_RECEIPTS: string[] = [];
+/** Shared by all requests, so the arguments of one are valid only until the next is read. */
+const ARGUMENT_OFFSETS = new Uint32Array(65_536);
 
 export function actionNotFound(): QueueError {
   return new RequestError('invalid', 'action not found');
@@ -39,7 +42,7 @@ function acceptNull(reader: JsonReader): boolean {
 }
 
 function readArguments(reader: JsonReader, envelope: Envelope): void {
-  if (!acceptNull(reader)) envelope.args = reader.batch();
+  if (!acceptNull(reader)) envelope.args = reader.batch(ARGUMENT_OFFSETS);
   if (!reader.accept(COMMA) || acceptNull(reader)) return;
   reader.members((name) => {
     const json = reader.value();

@@ -1,6 +1,12 @@
 // Finds where a JSON value ends and checks its grammar, without building it. Every byte of every
 // message passes through here, so the code is flat and allocates nothing. Callers check UTF-8
 // separately, with Node's vectorised `isUtf8`.
+import * as ascii from './ascii.js';
+import { grown } from './batch.js';
+
+// V8 folds a module's own constants into the code, but loads imported and exported ones at each use.
+const { TAB, LF, CR, SPACE, QUOTE, COMMA, MINUS, ZERO, NINE, COLON, BACKSLASH } = ascii;
+const { OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT } = ascii;
 
 export const MAX_DEPTH = 1000;
 
@@ -8,33 +14,18 @@ export const MAX_DEPTH = 1000;
 const MALFORMED = -1;
 export const TOO_DEEP = -2;
 
-export const QUOTE = 0x22;
-export const COMMA = 0x2c;
-export const COLON = 0x3a;
-export const OPEN_ARRAY = 0x5b;
-export const CLOSE_ARRAY = 0x5d;
-export const OPEN_OBJECT = 0x7b;
-export const CLOSE_OBJECT = 0x7d;
-export const LF = 0x0a;
-export const CR = 0x0d;
-const BACKSLASH = 0x5c;
-const MINUS = 0x2d;
-const ZERO = 0x30;
-
-const ESCAPES = Buffer.from('"\\/bfnrt');
-const HEX_DIGITS = Buffer.from('0123456789abcdefABCDEF');
 // Python writes the last three, so they pass.
-const WORDS = ['true', 'false', 'null', 'NaN', 'Infinity', '-Infinity'].map((word) => Buffer.from(word));
+const LITERALS = ['true', 'false', 'null', 'NaN', 'Infinity', '-Infinity'].map((literal) => Buffer.from(literal));
 
-function tableOf(members: Buffer): Uint8Array {
+function tableOf(members: string): Uint8Array {
   const table = new Uint8Array(256);
-  for (const byte of members) table[byte] = 1;
+  for (const byte of Buffer.from(members)) table[byte] = 1;
   return table;
 }
 
-const IS_ESCAPE = tableOf(ESCAPES);
-const IS_HEX = tableOf(HEX_DIGITS);
-const closers = new Uint8Array(MAX_DEPTH);
+const IS_ESCAPE = tableOf('"\\/bfnrt');
+const IS_HEX = tableOf('0123456789abcdefABCDEF');
+const outerClosers = new Uint8Array(MAX_DEPTH);
 const NO_WORDS = new DataView(new ArrayBuffer(0));
 /** Below this length, making a view costs more than reading by words saves. */
 const MIN_BYTES_FOR_WORDS = 256;
@@ -44,13 +35,13 @@ export function wordsOf(bytes: Uint8Array): DataView {
   return bytes.length < MIN_BYTES_FOR_WORDS ? NO_WORDS : new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
+function isSpace(byte: number): boolean {
+  return byte <= SPACE && (byte === SPACE || byte === LF || byte === CR || byte === TAB);
+}
+
 export function skipSpace(bytes: Uint8Array, from: number): number {
   let at = from;
-  while (at < bytes.length) {
-    const byte = bytes[at];
-    if (byte > 0x20 || (byte !== 0x20 && byte !== LF && byte !== CR && byte !== 0x09)) break;
-    at++;
-  }
+  while (at < bytes.length && isSpace(bytes[at])) at++;
   return at;
 }
 
@@ -59,33 +50,35 @@ export function byteAt(bytes: Uint8Array, at: number): number {
   return at < bytes.length ? bytes[at] : 0;
 }
 
-/** `from` is just past the opening quote. */
-function scanString(bytes: Uint8Array, words: DataView, from: number): number {
-  const end = bytes.length;
-  const lastWord = words === NO_WORDS ? -1 : end - 4;
-  let at = from;
-  for (;;) {
+/** `from` is just past the backslash. */
+function scanEscape(bytes: Uint8Array, from: number): number {
+  const escaped = byteAt(bytes, from);
+  if (escaped !== 0x75) return IS_ESCAPE[escaped] === 1 ? from + 1 : MALFORMED;
+  for (let at = from + 1; at <= from + 4; at++) if (IS_HEX[byteAt(bytes, at)] === 0) return MALFORMED;
+  return from + 5;
+}
+
+/** `from` is just past the opening quote. Words are read up to `lastWord`. */
+function scanString(bytes: Uint8Array, words: DataView, lastWord: number, from: number): number {
+  for (let at = from; at >= 0; ) {
     while (at <= lastWord) {
       const word = words.getInt32(at, true);
       // A top bit is set for the first byte that is a quote, a backslash or a control character.
       // Flipping bit 1 moves the quote to 0x20, right above the controls, so one test finds both.
       const stops = (((word ^ 0x02020202) - 0x21212121) | ((word ^ 0x5c5c5c5c) - 0x01010101)) & ~word & 0x80808080;
       if (stops !== 0) {
-        at += (31 - Math.clz32(stops & -stops)) >> 3;
+        at = (at + ((31 - Math.clz32(stops & -stops)) >> 3)) | 0;
         break;
       }
-      at += 4;
+      at = (at + 4) | 0;
     }
-    if (at >= end) return MALFORMED;
+    if (at >= bytes.length) break;
     const byte = bytes[at++];
     if (byte === QUOTE) return at;
-    if (byte === BACKSLASH) {
-      const escaped = byteAt(bytes, at++);
-      if (escaped === 0x75) {
-        for (const stop = at + 4; at < stop; at++) if (IS_HEX[byteAt(bytes, at)] === 0) return MALFORMED;
-      } else if (IS_ESCAPE[escaped] === 0) return MALFORMED;
-    } else if (byte < 0x20) return MALFORMED;
+    if (byte === BACKSLASH) at = scanEscape(bytes, at);
+    else if (byte < SPACE) break;
   }
+  return MALFORMED;
 }
 
 function scanDigits(bytes: Uint8Array, from: number): number {
@@ -97,77 +90,104 @@ function scanDigits(bytes: Uint8Array, from: number): number {
 function scanNumber(bytes: Uint8Array, from: number): number {
   let at = bytes[from] === MINUS ? from + 1 : from;
   at = byteAt(bytes, at) === ZERO ? at + 1 : scanDigits(bytes, at);
-  if (at < 0) return scanWord(bytes, from);
+  if (at < 0) return scanLiteral(bytes, from);
   if (byteAt(bytes, at) === 0x2e) at = scanDigits(bytes, at + 1);
   if (at < 0 || (byteAt(bytes, at) | 0x20) !== 0x65) return at;
   const sign = byteAt(bytes, at + 1);
   return scanDigits(bytes, sign === MINUS || sign === 0x2b ? at + 2 : at + 1);
 }
 
-function scanWord(bytes: Uint8Array, from: number): number {
-  for (let w = 0; w < WORDS.length; w++) {
-    const word = WORDS[w];
+function scanLiteral(bytes: Uint8Array, from: number): number {
+  for (let i = 0; i < LITERALS.length; i++) {
+    const literal = LITERALS[i];
     let length = 0;
-    while (length < word.length && byteAt(bytes, from + length) === word[length]) length++;
-    if (length === word.length) return from + length;
+    while (length < literal.length && byteAt(bytes, from + length) === literal[length]) length++;
+    if (length === literal.length) return from + length;
   }
   return MALFORMED;
 }
 
-/** Scans `"name":` and returns the offset after the colon. */
-function scanName(bytes: Uint8Array, words: DataView, from: number): number {
-  let at = byteAt(bytes, from) === QUOTE ? from : skipSpace(bytes, from);
-  if (byteAt(bytes, at) !== QUOTE) return MALFORMED;
-  at = scanString(bytes, words, at + 1);
-  if (at < 0) return at;
-  if (byteAt(bytes, at) === COLON) return at + 1;
-  at = skipSpace(bytes, at);
-  return byteAt(bytes, at) === COLON ? at + 1 : MALFORMED;
-}
-
 /** The offset just past the value that starts at `from`, or `MALFORMED` or `TOO_DEEP`. */
 export function scanValue(bytes: Uint8Array, words: DataView, from: number): number {
-  let at = from;
+  const end = bytes.length;
+  const lastWord = words === NO_WORDS ? -1 : end - 4;
   let depth = 0;
-  for (;;) {
-    let byte = byteAt(bytes, at);
-    if (byte <= 0x20) {
-      at = skipSpace(bytes, at);
-      byte = byteAt(bytes, at);
-    }
-    if (byte === QUOTE) {
-      at = scanString(bytes, words, at + 1);
-    } else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) {
-      if (depth === MAX_DEPTH) return TOO_DEEP;
-      const closer = byte + 2;
-      at = skipSpace(bytes, at + 1);
-      if (byteAt(bytes, at) !== closer) {
-        closers[depth++] = closer;
-        if (byte === OPEN_OBJECT) at = scanName(bytes, words, at);
-        if (at < 0) return at;
+  let closer = 0;
+  let wantsName = false;
+  for (let at = from; at < end; ) {
+    const first = bytes[at];
+    if (first === QUOTE) {
+      at = scanString(bytes, words, lastWord, at + 1);
+      if (at < 0) return at;
+      if (wantsName) {
+        if (at < end && bytes[at] !== COLON) at = skipSpace(bytes, at);
+        if (at >= end || bytes[at++] !== COLON) return MALFORMED;
+        wantsName = false;
         continue;
       }
+    } else if (isSpace(first)) {
       at++;
-    } else if (byte <= 0x39 && byte >= MINUS) {
-      at = scanNumber(bytes, at);
+      continue;
+    } else if (wantsName) return MALFORMED;
+    else if (first === OPEN_OBJECT || first === OPEN_ARRAY) {
+      if (depth === MAX_DEPTH) return TOO_DEEP;
+      outerClosers[depth++] = closer;
+      closer = first === OPEN_OBJECT ? CLOSE_OBJECT : CLOSE_ARRAY;
+      at = skipSpace(bytes, at + 1);
+      if (at < end && bytes[at] !== closer) {
+        wantsName = first === OPEN_OBJECT;
+        continue;
+      }
     } else {
-      at = scanWord(bytes, at);
+      at = first <= NINE ? scanNumber(bytes, at) : scanLiteral(bytes, at);
+      if (at < 0) return at;
     }
-    if (at < 0) return at;
 
     // A value has ended: close the containers that end with it, up to the next comma.
     for (;;) {
       if (depth === 0) return at;
-      byte = byteAt(bytes, at);
-      if (byte <= 0x20) {
-        at = skipSpace(bytes, at);
-        byte = byteAt(bytes, at);
-      }
-      at++;
+      const byte = at < end ? bytes[at++] : 0;
       if (byte === COMMA) break;
-      if (byte !== closers[--depth]) return MALFORMED;
+      if (byte === closer) closer = outerClosers[--depth];
+      else if (!isSpace(byte)) return MALFORMED;
     }
-    if (closers[depth - 1] === CLOSE_OBJECT) at = scanName(bytes, words, at);
-    if (at < 0) return at;
+    wantsName = closer === CLOSE_OBJECT;
   }
+  return MALFORMED;
+}
+
+/**
+ * Scans the elements of an array that is not empty, from the first, into a batch. The space between
+ * them is closed up, and a comma takes the place of the closing bracket. Returns as `scanValue` does.
+ */
+export function scanElements(
+  bytes: Uint8Array,
+  words: DataView,
+  from: number,
+  batch: { offsets: Uint32Array; count: number },
+): number {
+  const lastWord = words === NO_WORDS ? -1 : bytes.length - 4;
+  let { offsets } = batch;
+  let written = from;
+  let count = 0;
+  for (let at = from; at < bytes.length; ) {
+    const start = at;
+    const first = bytes[at++];
+    if (isSpace(first)) continue;
+    const end = first === QUOTE ? scanString(bytes, words, lastWord, at) : scanValue(bytes, words, start);
+    if (end < 0) return end;
+    at = end < bytes.length && bytes[end] === COMMA ? end : skipSpace(bytes, end);
+    const separator = at < bytes.length ? bytes[at++] : 0;
+    if (separator !== COMMA && separator !== CLOSE_ARRAY) break;
+    if (start !== written) bytes.copyWithin(written, start, end);
+    written += end - start;
+    bytes[written++] = COMMA;
+    if (++count === offsets.length) offsets = grown(offsets);
+    offsets[count] = written;
+    if (separator === COMMA) continue;
+    batch.offsets = offsets;
+    batch.count = count;
+    return at;
+  }
+  return MALFORMED;
 }

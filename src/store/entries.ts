@@ -1,5 +1,5 @@
+import { CLOSE_OBJECT, COMMA } from '../protocol/ascii.js';
 import { copyBytes } from '../protocol/batch.js';
-import { CLOSE_OBJECT, COMMA } from '../protocol/scanner.js';
 
 /** More than an entry's text besides its message and its error. */
 const ENTRY_BYTES = 128;

@@ -41,7 +41,7 @@ export interface Parcel {
   readonly bytes: number;
   /** The next message did not fit. */
   readonly capped: boolean;
-  /** Makes the taking final, and yields JSON items that each end in a comma. */
+  /** Makes the taking final, and yields JSON items that each end in a comma. They are valid until the event loop turns. */
   deliver(): MaybePromise<Buffer[]>;
   /** Puts the messages back where they were. */
   restore(): void;

@@ -1,14 +1,11 @@
 import { constants } from 'node:buffer';
-import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { Framer, OVERLONG } from '../../protocol/framer.js';
+import { writeParts } from '../../protocol/parts.js';
 import { ignore } from '../../queue/maybe-promise.js';
 
 /** Opens a connection whose incoming bytes go to `onChunk`. */
 export type OpenStream = (onChunk: (chunk: Buffer) => void) => Promise<Duplex & { unref?(): void }>;
-
-const MAX_SCRATCH_BYTES = 4 * 1024 * 1024;
-let scratch: Buffer | undefined;
 
 /** A connection read line by line. It does not keep the process alive. */
 export class LineStream {
@@ -39,19 +36,8 @@ export class LineStream {
     if (this.#stream?.writable) this.#stream.write(text);
   }
 
-  /** Writes the parts of a long text, without joining them and without fresh memory. */
-  writeLong(parts: string[]): void {
-    const most = parts.reduce((sum, part) => sum + part.length * 3, 0);
-    if (!(this.#stream instanceof Socket) || most > MAX_SCRATCH_BYTES) {
-      this.write(parts.join(''));
-      return;
-    }
-    if (scratch === undefined || scratch.length < most) scratch = Buffer.allocUnsafeSlow(most);
-    let length = 0;
-    for (const part of parts) length += scratch.write(part, length);
-    if (this.#stream.writable) this.#stream.write(scratch.subarray(0, length));
-    // If the kernel has not taken it all, the buffer is the socket's for now.
-    if (this.#stream.writableLength > 0) scratch = undefined;
+  writeParts(parts: string[]): void {
+    if (this.#stream?.writable) writeParts(this.#stream, parts);
   }
 
   /** Sends no more, but goes on reading. */

@@ -1,6 +1,6 @@
 import type { ActionName, Greeting } from '../../protocol/actions.js';
+import { CLOSE_ARRAY, COMMA, OPEN_ARRAY, QUOTE } from '../../protocol/ascii.js';
 import { errorOfReply } from '../../protocol/reply.js';
-import { CLOSE_ARRAY, COMMA, OPEN_ARRAY, QUOTE } from '../../protocol/scanner.js';
 import { ConnectionError, hasCode, type QueueError } from '../../queue/errors.js';
 import { parseJson } from '../codec.js';
 

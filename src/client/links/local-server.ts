@@ -14,10 +14,9 @@ class Pipe extends Duplex {
   override _read(): void {}
 
   override _writev(writes: { chunk: Buffer }[], done: () => void): void {
+    const copy = Buffer.concat(writes.map(({ chunk }) => chunk));
     // A turn of the event loop, as a socket takes: a busy client must not starve timers.
-    setImmediate(() => {
-      for (const { chunk } of writes) this.peer.push(chunk);
-    });
+    setImmediate(() => this.peer.push(copy));
     done();
   }
 

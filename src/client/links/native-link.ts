@@ -1,6 +1,6 @@
 import { constants } from 'node:buffer';
 import { type Greeting, MAX_ENTRIES, MISSED_HEARTBEATS } from '../../protocol/actions.js';
-import { COMMA } from '../../protocol/scanner.js';
+import { COMMA } from '../../protocol/ascii.js';
 import { kwargsOf } from '../call.js';
 import { LegacyCarrier } from './legacy-carrier.js';
 import { LineStream, type OpenStream, requestFrame, requestLine } from './line-stream.js';
@@ -49,7 +49,7 @@ class NativeLink implements Link {
       this.#text += head + exchange.args + tail;
       if (this.#text.length > FLUSH_LENGTH * 4) this.flush();
     } else {
-      this.#lines.writeLong([this.#text + head, ...(exchange.pieces ?? [exchange.args]), tail]);
+      this.#lines.writeParts([this.#text + head, ...(exchange.pieces ?? [exchange.args]), tail]);
       this.#text = '';
     }
   }

@@ -1,8 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
+import { CR, LF } from '../../protocol/ascii.js';
 import { type Batch, batchOfOne, collect, messageTooLarge } from '../../protocol/batch.js';
 import { readMessage } from '../../protocol/json-reader.js';
-import { CR, LF, skipSpace } from '../../protocol/scanner.js';
+import { skipSpace } from '../../protocol/scanner.js';
 import { toUtf8 } from '../../protocol/text.js';
 import { formatSize } from '../../protocol/units.js';
 import { hasCode, refusal } from '../../queue/errors.js';

@@ -2,13 +2,13 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse, S
 import type { Socket } from 'node:net';
 import { Caller } from '../../broker/caller.js';
 import { ACTIONS, actionNamed } from '../../protocol/actions.js';
-import { failure, type Part, type Reply, TIMED_OUT } from '../../protocol/reply.js';
+import { join, type Part } from '../../protocol/parts.js';
+import { failure, type Reply, TIMED_OUT } from '../../protocol/reply.js';
 import { actionNotFound, bind, type Request, readBody } from '../../protocol/request.js';
 import { type ErrorCode, refusal } from '../../queue/errors.js';
 import type { BrowserGuard } from '../access.js';
 import type { Dialect } from '../listener.js';
 import { lineOf } from '../native.js';
-import { join } from '../outbox.js';
 import type { Service } from '../service.js';
 import { checkBodyHeaders, messagesOfBody, receiveBody } from './body.js';
 import type { Pages } from './pages.js';
@@ -166,7 +166,7 @@ export class HttpDialect implements Dialect {
   }
 
   #send(response: ServerResponse, status: number, parts: readonly Part[], type = JSON_TYPE, extra?: object): void {
-    const body = join(parts, 0, parts.length);
+    const body = join(parts);
     const headers = { 'Content-Type': type, 'Content-Length': body.length, 'Cache-Control': 'no-store' };
     response.writeHead(status, { ...headers, 'X-Content-Type-Options': 'nosniff', ...extra }).end(body);
     if (response.destroyed || response.writableLength === 0) return;

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import type { Broker } from '../../broker/broker.js';
-import type { Part } from '../../protocol/reply.js';
+import type { Part } from '../../protocol/parts.js';
 import type { MaybePromise } from '../../queue/maybe-promise.js';
 import type { Metrics } from './metrics.js';
 

@@ -9,7 +9,18 @@ import type { Run } from '../memory/run.js';
 import { Arrears, addRange } from './arrears.js';
 import { Cache } from './cache.js';
 import type { Disk } from './disk.js';
-import { ADD, encodeRemove, encodeRun, FIRST, FLAGS_AT, LAST, PLACE, RECORD_BYTES, WallOffset } from './record.js';
+import {
+  ADD,
+  type Draft,
+  encodeRemove,
+  encodeRun,
+  FIRST,
+  FLAGS_AT,
+  LAST,
+  PLACE,
+  RECORD_BYTES,
+  WallOffset,
+} from './record.js';
 import { type Segment, Whereabouts } from './segments.js';
 import { diskIsFull, isOutOfSpace, type Space } from './space.js';
 import { Writer } from './writer.js';
@@ -98,6 +109,10 @@ export class Log implements Backing {
     }
   }
 
+  allocate(capacity: number): Buffer {
+    return Buffer.allocUnsafeSlow(capacity);
+  }
+
   added(run: Run, count: number): void {
     let where = this.#whereabouts.get(run.block);
     if (where === undefined) {
@@ -184,10 +199,10 @@ export class Log implements Backing {
     if (!this.#parts.space.needsSpare) this.#payArrears();
   }
 
-  #append(record: Buffer, where?: Whereabouts): void {
+  #append(record: Draft, where?: Whereabouts): void {
     this.#appendRemovals();
-    if (this.#groupEnd === undefined) record[FLAGS_AT] |= FIRST;
-    this.#groupEnd = record;
+    if (this.#groupEnd === undefined) record.head[FLAGS_AT] |= FIRST;
+    this.#groupEnd = record.head;
     this.#writer.append(record, where);
   }
 

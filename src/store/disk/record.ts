@@ -1,6 +1,6 @@
 // The bytes of the log. docs/storage.md describes the same layout; changing it needs a new version.
 import { crc32 } from 'node:zlib';
-import { type Batch, copyBytes } from '../../protocol/batch.js';
+import type { Batch } from '../../protocol/batch.js';
 import type { Run, Terms } from '../memory/run.js';
 
 export const FORMAT_VERSION = 1;
@@ -30,8 +30,19 @@ export const RECORD_BYTES = TEXTS_AT;
 
 const STATES = ['ready', 'delayed', 'leased'] as const;
 
-function allocate(type: number, length: number): Buffer {
-  const record = Buffer.allocUnsafe(length);
+/** A record that has yet to be written. The messages of an ADD stay in their block until then. */
+export interface Draft {
+  readonly head: Buffer;
+  readonly messages?: Buffer;
+}
+
+export function lengthOf({ head }: Draft): number {
+  return head.readUInt32LE(LENGTH_AT);
+}
+
+function allocate(type: number, headBytes: number, messageBytes = 0): Buffer {
+  const length = headBytes + messageBytes;
+  const record = Buffer.allocUnsafe(headBytes);
   record.writeUInt32LE(MAGIC_WORD, 0);
   record.writeUInt32LE(length, LENGTH_AT);
   record[TYPE_AT] = type;
@@ -42,6 +53,18 @@ function allocate(type: number, length: number): Buffer {
 /** Adds the checksum, once the flags are final. */
 export function seal(record: Buffer): void {
   record.writeUInt32LE(crc32(record.subarray(LENGTH_AT)), CRC_AT);
+}
+
+/** Lays records out side by side from the start of `target`, and seals them. */
+export function layOut(drafts: Draft[], target: Buffer): void {
+  let at = 0;
+  for (const draft of drafts) {
+    const record = target.subarray(at, at + lengthOf(draft));
+    record.set(draft.head);
+    if (draft.messages !== undefined) record.set(draft.messages, draft.head.length);
+    seal(record);
+    at += record.length;
+  }
 }
 
 /** The length that a record at this offset claims, if it has the magic and would fit; otherwise 0. */
@@ -85,13 +108,13 @@ export function decodeStart(record: Buffer): Start {
 }
 
 /** `ranges` alternates first ids and counts. */
-export function encodeRemove(ranges: number[]): Buffer {
+export function encodeRemove(ranges: number[]): Draft {
   const record = allocate(REMOVE, HEADER_BYTES + (ranges.length / 2) * RANGE_BYTES);
   for (let i = 0, at = HEADER_BYTES; i < ranges.length; i += 2, at += RANGE_BYTES) {
     record.writeDoubleLE(ranges[i], at);
     record.writeUInt32LE(ranges[i + 1], at + 8);
   }
-  return record;
+  return { head: record };
 }
 
 export function forEachRange(record: Buffer, visit: (id: number, count: number) => void): void {
@@ -103,14 +126,14 @@ export function forEachRange(record: Buffer, visit: (id: number, count: number) 
  * The state of the last `count` messages of a run; an ADD has their bytes as well.
  * `toWall` is what turns a monotonic time into one that means something after a restart.
  */
-export function encodeRun(type: typeof ADD | typeof PLACE, run: Run, count: number, toWall: number): Buffer {
+export function encodeRun(type: typeof ADD | typeof PLACE, run: Run, count: number, toWall: number): Draft {
   const skip = run.count - count;
   const { offsets, bytes } = run.block;
   const from = run.index + skip;
   const texts = [run.queue.name, run.key ?? '', run.error ?? ''];
   const textBytes = texts.reduce((sum, text) => sum + (text === '' ? 0 : Buffer.byteLength(text)), 0);
-  const bodyBytes = type === ADD ? count * 4 + offsets[from + count] - offsets[from] : 0;
-  const record = allocate(type, TEXTS_AT + textBytes + bodyBytes);
+  const messages = type === ADD ? (bytes as Buffer).subarray(offsets[from], offsets[from + count]) : undefined;
+  const record = allocate(type, TEXTS_AT + textBytes + (type === ADD ? count * 4 : 0), messages?.length);
   // A held message is still in the queue as far as a restart is concerned.
   record[14] = run.state === 'held' ? 0 : STATES.indexOf(run.state);
   record[15] = (run.end === 'back' ? 1 : 0) | (run.error === undefined ? 0 : 2);
@@ -129,10 +152,8 @@ export function encodeRun(type: typeof ADD | typeof PLACE, run: Run, count: numb
     record.writeUInt16LE(length, 72 + i * 2);
     at += length;
   });
-  if (type === PLACE) return record;
-  for (let i = 1; i <= count; i++) at = record.writeUInt32LE(offsets[from + i] - offsets[from], at);
-  copyBytes(bytes as Buffer, offsets[from], offsets[from + count], record, at);
-  return record;
+  for (let i = 1; at < record.length; i++) at = record.writeUInt32LE(offsets[from + i] - offsets[from], at);
+  return { head: record, messages };
 }
 
 export interface Placement extends Terms {

@@ -19,7 +19,7 @@ const BUCKET_IDS = 4096;
 /** Bounds the reads that loading one block can take. */
 const MAX_BLOCK_RECORDS = 1024;
 
-interface Draft {
+interface Rebuilt {
   readonly queue: QueueState;
   /** The block being filled, and the run added last. */
   where: Whereabouts | undefined;
@@ -31,7 +31,7 @@ export class Replay {
   nextId = 0;
   readonly #toWall: number;
   readonly #buckets = new Map<number, Run[]>();
-  readonly #drafts = new Map<string, Draft>();
+  readonly #rebuilt = new Map<string, Rebuilt>();
   readonly #whereabouts = new WeakMap<Block, Whereabouts>();
 
   constructor(toWall: number) {
@@ -51,13 +51,13 @@ export class Replay {
     return { runs, blocks: new Set(runs.map(({ block }) => this.#whereabouts.get(block) as Whereabouts)) };
   }
 
-  #draftOf(name: string): Draft {
-    let draft = this.#drafts.get(name);
-    if (draft === undefined) {
-      draft = { queue: new QueueState(name), where: undefined, last: undefined };
-      this.#drafts.set(name, draft);
+  #rebuiltOf(name: string): Rebuilt {
+    let rebuilt = this.#rebuilt.get(name);
+    if (rebuilt === undefined) {
+      rebuilt = { queue: new QueueState(name), where: undefined, last: undefined };
+      this.#rebuilt.set(name, rebuilt);
     }
-    return draft;
+    return rebuilt;
   }
 
   #add(record: Buffer, segment: Segment, offset: number): void {
@@ -68,14 +68,14 @@ export class Replay {
     if (id < this.nextId) this.#remove(id, count);
     this.nextId = Math.max(this.nextId, id + count);
 
-    const draft = this.#draftOf(placement.queue);
-    let { where } = draft;
+    const rebuilt = this.#rebuiltOf(placement.queue);
+    let { where } = rebuilt;
     if (
       where === undefined ||
       where.block.usedBytes + sizeOf(messages) > BLOCK_BYTES ||
       where.extents.length >= MAX_BLOCK_RECORDS * 3
     ) {
-      where = draft.where = new Whereabouts(new Block(undefined, count));
+      where = rebuilt.where = new Whereabouts(new Block(undefined, count));
       this.#whereabouts.set(where.block, where);
     }
     const { block } = where;
@@ -85,24 +85,24 @@ export class Replay {
 
     for (let done = 0; done < count; ) {
       const part = Math.min(count - done, BUCKET_IDS - ((id + done) % BUCKET_IDS));
-      const { last } = draft;
+      const { last } = rebuilt;
       const adjoins =
         last?.block === block && last.index + last.count === index + done && (id + done) % BUCKET_IDS !== 0;
-      if (adjoins && last.queue === draft.queue && continues(last, placement, id + done, position + done))
+      if (adjoins && last.queue === rebuilt.queue && continues(last, placement, id + done, position + done))
         last.count += part;
       else {
-        const run = new Run(draft.queue, block, index + done, part, id + done);
+        const run = new Run(rebuilt.queue, block, index + done, part, id + done);
         run.copyTerms(placement);
         run.position = position + done;
         this.#file(run);
-        draft.last = run;
+        rebuilt.last = run;
       }
       done += part;
     }
   }
 
   #place(placement: Placement): void {
-    const { queue } = this.#draftOf(placement.queue);
+    const { queue } = this.#rebuiltOf(placement.queue);
     this.#eachIn(placement.id, placement.count, (run) => {
       run.copyTerms(placement);
       run.queue = queue;

@@ -1,13 +1,13 @@
 import { Alarm } from '../../queue/alarm.js';
 import { ignore } from '../../queue/maybe-promise.js';
 import { type Disk, segmentName } from './disk.js';
-import { encodeStart, FLAGS_AT, LAST, seal } from './record.js';
+import { type Draft, encodeStart, FLAGS_AT, LAST, layOut, lengthOf } from './record.js';
 import { Segment } from './segments.js';
 import { isOutOfSpace, type Space } from './space.js';
 
 /** The records of one trip to the disk. */
 class Commit<Owner> {
-  readonly records: Buffer[] = [];
+  readonly records: Draft[] = [];
   readonly owners: (Owner | undefined)[] = [];
   bytes = 0;
   mustSync = false;
@@ -32,6 +32,7 @@ export interface WriterHost<Owner> {
 }
 
 const PADDING_BYTES = 256 * 1024;
+const SCRATCH_BYTES = 1024 * 1024;
 const START_BYTES = encodeStart(0, 0).length;
 
 /**
@@ -52,6 +53,8 @@ export class Writer<Owner> {
   #confirmed: { segment: Segment; written: number } | undefined;
   #isUnsynced = false;
   #paddedTo = 0;
+  /** Serves one write after another, since new buffers bring on garbage collection. */
+  readonly #scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
   readonly #syncAlarm = new Alarm(() => void this.sync().catch(ignore), { holdsProcess: false });
 
   /** `segments` is not empty, and the last has its START. */
@@ -82,12 +85,12 @@ export class Writer<Owner> {
     return oldest === this.#active ? undefined : oldest;
   }
 
-  append(record: Buffer, owner?: Owner): void {
+  append(record: Draft, owner?: Owner): void {
     if (this.#error !== undefined) return;
     const commit = this.#upcoming();
     commit.records.push(record);
     commit.owners.push(owner);
-    commit.bytes += record.length;
+    commit.bytes += lengthOf(record);
   }
 
   /** Settles when all that has been appended is as safe as `--fsync` asks; undefined if it already is. */
@@ -152,7 +155,6 @@ export class Writer<Owner> {
   }
 
   async #write({ records, owners, mustSync }: Commit<Owner>): Promise<void> {
-    for (const record of records) seal(record);
     for (let from = 0; from < records.length; ) {
       const to = this.#endOfWhatFits(records, from);
       const part = records.slice(from, to);
@@ -160,8 +162,8 @@ export class Writer<Owner> {
       const segment = this.#active;
       for (; from < to; from++) {
         const owner = owners[from];
-        if (owner !== undefined) this.host.written(owner, segment, segment.written, records[from].length);
-        this.#grow(segment, records[from].length);
+        if (owner !== undefined) this.host.written(owner, segment, segment.written, lengthOf(records[from]));
+        this.#grow(segment, lengthOf(records[from]));
       }
       if (segment.written >= (segment.reserved || this.space.segmentBytes)) await this.#rollOrTakeSpare();
     }
@@ -169,19 +171,21 @@ export class Writer<Owner> {
   }
 
   /** Whole groups only: half of one must not be left behind when its segment is removed. */
-  #endOfWhatFits(records: Buffer[], from: number): number {
+  #endOfWhatFits(records: Draft[], from: number): number {
     let room = (this.#active.reserved || this.space.segmentBytes) - this.#active.written;
     let end = from;
     for (let at = from; at < records.length; at++) {
-      room -= records[at].length;
+      room -= lengthOf(records[at]);
       if (room < 0 && end > from) break;
-      if (records[at][FLAGS_AT] & LAST) end = at + 1;
+      if (records[at].head[FLAGS_AT] & LAST) end = at + 1;
     }
     return end;
   }
 
-  async #put(records: Buffer[]): Promise<void> {
-    const bytes = records.length === 1 ? records[0] : Buffer.concat(records);
+  async #put(records: Draft[]): Promise<void> {
+    const length = records.reduce((sum, record) => sum + lengthOf(record), 0);
+    const bytes = (length > this.#scratch.length ? Buffer.allocUnsafe(length) : this.#scratch).subarray(0, length);
+    layOut(records, bytes);
     try {
       await this.#writeActive(bytes);
     } catch (error) {

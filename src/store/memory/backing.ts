@@ -3,6 +3,7 @@ import type { MaybePromise } from '../../queue/maybe-promise.js';
 import type { Budget } from '../budget.js';
 import type { Block } from './block.js';
 import type { Run } from './run.js';
+import { Spares } from './spares.js';
 
 /**
  * What stands behind the queue rules: nothing but memory, or a log on disk. It hears of each
@@ -13,6 +14,8 @@ export interface Backing {
   readonly keepsBytesInMemory: boolean;
   /** Throws if a push of this size, making about this many runs, cannot be kept. */
   admit(bytes: number, count: number, runs: number): void;
+  /** A buffer for a new block. */
+  allocate(capacity: number): Buffer;
   /** The last `count` messages of the run are new. */
   added(run: Run, count: number): void;
   /** The run has a new state, place or queue. */
@@ -52,15 +55,21 @@ function isSparse(block: Block): boolean {
 export class MemoryBacking implements Backing {
   readonly keepsBytesInMemory = true;
   readonly #budget: Budget;
+  readonly #spares: Spares;
   /** Most of these empty of their own accord before the sweep comes. */
   readonly #sparse = new Set<Block>();
   readonly #sweeper = new Alarm(() => this.#sweep(), { holdsProcess: false });
 
   constructor(budget: Budget) {
     this.#budget = budget;
+    this.#spares = new Spares(budget.limit);
   }
 
   admit(): void {}
+
+  allocate(capacity: number): Buffer {
+    return this.#spares.take(capacity);
+  }
 
   added({ block }: Run): void {
     this.#watch(block);
@@ -69,8 +78,8 @@ export class MemoryBacking implements Backing {
   changed(): void {}
 
   removed({ block }: Run): void {
-    if (block.liveBytes === 0) this.#sparse.delete(block);
-    else this.#watch(block);
+    this.#watch(block);
+    if (block.liveBytes === 0) this.#spares.give(block.bytes as Buffer);
   }
 
   commit(): void {}

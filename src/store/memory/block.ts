@@ -1,18 +1,24 @@
 import { type Batch, copyBytes } from '../../protocol/batch.js';
 import type { Run } from './run.js';
 
-/** The usual size of a block. A larger message gets a block of its own. */
-export const BLOCK_BYTES = 64 * 1024;
+/** The usual size of a block: the most that 16-bit offsets reach. A larger message gets a block of its own. */
+export const BLOCK_BYTES = 0xffff;
+
+type Offsets = Uint16Array | Uint32Array;
+
+function offsetsFor(count: number, bytes: number): Offsets {
+  return bytes > BLOCK_BYTES ? new Uint32Array(count + 1) : new Uint16Array(count + 1);
+}
 
 /**
- * Messages of one queue, side by side off the heap, each followed by a comma. Bytes are only ever
- * added, never overwritten, so a reply can point into a block for as long as it likes.
+ * Messages of one queue, side by side off the heap, each followed by a comma. Bytes are only
+ * added, and not overwritten until the block is empty, so a reply can point into it.
  */
 export class Block {
   /** Undefined while the bytes are only on disk. */
   bytes: Buffer | undefined;
   /** Message `i` lies from `offsets[i]` up to `offsets[i + 1]`. */
-  offsets: Uint32Array;
+  offsets: Offsets;
   count = 0;
   /** The bytes that runs still refer to. */
   liveBytes = 0;
@@ -23,7 +29,7 @@ export class Block {
 
   constructor(bytes: Buffer | undefined, expectedCount: number) {
     this.bytes = bytes;
-    this.offsets = new Uint32Array(expectedCount + 1);
+    this.offsets = offsetsFor(expectedCount, bytes?.length ?? 0);
   }
 
   get usedBytes(): number {
@@ -37,9 +43,10 @@ export class Block {
   /** Adds the messages `from` up to `to` of a batch. */
   append({ bytes, offsets }: Batch, from: number, to: number): void {
     const shift = this.usedBytes - offsets[from];
-    const needed = this.count + 1 + to - from;
-    if (needed > this.offsets.length) {
-      const grown = new Uint32Array(Math.max(needed, Math.ceil(this.offsets.length * 1.5)));
+    const needed = this.count + to - from;
+    const end = offsets[to] + shift;
+    if (needed >= this.offsets.length || (end > BLOCK_BYTES && this.offsets instanceof Uint16Array)) {
+      const grown = offsetsFor(Math.max(needed, Math.ceil(this.offsets.length * 1.5)), end);
       grown.set(this.offsets);
       this.offsets = grown;
     }
@@ -73,7 +80,10 @@ export class Block {
     const old: Batch = { bytes, offsets: this.offsets, count: this.count };
     const runs = this.runs();
     this.bytes = Buffer.allocUnsafeSlow(this.liveBytes);
-    this.offsets = new Uint32Array(runs.reduce((sum, run) => sum + run.count, 1));
+    this.offsets = offsetsFor(
+      runs.reduce((sum, run) => sum + run.count, 0),
+      this.liveBytes,
+    );
     this.count = 0;
     for (const run of runs) {
       const from = run.index;

@@ -42,7 +42,7 @@ export class Inventory {
     const runs = keys === undefined ? blocks : batch.count;
     let objects = runs * RUN_BYTES + blocks * BLOCK_OVERHEAD + (this.queues.get(name)?.size ? 0 : QUEUE_BYTES);
     for (const key of keys ?? []) objects += keyBytes(key);
-    this.#budget.admit(batch.count * 4 + (this.#backing.keepsBytesInMemory ? bytes : 0), objects);
+    this.#budget.admit(batch.count * 2 + (this.#backing.keepsBytesInMemory ? bytes : 0), objects);
     this.#backing.admit(bytes, batch.count, runs);
   }
 
@@ -159,9 +159,9 @@ export class Inventory {
     const needed = offsets[from + count] - offsets[from];
     const roomy = firstBytes > BLOCK_BYTES / 8 ? 0 : Math.min(queue.bytes, BLOCK_BYTES, this.#budget.room / 2);
     const capacity = Math.max(needed, Math.floor(roomy));
-    // The guess of how many will fit is capped: one tiny message says little of the next.
-    const expected = Math.max(count, Math.min(Math.ceil((capacity / needed) * count), 1024));
-    const block = new Block(Buffer.allocUnsafeSlow(capacity), expected);
+    // The guess of how many will fit is capped: a few tiny messages say little of the next.
+    const expected = Math.min(Math.ceil((capacity / needed) * count), Math.max(count * 8, 1024));
+    const block = new Block(this.#backing.allocate(capacity), expected);
     if (capacity > needed) queue.openBlock = block;
     return block;
   }

@@ -1,7 +1,8 @@
 // In Redis, a run's messages are one string with a line feed after each, which Lua can search for
 // without understanding them.
+
+import { COMMA, LF } from '../../protocol/ascii.js';
 import { type Batch, countThatFits, reversed } from '../../protocol/batch.js';
-import { COMMA, LF } from '../../protocol/scanner.js';
 import type { End } from '../../queue/checks.js';
 import type { PushTerms } from '../store.js';
 import type { Argument } from './scripts.js';
