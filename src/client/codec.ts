@@ -1,7 +1,7 @@
-import buffers, { isAscii } from 'node:buffer';
 import { OPEN_ARRAY, OPEN_OBJECT } from '../protocol/ascii.js';
 import { eachMessage } from '../protocol/batch.js';
 import { JsonReader, readMessage } from '../protocol/json-reader.js';
+import { textOf } from '../protocol/text.js';
 import { wrong } from '../queue/checks.js';
 import { encodeMessage, encodeMessages } from '../queue/encode.js';
 import { hasCode } from '../queue/errors.js';
@@ -15,16 +15,6 @@ export interface Codec {
   decodeMany(json: Buffer): unknown[];
   /** The objects of `reserve` and `peek`, whose `value` is a message. */
   decodeEntries(json: Buffer): unknown[];
-}
-
-/** Below this length, checking for ASCII costs more than it saves. */
-const MIN_ASCII_CHECK_BYTES = 1024;
-
-function textOf(bytes: Buffer): string {
-  if (bytes.length < MIN_ASCII_CHECK_BYTES) return bytes.toString();
-  if (isAscii(bytes)) return bytes.toString('latin1');
-  // Several times quicker than V8's own decoding. A Node built without ICU lacks it.
-  return buffers.transcode?.(bytes, 'utf8', 'utf16le').toString('utf16le') ?? bytes.toString();
 }
 
 function readObject(reader: JsonReader, readMember: (name: string) => unknown): object {

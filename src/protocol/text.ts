@@ -1,5 +1,17 @@
+import buffers, { isAscii } from 'node:buffer';
 import { show } from '../queue/checks.js';
 import { refusal } from '../queue/errors.js';
+
+/** Below this length, checking for ASCII costs more than it saves. */
+const MIN_ASCII_CHECK_BYTES = 1024;
+
+/** Decodes valid UTF-8. */
+export function textOf(bytes: Buffer): string {
+  if (bytes.length < MIN_ASCII_CHECK_BYTES) return bytes.toString();
+  if (isAscii(bytes)) return bytes.toString('latin1');
+  // Several times quicker than V8's own decoding. A Node built without ICU lacks it.
+  return buffers.transcode?.(bytes, 'utf8', 'utf16le').toString('utf16le') ?? bytes.toString();
+}
 
 /** The encoding that the first bytes of a text give away, if they do. */
 export function sniffEncoding(head: Uint8Array): string | undefined {

@@ -2,7 +2,8 @@
 // without understanding them.
 
 import { COMMA, LF } from '../../protocol/ascii.js';
-import { type Batch, countThatFits, reversed } from '../../protocol/batch.js';
+import { type Batch, countThatFits, reversed, sizeOf } from '../../protocol/batch.js';
+import { textOf } from '../../protocol/text.js';
 import type { End } from '../../queue/checks.js';
 import type { PushTerms } from '../store.js';
 import type { Argument } from './scripts.js';
@@ -10,19 +11,20 @@ import type { Argument } from './scripts.js';
 /** Taking one message from a run rewrites the rest, so runs stay small. */
 const MAX_RUN_BYTES = 32 * 1024;
 const MAX_RUN_MESSAGES = 1000;
+/** Up to this size a push goes to ioredis as strings, which cost the garbage collector far less than buffers. */
+const MAX_TEXT_BYTES = 96 * 1024;
 
 /** Count, key and body of each run of a push. The batch's commas are overwritten. */
-export function runsOf({ bytes, offsets, count }: Batch, { keys, end }: PushTerms): Argument[] {
+export function runsOf(batch: Batch, { keys, end }: PushTerms): Argument[] {
+  const { bytes, offsets, count } = batch;
+  const copy = sizeOf(batch) <= MAX_TEXT_BYTES ? textOf : (body: Buffer) => Buffer.from(body);
   for (let i = 1; i <= count; i++) bytes[offsets[i] - 1] = LF;
   const args: Argument[] = [];
   for (let from = 0; from < count; ) {
     const most = keys === undefined ? Math.min(count - from, MAX_RUN_MESSAGES) : 1;
     const to = from + Math.max(countThatFits(offsets, from, 1, most, MAX_RUN_BYTES), 1);
-    const body =
-      end === 'back'
-        ? Buffer.from(bytes.subarray(offsets[from], offsets[to]))
-        : reversed(bytes, offsets, from, to).bytes;
-    args.push(to - from, keys?.[from] ?? '', body);
+    const body = end === 'back' ? bytes.subarray(offsets[from], offsets[to]) : reversed(bytes, offsets, from, to).bytes;
+    args.push(to - from, keys?.[from] ?? '', copy(body));
     from = to;
   }
   return args;

@@ -65,7 +65,7 @@ interface RunOptions<R> {
 export class Scripts {
   private constructor(
     private readonly client: RedisClient,
-    private readonly pushText: Buffer,
+    private readonly pushText: string,
     private readonly wakeChannel: string,
     private readonly totals: Totals,
     private readonly clock: (() => number) | undefined,
@@ -82,13 +82,7 @@ export class Scripts {
     const taking = await read('taking');
     for (const name of NAMES)
       client.defineCommand(`zenqueue_${name}`, { numberOfKeys: 1, lua: prelude + taking + (await read(name)) });
-    return new Scripts(
-      client,
-      Buffer.from(withoutComments(prelude + (await read('push')))),
-      wakeChannel,
-      totals,
-      clock,
-    );
+    return new Scripts(client, withoutComments(prelude + (await read('push'))), wakeChannel, totals, clock);
   }
 
   /** Runs a script, and again for as long as it had only time to work through timers that were due. */
