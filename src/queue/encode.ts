@@ -19,17 +19,9 @@ export function encodeMessage(value: unknown): string {
 }
 
 function isPlainlySafe(value: unknown): boolean {
-  switch (typeof value) {
-    case 'string':
-    case 'boolean':
-      return true;
-    case 'number':
-      return Number.isFinite(value);
-    case 'object':
-      return value === null || ((value as { toJSON?: unknown }).toJSON === undefined && !(value instanceof Number));
-    default:
-      return false;
-  }
+  if (typeof value === 'string' || typeof value === 'boolean' || value === null) return true;
+  if (typeof value !== 'object') return Number.isFinite(value);
+  return (value as { toJSON?: unknown }).toJSON === undefined && !(value instanceof Number);
 }
 
 /** V8 maps fresh memory for each string over 128 KiB, which costs more than the encoding. */

@@ -15,8 +15,9 @@ export class EntryWriter {
   #at = 0;
 
   /** `textBytes` covers the messages and their errors. */
-  constructor(count: number, textBytes: number) {
-    this.#bytes = Buffer.allocUnsafe(count * ENTRY_BYTES + textBytes);
+  constructor(count: number, textBytes: number, lender?: { lend(bytes: number): Buffer }) {
+    const room = count * ENTRY_BYTES + textBytes;
+    this.#bytes = lender?.lend(room) ?? Buffer.allocUnsafe(room);
   }
 
   id(id: number): void {

@@ -52,6 +52,7 @@ export interface LogParts {
  */
 export class Log implements Backing {
   readonly keepsBytesInMemory = false;
+  readonly spares = undefined;
   readonly #parts: LogParts;
   readonly #writer: Writer<Whereabouts>;
   readonly #cache: Cache;
@@ -107,10 +108,6 @@ export class Log implements Backing {
       this.#upkeepAlarm.setWithin(10);
       throw error;
     }
-  }
-
-  allocate(capacity: number): Buffer {
-    return Buffer.allocUnsafeSlow(capacity);
   }
 
   added(run: Run, count: number): void {

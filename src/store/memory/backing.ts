@@ -12,10 +12,10 @@ import { Spares } from './spares.js';
 export interface Backing {
   /** Whether the bytes of blocks count towards the memory limit. */
   readonly keepsBytesInMemory: boolean;
+  /** None where replies wait for a disk, and so outlast the turn of the event loop. */
+  readonly spares: Spares | undefined;
   /** Throws if a push of this size, making about this many runs, cannot be kept. */
   admit(bytes: number, count: number, runs: number): void;
-  /** A buffer for a new block. */
-  allocate(capacity: number): Buffer;
   /** The last `count` messages of the run are new. */
   added(run: Run, count: number): void;
   /** The run has a new state, place or queue. */
@@ -55,21 +55,17 @@ function isSparse(block: Block): boolean {
 export class MemoryBacking implements Backing {
   readonly keepsBytesInMemory = true;
   readonly #budget: Budget;
-  readonly #spares: Spares;
+  readonly spares: Spares;
   /** Most of these empty of their own accord before the sweep comes. */
   readonly #sparse = new Set<Block>();
   readonly #sweeper = new Alarm(() => this.#sweep(), { holdsProcess: false });
 
   constructor(budget: Budget) {
     this.#budget = budget;
-    this.#spares = new Spares(budget.limit);
+    this.spares = new Spares(budget.limit);
   }
 
   admit(): void {}
-
-  allocate(capacity: number): Buffer {
-    return this.#spares.take(capacity);
-  }
 
   added({ block }: Run): void {
     this.#watch(block);
@@ -79,7 +75,7 @@ export class MemoryBacking implements Backing {
 
   removed({ block }: Run): void {
     this.#watch(block);
-    if (block.liveBytes === 0) this.#spares.give(block.bytes as Buffer);
+    if (block.liveBytes === 0) this.spares.give(block.bytes as Buffer);
   }
 
   commit(): void {}

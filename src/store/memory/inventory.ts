@@ -161,7 +161,7 @@ export class Inventory {
     const capacity = Math.max(needed, Math.floor(roomy));
     // The guess of how many will fit is capped: a few tiny messages say little of the next.
     const expected = Math.min(Math.ceil((capacity / needed) * count), Math.max(count * 8, 1024));
-    const block = new Block(this.#backing.allocate(capacity), expected);
+    const block = new Block(this.#backing.spares?.take(capacity) ?? Buffer.allocUnsafeSlow(capacity), expected);
     if (capacity > needed) queue.openBlock = block;
     return block;
   }

@@ -33,7 +33,7 @@ function writeLease(writer: EntryWriter, lease: Pick<Run, 'id' | 'nonce' | 'seri
 
 /** Each run is one leased message. */
 export function renderLeases(backing: Backing, runs: Run[], bytes: number): MaybePromise<Buffer[]> {
-  const writer = new EntryWriter(runs.length, bytes);
+  const writer = new EntryWriter(runs.length, bytes, backing.spares);
   if (runs.every((run) => run.block.bytes !== undefined)) {
     for (const run of runs) {
       writeLease(writer, run);

@@ -4,17 +4,22 @@ import { BLOCK_BYTES } from './block.js';
 const MAX_SPARE_BYTES = 64 * 1024 * 1024;
 /** A spare that nobody has needed for this long is let go. */
 const KEEP_MS = 10_000;
+/** Node's own pool serves what is smaller. */
+const MIN_LENT_BYTES = 4096;
+const MAX_LENT_BYTES = 1024 * 1024;
 
 /**
- * The buffers of emptied blocks, kept for the next ones. V8 runs a full collection for about every
- * 10 MB of new buffers, and fresh pages are slow to touch.
+ * Buffers that are used again, since V8 runs a full collection for about every 10 MB of new ones.
+ * A reply may point into one until the event loop has turned, so only then is it free.
  */
 export class Spares {
   readonly #most: number;
-  readonly #ready: Buffer[] = [];
-  /** A reply may point into these until the event loop has turned. */
+  readonly #free: Buffer[] = [];
   readonly #emptied: Buffer[] = [];
-  /** The fewest that have been ready since the alarm was set. */
+  readonly #forLending = Buffer.allocUnsafeSlow(MAX_LENT_BYTES);
+  #lentBytes = 0;
+  #turn: NodeJS.Immediate | undefined;
+  /** The fewest that have been free since the alarm was set. */
   #unneeded = 0;
   readonly #alarm = new Alarm(() => this.#trim(), { holdsProcess: false });
 
@@ -22,25 +27,38 @@ export class Spares {
     this.#most = Math.min(MAX_SPARE_BYTES, memoryLimit / 8) / BLOCK_BYTES;
   }
 
+  /** A buffer for a block. */
   take(capacity: number): Buffer {
-    const spare = capacity === BLOCK_BYTES ? this.#ready.pop() : undefined;
-    this.#unneeded = Math.min(this.#unneeded, this.#ready.length);
+    const spare = capacity === BLOCK_BYTES ? this.#free.pop() : undefined;
+    this.#unneeded = Math.min(this.#unneeded, this.#free.length);
     return spare ?? Buffer.allocUnsafeSlow(capacity);
   }
 
   give(buffer: Buffer): void {
-    if (buffer.length !== BLOCK_BYTES || this.#ready.length + this.#emptied.length >= this.#most) return;
-    if (this.#emptied.push(buffer) === 1) setImmediate(this.#release).unref();
+    if (buffer.length !== BLOCK_BYTES || this.#free.length + this.#emptied.length >= this.#most) return;
+    this.#emptied.push(buffer);
+    this.#turn ??= setImmediate(this.#onTurn).unref();
   }
 
-  readonly #release = (): void => {
-    this.#ready.push(...this.#emptied.splice(0));
+  /** A buffer for a reply. */
+  lend(bytes: number): Buffer {
+    if (bytes < MIN_LENT_BYTES || this.#lentBytes + bytes > MAX_LENT_BYTES) return Buffer.allocUnsafe(bytes);
+    this.#turn ??= setImmediate(this.#onTurn).unref();
+    this.#lentBytes += bytes;
+    return this.#forLending.subarray(this.#lentBytes - bytes, this.#lentBytes);
+  }
+
+  readonly #onTurn = (): void => {
+    this.#turn = undefined;
+    this.#lentBytes = 0;
+    if (this.#emptied.length === 0) return;
+    this.#free.push(...this.#emptied.splice(0));
     this.#alarm.setWithin(KEEP_MS);
   };
 
   #trim(): void {
-    this.#ready.splice(0, this.#unneeded);
-    this.#unneeded = this.#ready.length;
+    this.#free.splice(0, this.#unneeded);
+    this.#unneeded = this.#free.length;
     if (this.#unneeded > 0) this.#alarm.setIn(KEEP_MS);
   }
 }
