@@ -2,6 +2,7 @@
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { freePort, launch, serveProcess, untilListening } from '../test/support/processes.js';
 import { startRedis } from '../test/support/redis.js';
 
@@ -50,6 +51,9 @@ export const PEERS = {
   redisDurable: {
     needs: 'redis-server',
     start: () => startRedis(['appendonly yes', 'appendfsync always', 'auto-aof-rewrite-percentage 0']),
+  },
+  relay: {
+    start: () => startProgram(process.execPath, (port) => [fileURLToPath(new URL('relay.js', import.meta.url)), port]),
   },
   beanstalkd: {
     needs: 'beanstalkd',

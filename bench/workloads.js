@@ -3,6 +3,7 @@ import { amongCrowd, backlogMemory, diskBacklog, distantQueue, loadLines, redisC
 
 const ours = (plan) => entrant('ZenQueue', 'zenqueue', { driver: 'zenqueue', ...plan });
 const lists = entrant('Redis lists', 'redis', { driver: 'redis' });
+const relay = entrant('A bare relay', 'relay', { driver: 'relay' });
 const overHttp = entrant('ZenQueue over HTTP', 'zenqueueHttp', { driver: 'zenqueue' });
 const onRedis = (plan) => entrant('ZenQueue on Redis', 'zenqueueOnRedis', { driver: 'zenqueue', ...plan });
 const durable = [
@@ -32,11 +33,13 @@ export const WORKLOADS = [
       overHttp,
       entrant('ZenQueue, sync client', 'zenqueue', { driver: 'zenqueue', mode: 'sync' }),
       lists,
+      relay,
     ],
     ratios: [
       [0, 3],
       [1, 3],
       [2, 0],
+      [4, 3],
     ],
     chart: 1,
   },
@@ -45,10 +48,11 @@ export const WORKLOADS = [
     title: '200 B in batches of 100',
     plan: { pattern: 'batches', message: 'job', batch: 100, count: 200_000 },
     rounds: 9,
-    contenders: [ours(), onRedis(), lists],
+    contenders: [ours(), onRedis(), lists, relay],
     ratios: [
       [0, 2],
       [1, 2],
+      [3, 2],
     ],
     chart: 1,
   },
@@ -56,7 +60,11 @@ export const WORKLOADS = [
     id: 'callers',
     title: '200 B, 256 callers',
     plan: { pattern: 'callers', message: 'job', callers: 256, count: 100_000 },
-    contenders: [ours(), lists],
+    contenders: [ours(), lists, relay],
+    ratios: [
+      [0, 1],
+      [2, 1],
+    ],
     chart: 1,
   },
   {
@@ -64,7 +72,11 @@ export const WORKLOADS = [
     title: '200 B, one call at a time',
     plan: { pattern: 'callers', message: 'job', callers: 1, count: 5000 },
     rounds: 15,
-    contenders: [ours(), lists],
+    contenders: [ours(), lists, relay],
+    ratios: [
+      [0, 1],
+      [2, 1],
+    ],
     chart: 1,
   },
   {
