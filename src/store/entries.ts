@@ -44,12 +44,12 @@ export class EntryWriter {
     this.#digits(attempt, 1);
   }
 
-  /** A whole entry of `peek`. The message comes with its separator. */
+  /** A whole entry of `peek`. */
   peeked(id: number, attempt: number, errorJson: string, message: Buffer): void {
     this.id(id);
     this.attempt(attempt);
     this.#at += this.#bytes.write(`,"error":${errorJson}`, this.#at);
-    this.value(message, 0, message.length - 1);
+    this.value(message, 0, message.length);
   }
 
   /** Ends the entry. */

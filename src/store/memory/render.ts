@@ -76,7 +76,8 @@ export function renderPeek(
   }
   return andThen(allOf(values), (messages) => {
     const writer = new EntryWriter(entries.length, bytes);
-    for (const [i, { id, attempts, error }] of entries.entries()) writer.peeked(id, attempts, error, messages[i]);
+    for (const [i, { id, attempts, error }] of entries.entries())
+      writer.peeked(id, attempts, error, messages[i].subarray(0, -1));
     return writer.items();
   });
 }

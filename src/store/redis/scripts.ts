@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { TOTALS, type Totals } from '../../protocol/stats.js';
 import { ActionError, messageOf, type QueueError, refusal } from '../../queue/errors.js';
 import type { RedisClient } from './connect.js';
+import type { Keys } from './keys.js';
 
 const NAMES = [
   'push',
@@ -17,10 +18,16 @@ const NAMES = [
   'stats',
   'presence',
 ] as const;
-export type ScriptName = (typeof NAMES)[number];
+type ScriptName = (typeof NAMES)[number];
 export type Argument = string | number | Buffer;
 
+/** A count with no upper bound. */
+export const ALL = Number.MAX_SAFE_INTEGER;
 const ANSWER_MS = 4000;
+
+export function chunksOf<T>(list: T[], size: number): T[][] {
+  return Array.from({ length: Math.ceil(list.length / size) }, (_, i) => list.slice(i * size, (i + 1) * size));
+}
 
 /** Redis is away, and the script was never sent. */
 export class NotSent extends ActionError {
@@ -66,14 +73,14 @@ export class Scripts {
   private constructor(
     private readonly client: RedisClient,
     private readonly pushText: string,
-    private readonly wakeChannel: string,
+    private readonly keys: Keys,
     private readonly totals: Totals,
     private readonly clock: (() => number) | undefined,
   ) {}
 
   static async load(
     client: RedisClient,
-    wakeChannel: string,
+    keys: Keys,
     totals: Totals,
     clock: (() => number) | undefined,
   ): Promise<Scripts> {
@@ -82,14 +89,20 @@ export class Scripts {
     const taking = await read('taking');
     for (const name of NAMES)
       client.defineCommand(`zenqueue_${name}`, { numberOfKeys: 1, lua: prelude + taking + (await read(name)) });
-    return new Scripts(client, withoutComments(prelude + (await read('push'))), wakeChannel, totals, clock);
+    return new Scripts(client, withoutComments(prelude + (await read('push'))), keys, totals, clock);
   }
 
   /** Runs a script, and again for as long as it had only time to work through timers that were due. */
-  async run<R>(name: ScriptName, key: string, args: Argument[], { moment, onLate }: RunOptions<R> = {}): Promise<R> {
+  async run<R>(
+    name: ScriptName,
+    shard: number | 'waiters',
+    args: Argument[],
+    { moment, onLate }: RunOptions<R> = {},
+  ): Promise<R> {
+    const key = shard === 'waiters' ? this.keys.waiters : this.keys.shard(shard);
     for (;;) {
       if (this.client.status !== 'ready') throw new NotSent();
-      const all = [key, this.wakeChannel, moment?.micros ?? this.clock?.() ?? '', ...args];
+      const all = [key, this.keys.wakeChannel, moment?.micros ?? this.clock?.() ?? '', ...args];
       const counted = this.#send(name, all).then((reply) => {
         for (let i = 0; i < TOTALS.length; i++) this.totals[TOTALS[i]] += reply[i] as number;
         const [now, result] = reply.slice(TOTALS.length);

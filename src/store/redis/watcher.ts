@@ -27,7 +27,7 @@ export class Watcher {
     private readonly client: RedisClient,
     private readonly subscriber: RedisClient,
     private readonly scripts: Scripts,
-    private readonly keys: Keys,
+    keys: Keys,
     private readonly logger: Logger,
   ) {
     const subscribe = (): void => void subscriber.subscribe(keys.wakeChannel).then(() => this.#wakeAll(), ignore);
@@ -58,7 +58,7 @@ export class Watcher {
   async exchangeWaiters(): Promise<Map<string, number>> {
     const waiting = this.host?.waiting() ?? new Map<string, number>();
     const report = waiting.size === 0 ? '' : JSON.stringify([...waiting].slice(0, MAX_REPORTED_QUEUES));
-    for (const json of await this.scripts.run<Buffer[]>('presence', this.keys.waiters, [this.#name, report])) {
+    for (const json of await this.scripts.run<Buffer[]>('presence', 'waiters', [this.#name, report])) {
       for (const [queue, count] of JSON.parse(json.toString()) as [string, number][])
         waiting.set(queue, (waiting.get(queue) ?? 0) + count);
     }
