@@ -306,14 +306,9 @@ test('pitfall 1: a dead waiter is noticed behind megabytes of pipelined requests
   expect(await drain(client)).toEqual(['kept', 'too']);
 });
 
-test('max_bytes bounds peek and reserve, but never below one message', async () => {
+test('max_bytes bounds a reserve, but never below one message', async () => {
   const { a, client } = await setUp();
   await client.pushMany(range(9).map(() => 'x'.repeat(98)));
-  for (const action of ['peek', 'reserve']) {
-    for (const [max_bytes, count] of [
-      [1, 1],
-      [350, 3],
-    ])
-      expect((await a.ask([action, [9], { max_bytes }]))[1]).toHaveLength(count);
-  }
+  expect((await a.ask(['reserve', [9], { max_bytes: 1 }]))[1]).toHaveLength(1);
+  expect((await a.ask(['reserve', [9], { max_bytes: 350 }]))[1]).toHaveLength(3);
 });

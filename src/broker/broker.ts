@@ -13,7 +13,7 @@ import type { Store, StoreHost } from '../store/store.js';
 import { Sessions } from './sessions.js';
 import { Wait, type WaitPlan } from './waits.js';
 
-export interface BrokerSettings {
+interface BrokerSettings {
   readonly order: Order;
   readonly maxMessage: number;
   readonly maxRequest: number;
@@ -147,8 +147,7 @@ export class Broker implements StoreHost {
         );
       case 'peek': {
         const count = Math.min(Math.max(n ?? DEFAULT_PEEK, 0), MAX_ENTRIES);
-        const bytes = Math.min(values.max_bytes ?? Infinity, this.settings.maxRequest);
-        const want = { count, bytes, atLeastOne: true, end: this.#pullEnd };
+        const want = { count, bytes: this.settings.maxRequest, atLeastOne: true, end: this.#pullEnd };
         return andThen(store.peek(queue, want), (items) => successOfItems(items, 'array'));
       }
       case 'purge':

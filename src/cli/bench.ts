@@ -8,8 +8,9 @@ import { createClient } from '../client/create-client.js';
 import type { SyncClient } from '../client/sync/sync-client.js';
 import { plural } from '../protocol/units.js';
 import { createLogger } from '../server/log.js';
-import { asUsage, checkUsage, interruptions } from './exit.js';
-import { type AccessFlags, accessOf, integerFlag, logLevelFlag, withAccessFlags, withExamples } from './flags.js';
+import { type AccessFlags, accessOf, withAccessFlags } from './connect.js';
+import { checkUsage, interruptions } from './exit.js';
+import { integerFlag, logLevelFlag, withExamples } from './flags.js';
 import { number, Progress, print } from './output.js';
 
 interface BenchFlags extends AccessFlags {
@@ -85,9 +86,7 @@ async function measure(client: Client<string> | SyncClient<string>, { messages, 
 }
 
 async function bench(flags: BenchFlags): Promise<void> {
-  const logger = await createLogger(flags.logLevel).catch((error) => {
-    throw asUsage(error);
-  });
+  const logger = await checkUsage(() => createLogger(flags.logLevel));
   const { address, http, sync } = flags;
   const own = address === undefined ? await startServer(http) : undefined;
   try {

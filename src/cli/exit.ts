@@ -5,16 +5,17 @@ export const EXIT = { failure: 1, usage: 2, timeout: 3 } as const;
 /** The command line is wrong. */
 export class UsageError extends Error {}
 
-/** An option that the library finds invalid came from the command line. */
-export function asUsage(error: unknown): unknown {
-  return hasCode(error, 'invalid') ? new UsageError(messageOf(error)) : error;
+function throwAsUsage(error: unknown): never {
+  throw hasCode(error, 'invalid') ? new UsageError(messageOf(error)) : error;
 }
 
+/** Runs a step whose options came from the command line, so that an invalid one is a usage error. */
 export function checkUsage<R>(step: () => R): R {
   try {
-    return step();
+    const result = step();
+    return result instanceof Promise ? (result.catch(throwAsUsage) as R) : result;
   } catch (error) {
-    throw asUsage(error);
+    return throwAsUsage(error);
   }
 }
 

@@ -3,17 +3,9 @@ import { forward } from '../client/forwarder/forward.js';
 import { MAX_ENTRIES } from '../protocol/actions.js';
 import { plural } from '../protocol/units.js';
 import { createLogger } from '../server/log.js';
-import { asUsage, checkUsage, interruptions } from './exit.js';
-import {
-  type AccessFlags,
-  accessOf,
-  durationFlag,
-  integerFlag,
-  logLevelFlag,
-  sizeFlag,
-  withAccessFlags,
-  withExamples,
-} from './flags.js';
+import { type AccessFlags, accessOf, withAccessFlags } from './connect.js';
+import { checkUsage, interruptions } from './exit.js';
+import { durationFlag, integerFlag, logLevelFlag, sizeFlag, withExamples } from './flags.js';
 
 interface ForwardFlags extends AccessFlags {
   from: string;
@@ -28,9 +20,7 @@ interface ForwardFlags extends AccessFlags {
 }
 
 async function run(flags: ForwardFlags): Promise<void> {
-  const logger = await createLogger(flags.logLevel).catch((error) => {
-    throw asUsage(error);
-  });
+  const logger = await checkUsage(() => createLogger(flags.logLevel));
   const { token, ca } = await accessOf(flags);
   const from = { url: flags.from, ca, token: flags.fromToken ?? token };
   const to = { url: flags.to, ca, token: flags.toToken ?? token };

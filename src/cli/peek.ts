@@ -1,7 +1,8 @@
 import type { Command } from 'commander';
 import type { Peeked } from '../client/types.js';
 import { MAX_ENTRIES } from '../protocol/actions.js';
-import { type ClientFlags, integerFlag, withClient, withClientFlags, withExamples } from './flags.js';
+import { type ClientFlags, withClient, withClientFlags } from './connect.js';
+import { integerFlag, withExamples } from './flags.js';
 import { harmless, lineOfMessage, print } from './output.js';
 
 interface PeekFlags extends ClientFlags {

@@ -7,8 +7,9 @@ import { NO_LAST_ATTEMPT } from '../protocol/actions.js';
 import { onAbort, pause } from '../queue/abort.js';
 import { hasCode, messageOf } from '../queue/errors.js';
 import { ignore } from '../queue/maybe-promise.js';
+import { type ClientFlags, statsOf, withClient, withClientFlags } from './connect.js';
 import { EXIT, interruptions } from './exit.js';
-import { type ClientFlags, durationFlag, integerFlag, withClient, withClientFlags, withExamples } from './flags.js';
+import { durationFlag, integerFlag, withExamples } from './flags.js';
 import { lineOfMessage, print } from './output.js';
 
 interface PullFlags extends ClientFlags {
@@ -64,7 +65,7 @@ async function pull(client: Client<string>, flags: PullFlags): Promise<void> {
   const holdings = new Holdings(client, LEASE_MS, (error) => (failure ??= error));
   const pace = new Pace();
   // The first call also shows a wrong address, which `--follow` would otherwise try for ever.
-  const ready = flags.all || flags.follow ? (await client.stats(client.name))[client.name].ready : 0;
+  const ready = flags.all || flags.follow ? (await statsOf(client)).ready : 0;
   const wanted = Math.min(flags.count ?? (flags.all || flags.follow ? Infinity : 1), flags.all ? ready : Infinity);
   const options = {
     timeoutMs: flags.all ? 0 : flags.timeout,
@@ -92,7 +93,7 @@ async function pull(client: Client<string>, flags: PullFlags): Promise<void> {
         if (signal.aborted || (hasCode(error, 'timeout') && (written > 0 || flags.all))) break;
         if (!flags.follow || !isTransient(error)) throw error;
         if (failures++ === 0) process.stderr.write(`zenqueue: ${messageOf(error)}; trying again\n`);
-        await pause(backoffMs(failures, 50, 2000), signal);
+        await pause(backoffMs(failures), signal);
       }
     }
   } finally {

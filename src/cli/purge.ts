@@ -1,8 +1,9 @@
 import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
 import { plural } from '../protocol/units.js';
+import { type ClientFlags, statsOf, withClient, withClientFlags } from './connect.js';
 import { UsageError } from './exit.js';
-import { type ClientFlags, withClient, withClientFlags, withExamples } from './flags.js';
+import { withExamples } from './flags.js';
 import { print } from './output.js';
 
 function confirm(question: string): Promise<boolean> {
@@ -26,7 +27,7 @@ export function addPurge(program: Command): void {
       withClient(flags, async (client) => {
         if (!flags.yes) {
           if (!process.stdin.isTTY) throw new UsageError('there is no terminal to ask on; add --yes');
-          const { ready, delayed } = (await client.stats(client.name))[client.name];
+          const { ready, delayed } = await statsOf(client);
           if (!(await confirm(`Remove ${plural(ready + delayed, 'message')} from ${client.name}?`)))
             throw new Error('nothing was removed');
         }

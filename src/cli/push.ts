@@ -5,14 +5,15 @@ import { type Command, Option } from 'commander';
 import type { Client } from '../client/client.js';
 import { RAW } from '../client/codec.js';
 import type { PushOptions } from '../client/types.js';
-import { PARAMETERS } from '../protocol/parameters.js';
+import { MAX_INT32, PARAMETERS } from '../protocol/parameters.js';
 import { strictDecoder } from '../protocol/text.js';
 import { plural } from '../protocol/units.js';
 import { ENDS, type End, show } from '../queue/checks.js';
 import { hasCode, messageOf, systemCode } from '../queue/errors.js';
 import { ignore } from '../queue/maybe-promise.js';
+import { type ClientFlags, withClient, withClientFlags } from './connect.js';
 import { checkUsage, UsageError } from './exit.js';
-import { type ClientFlags, durationFlag, integerFlag, withClient, withClientFlags, withExamples } from './flags.js';
+import { durationFlag, integerFlag, withExamples } from './flags.js';
 import { decodeText } from './input/decode.js';
 import { readJson } from './input/json.js';
 import { readLines } from './input/lines.js';
@@ -127,7 +128,7 @@ export function addPush(program: Command): void {
     .option('--json', 'messages are JSON: JSON Lines, one value, or one array of messages')
     .option('--encoding <name>', 'of input with no byte-order mark (default: utf-8)')
     .addOption(durationFlag('--delay <duration>', 'deliver no sooner than this'))
-    .addOption(integerFlag('--priority <n>', 'higher goes first (default: 0)', -(2 ** 31 - 1), 2 ** 31 - 1))
+    .addOption(integerFlag('--priority <n>', 'higher goes first (default: 0)', -MAX_INT32, MAX_INT32))
     .addOption(durationFlag('--ttl <duration>', 'drop if not delivered by then', { zeroAllowed: false }))
     .option('--key <key>', 'store nothing if a message with this key is in the queue')
     .addOption(new Option('--end <end>', 'which end to push to').choices(ENDS));

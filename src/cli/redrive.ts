@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import { type ClientFlags, integerFlag, withClient, withClientFlags, withExamples } from './flags.js';
+import { type ClientFlags, withClient, withClientFlags } from './connect.js';
+import { integerFlag, withExamples } from './flags.js';
 import { print } from './output.js';
 
 export function addRedrive(program: Command): void {

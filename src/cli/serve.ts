@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { createServer } from '../server/create-server.js';
 import type { ServerOptions } from '../server/options.js';
-import { aborted, asUsage, interruptions } from './exit.js';
+import { aborted, checkUsage, interruptions } from './exit.js';
 import { integerFlag, logLevelFlag, sizeFlag, withExamples } from './flags.js';
 
 // Defaults are only described here; the server applies them, for the library and the command alike.
@@ -41,9 +41,7 @@ export function addServe(program: Command): void {
   for (const flag of flags()) command.addOption(flag.env(`ZENQUEUE_${flag.name().toUpperCase().replaceAll('-', '_')}`));
   withExamples(command, 'zenqueue serve', 'zenqueue serve --data ./queues').action(async (options: ServerOptions) => {
     const { first } = interruptions();
-    const server = await createServer(options).catch((error) => {
-      throw asUsage(error);
-    });
+    const server = await checkUsage(() => createServer(options));
     await aborted(first);
     await server.close();
   });

@@ -5,8 +5,9 @@ import type { QueueStats } from '../client/types.js';
 import { formatDuration, formatSize } from '../protocol/units.js';
 import { pause } from '../queue/abort.js';
 import { messageOf } from '../queue/errors.js';
+import { type ClientFlags, withClient, withClientFlags } from './connect.js';
 import { interruptions } from './exit.js';
-import { type ClientFlags, withClient, withClientFlags, withExamples } from './flags.js';
+import { withExamples } from './flags.js';
 import { number, print, table } from './output.js';
 
 interface StatsFlags extends ClientFlags {

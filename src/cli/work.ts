@@ -3,11 +3,13 @@ import { isTransient } from '../client/backoff.js';
 import type { Client } from '../client/client.js';
 import type { JobContext } from '../client/consumer/types.js';
 import { deadQueueOf, isDeadQueue } from '../protocol/names.js';
+import { MAX_INT32 } from '../protocol/parameters.js';
 import { plural } from '../protocol/units.js';
 import { pause } from '../queue/abort.js';
 import { messageOf, QueueError } from '../queue/errors.js';
+import { type ClientFlags, statsOf, withClient, withClientFlags } from './connect.js';
 import { aborted, EXIT, interruptions } from './exit.js';
-import { type ClientFlags, durationFlag, integerFlag, withClient, withClientFlags, withExamples } from './flags.js';
+import { durationFlag, integerFlag, withExamples } from './flags.js';
 import { CannotRun, runJob } from './job.js';
 import { harmless, Progress, plainText } from './output.js';
 
@@ -24,7 +26,7 @@ const CHECK_MS = 250;
 
 async function work(client: Client<string>, command: string[], flags: WorkFlags): Promise<void> {
   const { first, second } = interruptions();
-  const deadBefore = (await client.stats(client.name))[client.name].totals.dead;
+  const deadBefore = (await statsOf(client)).totals.dead;
   const progress = new Progress('done');
   // Scripts are full of braces, so only a single word is taken for a slip.
   const slip = command.find((word) => word !== '{}' && /^[^\s()]*\{\}[^\s()]*$/.test(word));
@@ -75,7 +77,7 @@ async function work(client: Client<string>, command: string[], flags: WorkFlags)
 
   const watch = async (): Promise<void> => {
     for (; !finished.signal.aborted; await pause(CHECK_MS, finished.signal)) {
-      const stats = (await client.stats(client.name).catch(() => undefined))?.[client.name];
+      const stats = await statsOf(client).catch(() => undefined);
       if (stats === undefined) continue;
       const left = stats.ready + stats.delayed + stats.leased;
       diedAnywhere = stats.totals.dead - deadBefore;
@@ -106,7 +108,7 @@ export function addWork(program: Command): void {
     .passThroughOptions()
     .addOption(integerFlag('-j, --jobs <n>', 'how many to run at once', 1, 10_000).default(1))
     .option('--drain', 'exit when the queue is empty; with 1 if a message died')
-    .addOption(integerFlag('--max-attempts <n>', 'before a message moves to QUEUE.dead', 1, 2 ** 31 - 1).default(5))
+    .addOption(integerFlag('--max-attempts <n>', 'before a message moves to QUEUE.dead', 1, MAX_INT32).default(5))
     .addOption(durationFlag('--backoff <duration>', 'before the first retry; it then doubles (default: 1s)'))
     .addOption(
       durationFlag('--lease <duration>', 'how soon the jobs of a killed worker are retried (default: 30s)', {

@@ -22,7 +22,7 @@ export type Address =
   | { readonly kind: 'unix'; readonly path: string }
   | { readonly kind: 'local'; readonly directory: string | undefined };
 
-export interface Target {
+interface Target {
   readonly addresses: Address[];
   readonly queue: string | undefined;
 }

@@ -19,7 +19,7 @@ const OPTIONS = {
   extend: { leaseMs: 'lease' },
 } satisfies Record<string, OptionTable>;
 
-export type ActionWithOptions = keyof typeof OPTIONS;
+type ActionWithOptions = keyof typeof OPTIONS;
 
 /** Checks a method's options, and adds them to the kwargs under their names and units on the wire. */
 export function withOptions(kwargs: string, action: ActionWithOptions, options: object | undefined): string {

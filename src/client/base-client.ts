@@ -4,7 +4,7 @@ import type { WireStats } from '../protocol/stats.js';
 import { countOf, integerIn, listOf, timeoutOf, wrong } from '../queue/checks.js';
 import { ignore } from '../queue/maybe-promise.js';
 import { withOptions } from './arguments.js';
-import { type Call, type Channel, type Decode, kwargsOf } from './call.js';
+import { type Channel, callOf, type Decode, kwargsOf } from './call.js';
 import { type Codec, parseJson } from './codec.js';
 import { Lease, type LeaseEntry, type Settler } from './lease.js';
 import type {
@@ -76,16 +76,7 @@ export abstract class BaseClient<T, M extends Mode> {
       const pieces = this.#codec.encodeMany(listOf(values));
       // Concatenating copies nothing until the result is read, which the native link never does.
       const args = pieces.reduce((text, piece) => text + piece, '');
-      const call: Call = {
-        action: 'push_many',
-        queue: this.name,
-        args,
-        pieces,
-        kwargs,
-        wait: undefined,
-        merges: false,
-      };
-      return this.#channel.submit(call, ignore, undefined);
+      return this.#channel.submit({ ...callOf('push_many', this.name, args, kwargs), pieces }, ignore, undefined);
     });
   }
 
@@ -165,7 +156,7 @@ export abstract class BaseClient<T, M extends Mode> {
   }
 
   #submit(action: ActionName, args: string, kwargs: string, decode: Decode<unknown>, merges = false): unknown {
-    return this.#channel.submit({ action, queue: this.name, args, kwargs, wait: undefined, merges }, decode, undefined);
+    return this.#channel.submit(callOf(action, this.name, args, kwargs, merges), decode, undefined);
   }
 
   #wait(
@@ -178,7 +169,7 @@ export abstract class BaseClient<T, M extends Mode> {
     const kwargs = withOptions(this.#kwargs, action, options);
     const wait = { count, timeoutMs: options?.timeoutMs ?? undefined, end: options?.end };
     return this.#channel.submit(
-      { action, queue: this.name, args: '', kwargs, wait, merges: action === 'pull' },
+      { action, queue: this.name, args: '', pieces: undefined, kwargs, wait, merges: action === 'pull' },
       decode,
       options?.signal,
     );

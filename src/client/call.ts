@@ -1,5 +1,6 @@
 import type { ActionName } from '../protocol/actions.js';
 import type { End } from '../queue/checks.js';
+import { ClosedError } from '../queue/errors.js';
 
 /** One method call with its messages already in JSON. It is plain data, so it can cross to another thread. */
 export interface Call {
@@ -8,7 +9,7 @@ export interface Call {
   /** The positional arguments, joined by commas; for a wait they follow from `wait`. */
   readonly args: string;
   /** The same text as `args`, for writing without ever having it in one string. */
-  readonly pieces?: string[];
+  readonly pieces: string[] | undefined;
   /** The members of the kwargs object, joined by commas. */
   readonly kwargs: string;
   readonly wait: WaitTerms | undefined;
@@ -33,6 +34,15 @@ export interface Channel {
   /** The outcome of a call that failed before it was submitted. */
   refuse(error: unknown): unknown;
   close(): unknown;
+}
+
+/** A call that does not wait for a message. */
+export function callOf(action: ActionName, queue: string, args: string, kwargs: string, merges = false): Call {
+  return { action, queue, args, pieces: undefined, kwargs, wait: undefined, merges };
+}
+
+export function clientClosed(): ClosedError {
+  return new ClosedError('the client is closed');
 }
 
 /** The members of a kwargs object, leaving out those that are undefined. */

@@ -1,7 +1,7 @@
 import { pause } from '../queue/abort.js';
 import { hasCode } from '../queue/errors.js';
 import { pullUntilClosed } from '../queue/iteration.js';
-import { backoffMs, isTransient } from './backoff.js';
+import { pauseAfterMs } from './backoff.js';
 import { BaseClient } from './base-client.js';
 import type { Codec } from './codec.js';
 import { startConsumer } from './consumer/pool.js';
@@ -45,8 +45,7 @@ export class Client<T = unknown> extends BaseClient<T, 'async'> implements Async
         try {
           return await this.pull({ timeoutMs: this.#dispatcher.pollMs });
         } catch (error) {
-          if (isTransient(error)) await pause(backoffMs(++failures, 25, 1000), this.#dispatcher.closing);
-          else if (!hasCode(error, 'timeout')) throw error;
+          if (!hasCode(error, 'timeout')) await pause(pauseAfterMs(error, ++failures), this.#dispatcher.closing);
         }
       }
     });

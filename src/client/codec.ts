@@ -17,6 +17,8 @@ export interface Codec {
   decodeEntries(json: Buffer): unknown[];
 }
 
+export const EMPTY_ARRAY = Buffer.from('[]');
+
 function readObject(reader: JsonReader, readMember: (name: string) => unknown): object {
   const members: [string, unknown][] = [];
   reader.members((name) => members.push([name, readMember(name)]));

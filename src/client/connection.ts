@@ -1,8 +1,9 @@
 import { ACTIONS } from '../protocol/actions.js';
 import { type Logger, SILENT } from '../protocol/logger.js';
 import { pause } from '../queue/abort.js';
-import { ClosedError, ConnectionError, hasCode, messageOf } from '../queue/errors.js';
+import { ConnectionError, hasCode, messageOf } from '../queue/errors.js';
 import { backoffMs } from './backoff.js';
+import { clientClosed } from './call.js';
 import { Dialer } from './dialer.js';
 import { connectionLost, type Exchange, type Link, Misconfigured } from './links/link.js';
 import type { ConnectionSettings } from './options.js';
@@ -86,7 +87,7 @@ export class Connection {
     const { link } = this;
     this.link = undefined;
     await link?.close();
-    this.#expire(Infinity, new ClosedError('the client is closed'));
+    this.#expire(Infinity, clientClosed());
     await this.#dialer.close();
   }
 
@@ -141,7 +142,7 @@ export class Connection {
       const { action, sends } = exchange;
       const isRemembered = link.greeting?.session !== undefined && ACTIONS[action].usualResult !== undefined;
       const mayGoAgain = sends === 0 || (sends < MAX_SENDS && (isRemembered || REPEATABLE.includes(action)));
-      if (this.#closing.signal.aborted) exchange.fail(new ClosedError('the client is closed'));
+      if (this.#closing.signal.aborted) exchange.fail(clientClosed());
       else if (WAITS.includes(action) && (sends > 0 || exchange.isCancelled)) {
         exchange.fail(connectionLost(cause));
       } else if (!mayGoAgain) exchange.fail(unconfirmed(exchange, cause));

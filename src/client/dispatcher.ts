@@ -1,47 +1,32 @@
 import type { Greeting } from '../protocol/actions.js';
 import { type Logger, SILENT } from '../protocol/logger.js';
-import { BYTES_PER_CHARACTER } from '../protocol/parts.js';
 import { formatSize } from '../protocol/units.js';
 import { onAbort, pause } from '../queue/abort.js';
 import { Alarm } from '../queue/alarm.js';
-import { ClosedError, hasCode, messageOf, refusal } from '../queue/errors.js';
+import { hasCode, messageOf, refusal } from '../queue/errors.js';
 import { ignore } from '../queue/maybe-promise.js';
 import { Ring } from '../queue/ring.js';
 import { backoffMs } from './backoff.js';
-import type { Call, Channel, Decode } from './call.js';
-import type { Codec } from './codec.js';
+import { type Call, type Channel, clientClosed, type Decode } from './call.js';
+import { type Codec, EMPTY_ARRAY } from './codec.js';
 import { type Backlog, Connection } from './connection.js';
 import { callsToGiveBack } from './give-back.js';
+import { objectionTo, takeGroup } from './grouping.js';
 import type { Exchange } from './links/link.js';
 import type { ConnectionSettings } from './options.js';
 import type { Outbound } from './outbound.js';
 import { Pending } from './pending.js';
 import { giveBackAll, sendPulls, sendWait } from './waits.js';
-import { mergeLimits, sendAlone, sendPushes, sendReceipts } from './writes.js';
+import { sendAlone, sendPushes, sendReceipts } from './writes.js';
 
 /** What a pending call takes besides its text, roughly. */
 const CALL_BYTES = 128;
-const MAX_MERGED_CALLS = 10_000;
 /** How long later calls are held back for the answer to a cancelled wait. */
 const CANCEL_MS = 2000;
-const LEGACY_ACTIONS = ['push', 'push_many', 'pull', 'pull_many'];
-
-function checkSendable({ action, args, kwargs }: Call, greeting: Greeting | undefined): Error | undefined {
-  if (greeting === undefined) {
-    if (kwargs === '' && LEGACY_ACTIONS.includes(action)) return undefined;
-    return refusal('invalid', 'this is a 0.5.2 server, which has the four verbs on one queue and no more; upgrade it');
-  }
-  const limit = greeting.limits.max_request;
-  const frame = action.length + 32;
-  if ((args.length + kwargs.length) * BYTES_PER_CHARACTER + frame <= limit) return undefined;
-  if (Buffer.byteLength(args) + Buffer.byteLength(kwargs) + frame <= limit) return undefined;
-  return refusal('too_large', `the request is over the server's limit of ${formatSize(limit)}; send smaller batches`);
-}
 
 /** The async channel. It gathers the calls of a tick, and sends them in order in as few requests as it can. */
 export class Dispatcher implements Channel, Backlog, Outbound {
   readonly logger: Logger;
-  /** The timeout for loops that wait for ever. Over HTTP, only a wait that should have ended shows a stall. */
   readonly pollMs: number | undefined;
   /** Run by `close` before anything else. */
   readonly beforeClose = new Set<() => Promise<void>>();
@@ -63,7 +48,7 @@ export class Dispatcher implements Channel, Backlog, Outbound {
   constructor(settings: ConnectionSettings, codec: Codec) {
     this.#connection = new Connection(settings, this);
     this.#codec = codec;
-    this.pollMs = (settings.addresses.some(({ kind }) => kind === 'http') && settings.heartbeatMs * 2) || undefined;
+    this.pollMs = settings.pollMs;
     this.#maxPendingBytes = settings.maxPendingBytes;
     this.logger = settings.store.logger ?? SILENT;
   }
@@ -74,7 +59,7 @@ export class Dispatcher implements Channel, Backlog, Outbound {
 
   submit<R>(call: Call, decode: Decode<R>, signal: AbortSignal | undefined): Promise<R> {
     return new Promise((resolve, reject) => {
-      if (!this.#isOpen) throw new ClosedError('the client is closed');
+      if (!this.#isOpen) throw clientClosed();
       signal?.throwIfAborted();
       if (this.#pendingBytes > 0 && this.#pendingBytes + call.args.length > this.#maxPendingBytes) {
         throw refusal(
@@ -102,7 +87,7 @@ export class Dispatcher implements Channel, Backlog, Outbound {
       const queued = this.#outbox.drain();
       this.retry(queued);
       for (const pending of [...this.#waits.keys(), ...queued].reverse()) {
-        if (pending.call.wait !== undefined) this.#abort(pending, new ClosedError('the client is closed'));
+        if (pending.call.wait !== undefined) this.#abort(pending, clientClosed());
       }
       await this.#until(() => this.#pendingBytes === 0 && this.#fences.size === 0);
       await this.#connection.close();
@@ -130,7 +115,7 @@ export class Dispatcher implements Channel, Backlog, Outbound {
       pending.offlineSince ||= performance.now();
       if (pending.offlineSince > time) return;
       if (pending.gathered === undefined) pending.reject(error);
-      else pending.resolveWith(Buffer.from('[]'));
+      else pending.resolveWith(EMPTY_ARRAY);
     }
   }
 
@@ -171,7 +156,7 @@ export class Dispatcher implements Channel, Backlog, Outbound {
     const lift = this.fence(call.queue);
     const onError = (error: unknown): void => {
       if (this.#isOpen && hasCode(error, 'full', 'busy', 'unavailable', 'connection')) {
-        pause(backoffMs(tries, 50, 2000), this.#closing.signal).then(() => this.#undo(call, tries + 1));
+        pause(backoffMs(tries), this.#closing.signal).then(() => this.#undo(call, tries + 1));
       } else
         this.logger.error(
           { queue: call.queue, error: messageOf(error) },
@@ -265,18 +250,14 @@ export class Dispatcher implements Channel, Backlog, Outbound {
       first.resolve(greeting);
       return;
     }
-    const objection =
-      wait !== undefined && !this.#isOpen
-        ? new ClosedError('the client is closed')
-        : checkSendable(first.call, greeting);
+    const objection = wait !== undefined && !this.#isOpen ? clientClosed() : objectionTo(first.call, greeting);
     if (objection !== undefined) {
       first.reject(objection);
       return;
     }
 
-    const group =
-      this.#outbox.size > 0 && first.call.merges && !first.isAlone ? this.#takeGroup(first, greeting) : undefined;
-    if (group !== undefined && group.length > 1) {
+    const group = takeGroup(first, this.#outbox, greeting);
+    if (group.length > 1) {
       const number = this.#pushesSent + 1;
       if (action === 'push') sendPushes(this, group, () => this.#pushesSent === number);
       else if (action === 'pull') sendPulls(this, group, greeting as Greeting, this.#codec);
@@ -290,21 +271,5 @@ export class Dispatcher implements Channel, Backlog, Outbound {
         onAnswer?.();
       });
     }
-  }
-
-  /** `first` and the calls right behind it that can share its request. */
-  #takeGroup(first: Pending, greeting: Greeting | undefined): Pending[] | undefined {
-    const { action, kwargs, args } = first.call;
-    const limits = mergeLimits(greeting, kwargs);
-    if (args.length > limits.each || (action === 'pull' && greeting === undefined)) return undefined;
-    const group = [first];
-    for (let length = args.length; !this.isEmpty && group.length < MAX_MERGED_CALLS; ) {
-      const { call, isAlone } = this.#outbox.front as Pending;
-      length += call.args.length + 1;
-      if (call.action !== action || call.kwargs !== kwargs || !call.merges || isAlone) break;
-      if (call.args.length > limits.each || length > limits.all) break;
-      group.push(this.#outbox.popFront());
-    }
-    return group;
   }
 }

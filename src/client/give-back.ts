@@ -1,7 +1,7 @@
 import type { Greeting } from '../protocol/actions.js';
 import { DEFAULT_QUEUE } from '../protocol/names.js';
 import { pullEndOf } from '../queue/checks.js';
-import { type Call, kwargsOf } from './call.js';
+import { type Call, callOf, kwargsOf } from './call.js';
 
 /** The calls that undo a wait: a refund of its leases, or pushes to the end that its messages came from. */
 export function callsToGiveBack(
@@ -26,12 +26,5 @@ export function callsToGiveBack(
     bytes += size;
   }
   const undo = isRefund ? 'release' : 'push_many';
-  return groups.map((group) => ({
-    action: undo,
-    queue,
-    args: group.join(','),
-    kwargs,
-    wait: undefined,
-    merges: false,
-  }));
+  return groups.map((group) => callOf(undo, queue, group.join(','), kwargs));
 }

@@ -1,5 +1,5 @@
 import type { Logger } from '../protocol/logger.js';
-import { checkQueueName, DEFAULT_QUEUE, type Method } from '../protocol/names.js';
+import { checkQueueName, checkToken, DEFAULT_QUEUE, type Method } from '../protocol/names.js';
 import { checkDuration } from '../protocol/parameters.js';
 import { integerIn, onlyKnown } from '../queue/checks.js';
 import { refusal } from '../queue/errors.js';
@@ -39,6 +39,8 @@ export interface ConnectionSettings {
   readonly ca: string | Buffer | undefined;
   readonly offlineTimeoutMs: number;
   readonly heartbeatMs: number;
+  /** The timeout for loops that wait for ever. Over HTTP, only a wait that should have ended shows a stall. */
+  readonly pollMs: number | undefined;
   readonly maxPendingBytes: number;
   readonly store: StoreOptions;
 }
@@ -72,19 +74,16 @@ export function connectionSettingsOf(
   if (addresses[0].kind === 'local') settingsOf({ ...store, data: addresses[0].directory });
   else if (misplaced !== undefined)
     throw refusal('invalid', `${misplaced} is for memory: and file:; a server has its own flags`);
-  if (
-    options.token !== undefined &&
-    (typeof options.token !== 'string' || !/^[\x20-\x7e]{1,1024}$/.test(options.token))
-  ) {
-    throw refusal('invalid', 'the token must be 1 to 1024 printable ASCII characters');
-  }
+  const heartbeatMs =
+    options.heartbeatMs === 0 ? 0 : integerIn('heartbeatMs', options.heartbeatMs ?? 10_000, 10, 3_600_000);
   return {
     addresses,
     queue: checkQueueName(options.queue ?? queue ?? DEFAULT_QUEUE),
-    token: options.token,
+    token: options.token === undefined ? undefined : checkToken(options.token),
     ca: options.ca,
     offlineTimeoutMs: checkDuration('offlineTimeoutMs', options.offlineTimeoutMs ?? 5000, true, 1000),
-    heartbeatMs: options.heartbeatMs === 0 ? 0 : integerIn('heartbeatMs', options.heartbeatMs ?? 10_000, 10, 3_600_000),
+    heartbeatMs,
+    pollMs: (addresses.some(({ kind }) => kind === 'http') && heartbeatMs * 2) || undefined,
     maxPendingBytes: integerIn('maxPendingBytes', options.maxPendingBytes ?? 256 * 1024 * 1024, 1),
     store,
   };

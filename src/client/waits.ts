@@ -3,11 +3,10 @@ import type { Greeting } from '../protocol/actions.js';
 import { JsonReader } from '../protocol/json-reader.js';
 import { hasCode, TimeoutError } from '../queue/errors.js';
 import type { Call, WaitTerms } from './call.js';
-import { type Codec, parseJson, RAW } from './codec.js';
+import { type Codec, EMPTY_ARRAY, parseJson, RAW } from './codec.js';
 import { exchangeOf, type Outbound } from './outbound.js';
 import type { Pending } from './pending.js';
 
-const NO_MESSAGES = Buffer.from('[]');
 /** Stands in for "no upper count", with which 0.5.2 discards what it takes. */
 const LEGACY_ALL = 2 ** 31 - 1;
 
@@ -86,7 +85,7 @@ export function sendWait(
     pending.exchange = undefined;
     if (pending.isSettled) giveBackAll(outbound, pending, greeting);
     // What it already has is gone from the server, so it is returned whatever went wrong since.
-    else if (pending.gathered !== undefined) pending.resolveWith(NO_MESSAGES);
+    else if (pending.gathered !== undefined) pending.resolveWith(EMPTY_ARRAY);
     else pending.reject(error);
     onAnswer();
   };

@@ -1,15 +1,8 @@
 // Sends calls that do not wait: one to a request, or the pushes or acks of a tick in one.
-import type { Greeting } from '../protocol/actions.js';
-import { BYTES_PER_CHARACTER } from '../protocol/parts.js';
 import { hasCode } from '../queue/errors.js';
-import { parseJson } from './codec.js';
+import { EMPTY_ARRAY, parseJson } from './codec.js';
 import { exchangeOf, type Outbound } from './outbound.js';
 import type { Pending } from './pending.js';
-
-/** A longer message might nest too deep, and would take its neighbours down with it. */
-const MAX_MERGED_MESSAGE_LENGTH = 2000;
-const MAX_MERGED_LENGTH = 128 * 1024;
-const NO_RECEIPTS = Buffer.from('[]');
 
 export function sendAlone(outbound: Outbound, pending: Pending): void {
   const { action, args, pieces, kwargs } = pending.call;
@@ -17,15 +10,6 @@ export function sendAlone(outbound: Outbound, pending: Pending): void {
   const exchange = exchangeOf(action, args, kwargs, 0, succeed, (error) => pending.reject(error));
   exchange.pieces = pieces;
   outbound.send(exchange);
-}
-
-/** The longest call that may be merged, and the longest merged request, that no limit can refuse. */
-export function mergeLimits(greeting: Greeting | undefined, kwargs: string): { each: number; all: number } {
-  const { max_message = Infinity, max_request = Infinity } = greeting?.limits ?? {};
-  return {
-    each: Math.min(MAX_MERGED_MESSAGE_LENGTH, max_message / BYTES_PER_CHARACTER),
-    all: Math.min(MAX_MERGED_LENGTH, max_request / BYTES_PER_CHARACTER - kwargs.length - 16),
-  };
 }
 
 function joinArgs(calls: Pending[]): string {
@@ -54,7 +38,7 @@ export function sendReceipts(outbound: Outbound, calls: Pending[]): void {
     // From the back: of two calls with one receipt, it is the second that finds it stale.
     const staleCalls = new Set(calls.toReversed().filter(({ call }) => call.args === stale.at(-1) && stale.pop()));
     for (const pending of calls)
-      pending.resolveWith(staleCalls.has(pending) ? Buffer.from(`[${pending.call.args}]`) : NO_RECEIPTS);
+      pending.resolveWith(staleCalls.has(pending) ? Buffer.from(`[${pending.call.args}]`) : EMPTY_ARRAY);
   };
   const fail = (error: unknown): void => {
     for (const pending of calls) pending.reject(error);

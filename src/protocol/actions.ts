@@ -1,4 +1,4 @@
-import type { ParameterName } from './parameters.js';
+import { MAX_INT32, type ParameterName } from './parameters.js';
 
 export interface Action {
   readonly summary: string;
@@ -64,7 +64,7 @@ const TABLE = {
     byName: ['queue', 'lease'],
   },
   stats: { summary: 'Count the messages of every queue, or of one.', positional: [], byName: ['queue', 'idle'] },
-  peek: { summary: 'Show the next n messages without taking them.', positional: ['n'], byName: ['queue', 'max_bytes'] },
+  peek: { summary: 'Show the next n messages without taking them.', positional: ['n'], byName: ['queue'] },
   purge: { summary: 'Remove the ready and delayed messages. Returns how many.', positional: [], byName: ['queue'] },
   redrive: {
     summary: 'Send up to n dead letters back to their queue. Returns how many.',
@@ -100,7 +100,7 @@ export function wireName(parameter: ParameterName): string {
 }
 
 /** The limits that `hello` reports. */
-export interface Limits {
+interface Limits {
   max_message: number;
   max_request: number;
   max_depth: number;
@@ -127,4 +127,4 @@ export const MAX_RECEIPTS = 100_000;
 /** A peer that has been silent for this many heartbeats is taken to be gone. */
 export const MISSED_HEARTBEATS = 3;
 /** The `max_attempts` of those who only carry messages, and so must never use up their last attempt. */
-export const NO_LAST_ATTEMPT = 2 ** 31 - 1;
+export const NO_LAST_ATTEMPT = MAX_INT32;

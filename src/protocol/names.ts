@@ -1,4 +1,5 @@
 import { wrong } from '../queue/checks.js';
+import { refusal } from '../queue/errors.js';
 
 export const DEFAULT_QUEUE = 'default';
 export const DEFAULT_HOST = '127.0.0.1';
@@ -32,4 +33,10 @@ export function checkQueueName(name: unknown): string {
   const most = MAX_NAME_LENGTH + (typeof name === 'string' && isDeadQueue(name) ? DEAD_SUFFIX.length : 0);
   if (isTextWithin(name, most) && name !== '' && !/\p{Cc}/u.test(name)) return name;
   throw wrong('queue', `1 to ${MAX_NAME_LENGTH} characters with no control characters`, name);
+}
+
+/** A token must fit in an HTTP header. The error leaves it out, since errors reach logs. */
+export function checkToken(token: unknown): string {
+  if (typeof token === 'string' && /^[\x20-\x7e]{1,1024}$/.test(token) && token === token.trim()) return token;
+  throw refusal('invalid', 'the token must be 1 to 1024 printable ASCII characters, with no space at either end');
 }

@@ -1,13 +1,14 @@
 import { ENDS, type End, integerIn, oneOf, wrong } from '../queue/checks.js';
+import { messageOf } from '../queue/errors.js';
 import { checkQueueName, isTextWithin, MAX_NAME_LENGTH } from './names.js';
 
 const MAX_KEY_LENGTH = 256;
-export const MAX_ERROR_LENGTH = 4096;
+const MAX_ERROR_LENGTH = 4096;
 const MAX_SECONDS = 100 * 365 * 86_400;
-const MAX_INT32 = 2 ** 31 - 1;
+export const MAX_INT32 = 2 ** 31 - 1;
 
 /** One argument of an action: how to check it, and how to describe it in the OpenAPI document. */
-export interface Parameter<T> {
+interface Parameter<T> {
   readonly schema: Record<string, unknown>;
   check(name: string, value: unknown): T;
 }
@@ -24,6 +25,11 @@ export function checkDuration(name: string, value: unknown, zeroAllowed: boolean
   if (typeof value === 'number' && (zeroAllowed ? value >= 0 : value > 0) && value <= MAX_SECONDS * perSecond)
     return value;
   throw wrong(name, `a number ${zeroAllowed ? 'from' : 'above'} 0, up to 100 years`, value);
+}
+
+/** What was thrown, as the `error` of a release. */
+export function reasonOf(error: unknown): string {
+  return messageOf(error).slice(0, MAX_ERROR_LENGTH).toWellFormed();
 }
 
 function seconds(description: string, zeroAllowed: boolean): Parameter<number> {

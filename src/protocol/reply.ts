@@ -2,10 +2,12 @@ import {
   ActionError,
   type ErrorCode,
   errorOf,
+  hasCode,
   messageOf,
   type QueueError,
   type RefusalCode,
   RequestError,
+  refusal,
   TimeoutError,
   UnknownError,
 } from '../queue/errors.js';
@@ -13,7 +15,7 @@ import type { Part } from './parts.js';
 
 /** Never add one: a 0.5.2 client takes a status that it does not know for success. */
 export const STATUSES = ['success', 'error:timeout', 'error:request', 'error:action', 'error:unknown'] as const;
-export type Status = (typeof STATUSES)[number];
+type Status = (typeof STATUSES)[number];
 
 export interface Reply {
   readonly status: Status;
@@ -58,5 +60,14 @@ export function errorOfReply(status: string, result: unknown): QueueError {
   return status === 'error:request' ? new RequestError('invalid', text) : new ActionError('unknown', text);
 }
 
-/** How a `full` begins when draining the queue would not help. */
-export const CAN_NEVER_FIT = 'this push alone is larger than';
+/** The wire has no code for it, so it is these words that mark a `full` which draining would not cure. */
+const BEYOND_LIMIT = 'this push alone is larger than';
+
+export function beyondLimit(limit: string, flag: string): QueueError {
+  return refusal('full', `${BEYOND_LIMIT} ${limit}; send less or raise ${flag}`);
+}
+
+/** Whether a push would be refused even by an empty server. */
+export function canNeverFit(error: unknown): boolean {
+  return hasCode(error, 'too_large') || messageOf(error).startsWith(`full: ${BEYOND_LIMIT}`);
+}

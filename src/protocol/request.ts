@@ -17,7 +17,7 @@ export interface Request {
 }
 
 /** A request that is well-formed JSON, before its action and arguments are looked at. */
-export interface Envelope {
+interface Envelope {
   action: string;
   args: Batch;
   kwargs: [name: string, json: Buffer][];

@@ -1,8 +1,8 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import { isIPv4 } from 'node:net';
+import { checkToken } from '../protocol/names.js';
 import { show } from '../queue/checks.js';
-import { refusal } from '../queue/errors.js';
 
 function digest(text: string): Buffer {
   return createHash('sha256').update(text).digest();
@@ -13,10 +13,7 @@ export class Token {
   readonly #digest: Buffer;
 
   constructor(token: string) {
-    if (!/^[\x20-\x7e]{1,1024}$/.test(token) || token !== token.trim()) {
-      throw refusal('invalid', 'the token must be 1 to 1024 printable ASCII characters, with no space at either end');
-    }
-    this.#digest = digest(token);
+    this.#digest = digest(checkToken(token));
   }
 
   /** Compares in constant time. */

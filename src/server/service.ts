@@ -10,7 +10,7 @@ import type { Settings } from './options.js';
 export const FREE_INPUT_BYTES = 64 * 1024;
 
 /** Bounds the memory that all connections together hold for requests still arriving. */
-export class InputAllowance {
+class InputAllowance {
   #room: number;
 
   constructor(maxRequest: number) {

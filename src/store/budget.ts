@@ -1,6 +1,6 @@
 import { totalmem } from 'node:os';
 import { getHeapStatistics } from 'node:v8';
-import { CAN_NEVER_FIT } from '../protocol/reply.js';
+import { beyondLimit } from '../protocol/reply.js';
 import { formatSize } from '../protocol/units.js';
 import { refusal } from '../queue/errors.js';
 
@@ -56,10 +56,7 @@ export class Budget {
   /** Throws `full` unless there is room for this much more. */
   admit(bufferBytes: number, objectBytes: number): void {
     if (bufferBytes + objectBytes > this.limit) {
-      throw refusal(
-        'full',
-        `${CAN_NEVER_FIT} the memory limit of ${formatSize(this.limit)}; send less or raise --max-memory`,
-      );
+      throw beyondLimit(`the memory limit of ${formatSize(this.limit)}`, '--max-memory');
     }
     if (bufferBytes + objectBytes > this.room) {
       throw refusal(

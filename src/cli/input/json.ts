@@ -1,4 +1,16 @@
 import { RAW } from '../../client/codec.js';
+import {
+  BACKSLASH,
+  CLOSE_ARRAY,
+  CLOSE_OBJECT,
+  COLON,
+  COMMA,
+  LF,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+  QUOTE,
+  SPACE,
+} from '../../protocol/ascii.js';
 import { hasCode, messageOf } from '../../queue/errors.js';
 import { atLine, InputError, MAX_MESSAGE_LENGTH, tooLong, withLineFeeds } from './lines.js';
 
@@ -41,7 +53,7 @@ class Splitter {
     };
     for (let at = 0; at < text.length; at++) {
       const code = text.charCodeAt(at);
-      if (code === 0x0a) {
+      if (code === LF) {
         if (this.#inString) throw new InputError(this.line, 'is not valid JSON: a string is not closed');
         if (this.#mode === 'undecided' && this.#depth > 0) {
           this.#readAsArray(cut(at) + text.slice(at));
@@ -50,13 +62,13 @@ class Splitter {
         if (this.#mode === 'values' && this.#depth <= 0) this.#emit(cut(at));
         this.line++;
       } else if (this.#inString) {
-        this.#inString = this.#isEscaped || code !== 0x22;
-        this.#isEscaped = !this.#isEscaped && code === 0x5c;
-      } else if (code > 0x20 && code !== 0xfeff) {
+        this.#inString = this.#isEscaped || code !== QUOTE;
+        this.#isEscaped = !this.#isEscaped && code === BACKSLASH;
+      } else if (code > SPACE && code !== 0xfeff) {
         if (this.#mode === 'ended')
           throw new InputError(this.line, 'follows the array that was read as the whole input');
         if (this.#mode === 'start') {
-          this.#mode = code === 0x5b ? 'undecided' : 'values';
+          this.#mode = code === OPEN_ARRAY ? 'undecided' : 'values';
           cut(at, 0);
           this.#pendingLine = this.line;
         } else if (this.isAtCrossroads) this.#readAsLines(cut(at, 0));
@@ -66,15 +78,15 @@ class Splitter {
           throw new InputError(this.#lastTokenLine, 'is not valid JSON: a bracket or a comma is missing at its end');
         }
         this.#lastTokenLine = this.line;
-        this.#endsValue = code !== 0x2c && code !== 0x3a && code !== 0x5b && code !== 0x7b;
+        this.#endsValue = code !== COMMA && code !== COLON && code !== OPEN_ARRAY && code !== OPEN_OBJECT;
 
-        if (code === 0x22) this.#inString = true;
-        else if (code === 0x5b || code === 0x7b) {
+        if (code === QUOTE) this.#inString = true;
+        else if (code === OPEN_ARRAY || code === OPEN_OBJECT) {
           if (this.#depth++ === 0 && this.#mode === 'elements') cut(at);
-        } else if (code === 0x5d || code === 0x7d) {
+        } else if (code === CLOSE_ARRAY || code === CLOSE_OBJECT) {
           if (--this.#depth === 0 && this.#mode === 'elements')
-            this.#endElement(cut(at), code === 0x5d ? 'last' : 'wrong');
-        } else if (code === 0x2c && this.#depth === 1 && this.#mode === 'elements') this.#endElement(cut(at), 'more');
+            this.#endElement(cut(at), code === CLOSE_ARRAY ? 'last' : 'wrong');
+        } else if (code === COMMA && this.#depth === 1 && this.#mode === 'elements') this.#endElement(cut(at), 'more');
       }
     }
     this.#pending += text.slice(from);

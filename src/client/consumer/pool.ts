@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { checkDuration, MAX_ERROR_LENGTH } from '../../protocol/parameters.js';
+import { checkDuration, MAX_INT32, reasonOf } from '../../protocol/parameters.js';
 import { pause } from '../../queue/abort.js';
 import { Alarm } from '../../queue/alarm.js';
 import { checkWait, integerIn, onlyKnown, wrong } from '../../queue/checks.js';
@@ -65,7 +65,7 @@ class Pool<T> implements Consumer {
     this.#batchSize = 'many' in handler ? integerIn('batchSize', options.batchSize ?? 100, 1, 10_000) : 1;
     this.#maxPrefetch = integerIn('prefetch', options.prefetch ?? 2000, 0, 100_000);
     const leaseMs = checkDuration('leaseMs', options.leaseMs ?? 30_000, false, 1000);
-    this.#terms = { leaseMs, maxAttempts: integerIn('maxAttempts', options.maxAttempts ?? 5, 1, 2 ** 31 - 1) };
+    this.#terms = { leaseMs, maxAttempts: integerIn('maxAttempts', options.maxAttempts ?? 5, 1, MAX_INT32) };
     this.#holdings = new Holdings(client, leaseMs, (error, lease) => this.#report(error, lease));
     dispatcher.beforeClose.add(this.#onClose);
     this.#fetchIfHungry();
@@ -133,7 +133,7 @@ class Pool<T> implements Consumer {
         if (signal.aborted || hasCode(error, 'timeout')) continue;
         this.#report(error);
         if (hasCode(error, 'closed')) void this.stop();
-        await pause(backoffMs(++failures, 50, 2000), signal);
+        await pause(backoffMs(++failures), signal);
       }
     }
     this.#isFetching = false;
@@ -187,7 +187,7 @@ class Pool<T> implements Consumer {
 
   #fail(batch: Held<T>[], error: unknown): void {
     const held = batch.filter(({ isHeld }) => isHeld);
-    const text = messageOf(error).slice(0, MAX_ERROR_LENGTH).toWellFormed();
+    const text = reasonOf(error);
     for (const attempt of new Set(held.map(({ lease }) => lease.attempt))) {
       const group = held.filter(({ lease }) => lease.attempt === attempt);
       this.#holdings.release(group, { delayMs: this.#retryDelayMs(attempt), error: text });

@@ -1,13 +1,14 @@
 import { type Greeting, MAX_ENTRIES } from '../../protocol/actions.js';
 import { type Logger, SILENT } from '../../protocol/logger.js';
 import { checkDuration } from '../../protocol/parameters.js';
-import { CAN_NEVER_FIT } from '../../protocol/reply.js';
+import { canNeverFit } from '../../protocol/reply.js';
 import { onAbort, pause } from '../../queue/abort.js';
 import { integerIn, onlyKnown, wrong } from '../../queue/checks.js';
 import { hasCode, messageOf, refusal } from '../../queue/errors.js';
 import { ignore } from '../../queue/maybe-promise.js';
 import { labelOf } from '../address.js';
 import { backoffMs, isTransient } from '../backoff.js';
+import { callOf } from '../call.js';
 import { callSafely } from '../callbacks.js';
 import { Client } from '../client.js';
 import { RAW } from '../codec.js';
@@ -116,14 +117,7 @@ class Ferry {
   }
 
   async #openSource(): Promise<Source> {
-    const hello = {
-      action: 'hello',
-      queue: this.#from.name,
-      args: '',
-      kwargs: '',
-      wait: undefined,
-      merges: false,
-    } as const;
+    const hello = callOf('hello', this.#from.name, '', '');
     const greeting = (await this.#origin.submit(hello, ignore, undefined)) as Greeting | undefined;
     return greeting?.features.includes('leases')
       ? new LeasedSource(this.#from, this.#leaseMs, this.#logger)
@@ -163,7 +157,7 @@ class Ferry {
         size = batch.length * 2;
       } catch (error) {
         if (hasCode(error, 'too_large', 'full')) size = Math.ceil(batch.length / 2);
-        if (hasCode(error, 'too_large') || messageOf(error).startsWith(`full: ${CAN_NEVER_FIT}`)) {
+        if (canNeverFit(error)) {
           if (batch.length === 1) this.#refuse(source, error);
         } else if (this.signal.aborted) return;
         else await this.#sitOut(error, 'target');
@@ -181,7 +175,7 @@ class Ferry {
   async #sitOut(error: unknown, side: string): Promise<void> {
     if (!isTransient(error) && !hasCode(error, 'unknown')) throw error;
     if (this.#failures++ === 0) this.report(error, `the ${side} is away or full; trying again`);
-    await pause(backoffMs(this.#failures, 50, 2000), this.signal);
+    await pause(backoffMs(this.#failures), this.signal);
   }
 
   report(error: unknown, text: string, refusedMessage?: string): void {

@@ -1,7 +1,7 @@
 import { NO_LAST_ATTEMPT } from '../../protocol/actions.js';
 import type { Logger } from '../../protocol/logger.js';
 import { deadQueueOf, isDeadQueue } from '../../protocol/names.js';
-import { MAX_ERROR_LENGTH } from '../../protocol/parameters.js';
+import { reasonOf } from '../../protocol/parameters.js';
 import { hasCode, messageOf, refusal } from '../../queue/errors.js';
 import type { Client } from '../client.js';
 import { type Held, Holdings } from '../consumer/holdings.js';
@@ -56,7 +56,7 @@ export class LeasedSource implements Source<Leased> {
   }
 
   setAside({ held }: Leased, error: unknown): string {
-    const text = messageOf(error).slice(0, MAX_ERROR_LENGTH).toWellFormed();
+    const text = reasonOf(error);
     // A dead queue has no dead queue, so there the message is put off instead.
     const isDead = isDeadQueue(this.client.name);
     this.#holdings.release(

@@ -1,6 +1,6 @@
 import { constants } from 'node:buffer';
 import { type Greeting, MAX_ENTRIES, MISSED_HEARTBEATS } from '../../protocol/actions.js';
-import { COMMA } from '../../protocol/ascii.js';
+import { COMMA, NINE, ZERO } from '../../protocol/ascii.js';
 import { kwargsOf } from '../call.js';
 import { LegacyCarrier } from './legacy-carrier.js';
 import { LineStream, type OpenStream, requestFrame, requestLine } from './line-stream.js';
@@ -93,7 +93,7 @@ class NativeLink implements Link {
     // The id is read backwards from the end, so that the result is gone through only once.
     let at = line.length - 2;
     let id = 0;
-    for (let scale = 1; at > 0 && line[at] >= 0x30 && line[at] <= 0x39; scale *= 10) id += (line[at--] - 0x30) * scale;
+    for (let scale = 1; at > 0 && line[at] >= ZERO && line[at] <= NINE; scale *= 10) id += (line[at--] - ZERO) * scale;
     const reply = line[at] === COMMA ? splitReply(line, at) : undefined;
     if (reply === undefined) {
       const notice = splitReply(line);

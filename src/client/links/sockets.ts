@@ -6,7 +6,7 @@ import { ignore } from '../../queue/maybe-promise.js';
 import { type Address, labelOf } from '../address.js';
 import { type LinkSettings, Misconfigured } from './link.js';
 
-export type SocketAddress = Exclude<Address, { kind: 'local' }>;
+type SocketAddress = Exclude<Address, { kind: 'local' }>;
 
 function explainTls(error: unknown, label: string): unknown {
   const code = systemCode(error) ?? '';

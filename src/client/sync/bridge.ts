@@ -1,7 +1,7 @@
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
-import { ClosedError, ConnectionError, errorOf } from '../../queue/errors.js';
+import { ConnectionError, errorOf } from '../../queue/errors.js';
 import { ignore } from '../../queue/maybe-promise.js';
-import type { Call, Channel, Decode } from '../call.js';
+import { type Call, type Channel, clientClosed, type Decode } from '../call.js';
 import { Misconfigured } from '../links/link.js';
 import type { ConnectionSettings } from '../options.js';
 import { type FromHelper, type HelperData, POSTED, PULSE, type ToHelper } from './shared-state.js';
@@ -30,16 +30,18 @@ interface Helper {
 
 /** The sync channel: hands each call to a helper thread, and sleeps until it is answered. */
 export class Bridge implements Channel {
+  readonly pollMs: number | undefined;
   readonly #settings: ConnectionSettings;
   #helper: Helper | undefined;
   #isClosed = false;
 
   constructor(settings: ConnectionSettings) {
+    this.pollMs = settings.pollMs;
     this.#settings = { ...settings, store: { ...settings.store, logger: undefined } };
   }
 
   submit<R>(call: Call, decode: Decode<R>, signal: AbortSignal | undefined): unknown {
-    if (this.#isClosed) throw new ClosedError('the client is closed');
+    if (this.#isClosed) throw clientClosed();
     signal?.throwIfAborted();
     const results = this.#ask({ ...call, pieces: undefined }).map(({ buffer, byteOffset, length }) =>
       decode(Buffer.from(buffer, byteOffset, length)),

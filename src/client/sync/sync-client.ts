@@ -1,12 +1,13 @@
 import { hasCode } from '../../queue/errors.js';
 import { pullUntilClosedSync } from '../../queue/iteration.js';
-import { backoffMs, isTransient } from '../backoff.js';
+import { pauseAfterMs } from '../backoff.js';
 import { BaseClient } from '../base-client.js';
 import type { Codec } from '../codec.js';
 import type { Bridge } from './bridge.js';
 
-/** Short enough for a stalled HTTP connection to be noticed. */
-const POLL_MS = 20_000;
+function sleep(ms: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+}
 
 /** A client whose calls block the thread and return values. */
 export class SyncClient<T = unknown> extends BaseClient<T, 'sync'> implements Disposable {
@@ -30,11 +31,9 @@ export class SyncClient<T = unknown> extends BaseClient<T, 'sync'> implements Di
     return pullUntilClosedSync(() => {
       for (let failures = 0; ; ) {
         try {
-          return this.pull({ timeoutMs: POLL_MS });
+          return this.pull({ timeoutMs: this.#bridge.pollMs });
         } catch (error) {
-          if (isTransient(error))
-            Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, backoffMs(++failures, 25, 1000));
-          else if (!hasCode(error, 'timeout')) throw error;
+          if (!hasCode(error, 'timeout')) sleep(pauseAfterMs(error, ++failures));
         }
       }
     });

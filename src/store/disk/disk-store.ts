@@ -15,7 +15,7 @@ import { recover } from './recovery.js';
 import { Replay } from './replay.js';
 import { Space } from './space.js';
 
-export interface DiskOptions {
+interface DiskOptions {
   readonly directory: string;
   /** 0 for always. */
   readonly fsyncMs: number;

@@ -34,7 +34,7 @@ const REWRITE_BYTES = 1024 * 1024;
 /** What the index takes for each record, in memory. */
 const EXTENT_BYTES = 32;
 
-export interface LogParts {
+interface LogParts {
   readonly disk: Disk;
   readonly space: Space;
   readonly segments: Segment[];

@@ -82,7 +82,7 @@ export function recordAt(bytes: Buffer, at: number): Buffer | undefined {
   return bytes.subarray(at, at + length);
 }
 
-export interface Start {
+interface Start {
   version: number;
   nextId: number;
   /** How much had been written to the segment before. */

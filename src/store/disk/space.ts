@@ -1,4 +1,4 @@
-import { CAN_NEVER_FIT } from '../../protocol/reply.js';
+import { beyondLimit } from '../../protocol/reply.js';
 import { formatSize } from '../../protocol/units.js';
 import { type QueueError, refusal, systemCode } from '../../queue/errors.js';
 import { type Disk, SPARE_NAMES, UNFINISHED_SPARE } from './disk.js';
@@ -63,10 +63,7 @@ export class Space {
   /** Throws `full` unless the log, now this large, may grow by this much. */
   admit(logBytes: number, growth: number): void {
     if (growth + (HEADROOM_SEGMENTS + SPARE_NAMES.length + 1) * this.segmentBytes > this.limit) {
-      throw refusal(
-        'full',
-        `${CAN_NEVER_FIT} the disk limit of ${formatSize(this.limit)} allows; send less or raise --max-disk`,
-      );
+      throw beyondLimit(`the disk limit of ${formatSize(this.limit)} allows`, '--max-disk');
     }
     if (logBytes + growth + this.spareBytes + HEADROOM_SEGMENTS * this.segmentBytes > this.limit) {
       throw refusal(

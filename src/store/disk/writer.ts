@@ -23,7 +23,7 @@ class Commit<Owner> {
   }
 }
 
-export interface WriterHost<Owner> {
+interface WriterHost<Owner> {
   nextId(): number;
   written(owner: Owner, segment: Segment, offset: number, length: number): void;
   rolled(): void;

@@ -1,4 +1,4 @@
-export interface HeapMember {
+interface HeapMember {
   /** Its place in the heap, or -1. */
   heapIndex: number;
 }

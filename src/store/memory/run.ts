@@ -3,7 +3,7 @@ import type { Block } from './block.js';
 import type { QueueState } from './queue-state.js';
 
 /** `held` is taken for a pull that has not been answered yet. */
-export type RunState = 'ready' | 'delayed' | 'leased' | 'held';
+type RunState = 'ready' | 'delayed' | 'leased' | 'held';
 
 /** What a run, its place in the heaps and its lease take on the heap, roughly. */
 export const RUN_BYTES = 320;

@@ -1,0 +1,70 @@
+// The flags that say how to reach a server, and the client that they make.
+import { type Command, Option } from 'commander';
+import type { Client } from '../client/client.js';
+import { createClient } from '../client/create-client.js';
+import type { ClientOptions } from '../client/options.js';
+import type { QueueStats } from '../client/types.js';
+import { DEFAULT_HOST, DEFAULT_PORT } from '../protocol/names.js';
+import { readFlagFile, readToken } from '../server/secrets.js';
+import { checkUsage } from './exit.js';
+
+export interface AccessFlags {
+  token?: string;
+  tokenFile?: string;
+  ca?: string;
+}
+
+export interface ClientFlags extends AccessFlags {
+  url: string;
+  queue?: string;
+}
+
+export function withAccessFlags(command: Command): Command {
+  return command
+    .addOption(new Option('--token <token>', "the server's token").env('ZENQUEUE_TOKEN'))
+    .addOption(new Option('--token-file <file>', 'a file that holds the token').env('ZENQUEUE_TOKEN_FILE'))
+    .addOption(new Option('--ca <file>', 'PEM certificates to trust for TLS').env('ZENQUEUE_CA'));
+}
+
+export function withClientFlags(command: Command): Command {
+  const url = new Option('--url <url>', 'the server, and optionally the queue').env('ZENQUEUE_URL');
+  command.showHelpAfterError('(a queue is named with -q; add --help for usage)');
+  return withAccessFlags(
+    command.addOption(url.default(`zenq://${DEFAULT_HOST}:${DEFAULT_PORT}`)).option('-q, --queue <name>', 'the queue'),
+  );
+}
+
+export async function accessOf(flags: AccessFlags): Promise<Pick<ClientOptions, 'token' | 'ca'>> {
+  return {
+    token: (await readToken(flags)) || undefined,
+    ca: flags.ca === undefined ? undefined : await readFlagFile('--ca', flags.ca),
+  };
+}
+
+/** A person at a shell should hear soon that nothing is listening. */
+const OFFLINE_TIMEOUT_MS = 1000;
+
+/** Runs `use` with a client that gives and takes JSON text, unless `options` say otherwise. */
+export async function withClient(
+  flags: ClientFlags,
+  use: (client: Client<string>) => Promise<void>,
+  options?: ClientOptions,
+): Promise<void> {
+  const settings = {
+    raw: true,
+    queue: flags.queue,
+    offlineTimeoutMs: OFFLINE_TIMEOUT_MS,
+    ...(await accessOf(flags)),
+    ...options,
+  };
+  const client = checkUsage(() => createClient<string>(flags.url, settings) as Client<string>);
+  try {
+    await use(client);
+  } finally {
+    await client.close();
+  }
+}
+
+export async function statsOf(client: Client<string>): Promise<QueueStats> {
+  return (await client.stats(client.name))[client.name];
+}
