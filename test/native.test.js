@@ -95,6 +95,18 @@ describe.each([
     expect(await a.reply()).toEqual(['success', filled('x', 300).slice(200), 1]);
   });
 
+  test('pitfall 11: reserves that one push wakes each get their own messages', async () => {
+    const { a, client } = await setUp(options());
+    const messages = range(300).map((i) => `${i}:`.repeat(2000));
+    a.send(...range(150).map((id) => ['reserve', [2], {}, id]));
+    await untilStats(client, { waiting: 150 });
+    await client.pushMany(messages);
+    for (const _ of range(150)) {
+      const [, leases, id] = await a.reply();
+      expect(leases.map(({ value }) => value)).toEqual(messages.slice(id * 2, id * 2 + 2));
+    }
+  });
+
   test('pitfalls 11 and 19: a reader that stalls is not fed further, and later gets every message intact', async () => {
     const { server, client } = await setUp(options());
     const messages = range(300).map((i) => `${i}:`.repeat(50_000));

@@ -7,7 +7,16 @@ import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ClosedError, ConnectionError, createClient, RequestError, SyncQueue, TimeoutError } from '../dist/index.js';
 import { LOCK } from '../dist/queue/shared/layout.js';
-import { connect, outcome, serve, serveApart, stoppedAfter, tempDirectory, untilStats } from './support/fixtures.js';
+import {
+  connect,
+  outcome,
+  proxyTo,
+  serve,
+  serveApart,
+  stoppedAfter,
+  tempDirectory,
+  untilStats,
+} from './support/fixtures.js';
 import { ENTRY, freePort, portOf, script, until } from './support/processes.js';
 import { range } from './support/random.js';
 import { untilSeated } from './support/seats.js';
@@ -182,6 +191,20 @@ describe.each(['native', 'http'])('the sync %s client', (method) => {
     await untilStats(watcher, { waiting: 1 });
     expect((await blocked.stop('SIGINT')).signal).toBe('SIGINT');
     await untilStats(watcher, { waiting: 0, ready: 1 });
+  });
+
+  test('pitfall 17: iteration notices a proxy that has gone silent, and carries on', async () => {
+    const server = await serve();
+    const proxy = await proxyTo(addressOf(server));
+    const direct = connect(server.url);
+    const client = `zq.createClient('${proxy.url}', { mode: 'sync', heartbeatMs: 100 })`;
+    const loop = stoppedAfter(script(`for (const value of ${client}) { console.log(value); break; }`));
+    await untilStats(direct, { waiting: 1 });
+    const before = proxy.connections;
+    proxy.stall();
+    await until(() => proxy.connections > before);
+    await direct.pushMany(['next', 'next']);
+    expect((await loop.exited).stdout).toBe('next\n');
   });
 
   test('iteration does not go on trying an address that can never work', async () => {
