@@ -46,3 +46,12 @@ test('of the memory that a backlog leaves, an eighth of the limit is kept, and o
   expect((await heapUsed()) - before).toBeLessThan(2 * MiB);
   expect(store.close()).toBe(0);
 });
+
+test('a closed store keeps no memory', async () => {
+  const before = await heapUsed();
+  const client = connect('memory:');
+  for (let i = 0; i < 32; i++) await client.pushMany(new Array(1000).fill('x'.repeat(1000)));
+  await client.purge();
+  await client.close();
+  expect((await heapUsed()) - before).toBeLessThan(12 * MiB);
+});

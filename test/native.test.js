@@ -125,6 +125,33 @@ describe.each([
   });
 });
 
+test.each(['pull_many', 'reserve'])(
+  'pitfall 11: a flood of replies to %s is not copied, and stays intact while memory is used again',
+  async (action) => {
+    const { a, client } = await setUp();
+    const batch = (round) => range(1000).map((i) => `${round}.${i}`.padEnd(1000));
+    for (const round of range(30)) await client.queue('default.dead').pushMany(batch(round));
+    a.send(['pull', [], { queue: 'plug' }, -1], ...range(300).map((id) => [action, [100], {}, id]));
+    await untilStats(client, { waiting: 300 });
+    a.socket.pause();
+    // This fills the kernel's buffers, so that all that follows stays with the server.
+    await client.queue('plug').push('x'.repeat(15e6));
+    await heapUsed();
+    const before = process.memoryUsage().arrayBuffers;
+    await client.redrive();
+    // Leases stay in the store, so there the replies come on top.
+    if (action === 'pull_many') expect(process.memoryUsage().arrayBuffers).toBeLessThan(before + 10e6);
+    const other = client.queue('other');
+    for (const _ of range(30)) await other.pushMany(batch('other'));
+    for (const _ of range(30)) await other.reserve(1000);
+    a.socket.resume();
+    await a.next();
+    const values = [];
+    while (values.length < 30_000) values.push(...(await a.reply())[1].map((each) => each.value ?? each));
+    expect(values.join() === range(30).flatMap(batch).join()).toBe(true);
+  },
+);
+
 test('pitfall 9: a request with emoji and escapes arrives one byte at a time', async () => {
   const { a, client } = await setUp();
   for (const byte of Buffer.from('["push", ["😀 \\"\\u00e9\\\\"]]\r\n')) {

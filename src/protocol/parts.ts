@@ -15,6 +15,15 @@ const MIN_KEPT_POWER = 10;
 const MAX_KEPT_POWER = 22;
 const kept = new Array<Buffer | undefined>(MAX_KEPT_POWER + 1).fill(undefined);
 
+/** In a write too large for those, a part of this size goes from where it lies. */
+const MIN_UNCOPIED_BYTES = 4096;
+const pinned = new WeakSet<ArrayBufferLike>();
+
+/** Whether some of a buffer's memory was given to a stream uncopied, and so must never be overwritten. */
+export function isPinned({ buffer }: Buffer): boolean {
+  return pinned.has(buffer);
+}
+
 function writeText(text: string, target: Buffer, at: number): number {
   if (text.length > MAX_LOOPED_LENGTH) return target.write(text, at);
   for (let i = 0; i < text.length; i++) {
@@ -42,12 +51,26 @@ export function join(parts: readonly Part[]): Buffer {
   return fill(Buffer.allocUnsafe(parts.reduce((sum, part) => sum + Buffer.byteLength(part), 0)), parts);
 }
 
-/** Copies the parts into one write. A stream that calls back at once must be done with the bytes by then. */
+function writeUncopied(stream: Writable, parts: readonly Part[]): void {
+  stream.cork();
+  let from = 0;
+  parts.forEach((part, index) => {
+    if (part.length < MIN_UNCOPIED_BYTES) return;
+    if (from < index) stream.write(join(parts.slice(from, index)));
+    if (typeof part !== 'string') pinned.add(part.buffer);
+    stream.write(part);
+    from = index + 1;
+  });
+  if (from < parts.length) stream.write(join(parts.slice(from)));
+  stream.uncork();
+}
+
+/** Sends the parts in one write. A stream that calls back at once must by then be done with all but pinned bytes. */
 export function writeParts(stream: Writable, parts: readonly Part[]): void {
   let most = 0;
   for (const part of parts) most += typeof part === 'string' ? part.length * BYTES_PER_CHARACTER : part.length;
   if (most >= 2 ** MAX_KEPT_POWER || stream.writableLength > 0) {
-    stream.write(join(parts));
+    writeUncopied(stream, parts);
     return;
   }
   const power = Math.max(32 - Math.clz32(most), MIN_KEPT_POWER);

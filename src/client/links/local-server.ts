@@ -1,5 +1,6 @@
 import { Duplex } from 'node:stream';
 import { SILENT } from '../../protocol/logger.js';
+import { isPinned } from '../../protocol/parts.js';
 import { messageOf } from '../../queue/errors.js';
 import { NativeConnection } from '../../server/native.js';
 import { type StoreOptions, settingsOf } from '../../server/options.js';
@@ -14,9 +15,11 @@ class Pipe extends Duplex {
   override _read(): void {}
 
   override _writev(writes: { chunk: Buffer }[], done: () => void): void {
-    const copy = Buffer.concat(writes.map(({ chunk }) => chunk));
+    const chunks = writes.map(({ chunk }) => (isPinned(chunk) ? chunk : Buffer.from(chunk)));
     // A turn of the event loop, as a socket takes: a busy client must not starve timers.
-    setImmediate(() => this.peer.push(copy));
+    setImmediate(() => {
+      for (const chunk of chunks) this.peer.push(chunk);
+    });
     done();
   }
 

@@ -166,6 +166,7 @@ export class MemoryStore implements Store {
 
   close(): number {
     this.#timetable.stop();
+    this.#backing.spares?.close();
     this.#host = undefined;
     let left = 0;
     for (const queue of this.inventory.queues.values()) left += queue.size;

@@ -1,3 +1,4 @@
+import { isPinned } from '../../protocol/parts.js';
 import { Alarm } from '../../queue/alarm.js';
 import { BLOCK_BYTES } from './block.js';
 
@@ -10,13 +11,13 @@ const MAX_LENT_BYTES = 1024 * 1024;
 
 /**
  * Buffers that are used again, since V8 runs a full collection for about every 10 MB of new ones.
- * A reply may point into one until the event loop has turned, so only then is it free.
+ * A reply may point into one until the event loop has turned, so only then is it free, unless the reply has pinned it.
  */
 export class Spares {
-  readonly #most: number;
+  #most: number;
   readonly #free: Buffer[] = [];
   readonly #emptied: Buffer[] = [];
-  readonly #forLending = Buffer.allocUnsafeSlow(MAX_LENT_BYTES);
+  #forLending: Buffer | undefined;
   #lentBytes = 0;
   #turn: NodeJS.Immediate | undefined;
   /** The fewest that have been free since the alarm was set. */
@@ -44,15 +45,22 @@ export class Spares {
   lend(bytes: number): Buffer {
     if (bytes < MIN_LENT_BYTES || this.#lentBytes + bytes > MAX_LENT_BYTES) return Buffer.allocUnsafe(bytes);
     this.#turn ??= setImmediate(this.#onTurn).unref();
+    this.#forLending ??= Buffer.allocUnsafeSlow(MAX_LENT_BYTES);
     this.#lentBytes += bytes;
     return this.#forLending.subarray(this.#lentBytes - bytes, this.#lentBytes);
+  }
+
+  close(): void {
+    this.#alarm.clear();
+    this.#most = this.#free.length = this.#emptied.length = 0;
   }
 
   readonly #onTurn = (): void => {
     this.#turn = undefined;
     this.#lentBytes = 0;
+    if (this.#forLending !== undefined && isPinned(this.#forLending)) this.#forLending = undefined;
     if (this.#emptied.length === 0) return;
-    this.#free.push(...this.#emptied.splice(0));
+    this.#free.push(...this.#emptied.splice(0).filter((buffer) => !isPinned(buffer)));
     this.#alarm.setWithin(KEEP_MS);
   };
 
