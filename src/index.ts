@@ -10,13 +10,28 @@ export type {
   JobContext,
 } from './client/consumer/types.js';
 export { createClient } from './client/create-client.js';
-export { type Forwarder, type ForwardOptions, forward } from './client/forwarder/forward.js';
+export {
+  type Endpoint,
+  type Forwarder,
+  type ForwardOptions,
+  type ForwardTotals,
+  forward,
+} from './client/forwarder/forward.js';
 export type { Lease } from './client/lease.js';
 export type { ClientOptions } from './client/options.js';
 export type { SyncClient } from './client/sync/sync-client.js';
-export type { Peeked, PullOptions, PushOptions, QueueStats, ReleaseOptions, ReserveOptions } from './client/types.js';
+export type {
+  Peeked,
+  PullOptions,
+  PushManyOptions,
+  PushOptions,
+  QueueStats,
+  ReleaseOptions,
+  ReserveOptions,
+} from './client/types.js';
 export type { Logger } from './protocol/logger.js';
-export type { WaitOptions } from './queue/checks.js';
+export type { Totals } from './protocol/stats.js';
+export type { End, Order, WaitOptions } from './queue/checks.js';
 export { createQueue } from './queue/create-queue.js';
 export {
   ActionError,
@@ -28,7 +43,7 @@ export {
   TimeoutError,
   UnknownError,
 } from './queue/errors.js';
-export { Deque, Queue, Stack } from './queue/queue.js';
+export { Deque, type EndOptions, Queue, Stack } from './queue/queue.js';
 export { SyncQueue, type SyncQueueHandle, type SyncQueueOptions } from './queue/sync-queue.js';
 export { createServer, type Server } from './server/create-server.js';
 export type { ServerOptions } from './server/options.js';

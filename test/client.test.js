@@ -326,6 +326,7 @@ test('wrong options and URLs are refused at once, naming what is allowed', () =>
   expect(() => createClient('localhost:3000')).toThrow('zenq://HOST:PORT/QUEUE');
   expect(() => createClient('zenq://a:99999')).toThrow('port');
   expect(() => createClient('zenq://user:secret@a')).toThrow(/^((?!secret).)*$/);
+  expect(() => createClient('memory:', { fsync: '1s' })).toThrow('file:DIR');
   expect(() => createClient({ tokn: 'x' })).toThrow('token');
   expect(
     ['zenq://a/..', 'http://[::1]:1/a%2Fb', 'memory:?queue=x', 'unix:/a?queue=y', undefined].map(

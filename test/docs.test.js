@@ -46,11 +46,33 @@ function expectPromisedOutput(code, { stdout, stderr, code: exitCode }) {
   }
 }
 
+function compile(cwd, text) {
+  writeFileSync(join(cwd, 'example.mts'), text);
+  const flags = ['--strict', '--declaration', '--module', 'nodenext'];
+  return launch(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc'), ...flags, 'example.mts'], { cwd })
+    .exited;
+}
+
+test('options and results have types that a user can name, and misplaced options do not compile', async () => {
+  const { directory } = await setUp('');
+  const source = `
+    import { type ClientOptions, createClient, forward, type PushManyOptions, Queue } from 'zenqueue';
+    const options: ClientOptions = { token: 'x' };
+    const terms: PushManyOptions = { priority: 1, key: ['a'] };
+    export const client = createClient<number>('memory:', options);
+    export const consumer = client.consume(() => client.pushMany([1], terms));
+    export const { totals } = (await client.stats()).default;
+    export const forwarded = await forward({ from: 'memory:', to: 'memory:?queue=b' }).stop();
+    export const value: number = createClient<number>({ mode: 'sync' }).pull();
+    // @ts-expect-error
+    new Queue<number>().push(1, { delayMs: 5 });
+    await new Queue<number>().pull({ timeoutMs: 0 });`;
+  expect(await compile(directory, source)).toMatchObject({ code: 0, stdout: '' });
+});
+
 test.each(blocksIn('ts'))('%s type-checks and prints what it says', async (_place, code) => {
   const { directory: cwd, text } = await setUp(code);
-  writeFileSync(join(cwd, 'example.mts'), text);
-  const compiler = [join(ROOT, 'node_modules/typescript/bin/tsc'), '--strict', '--module', 'nodenext', 'example.mts'];
-  expect(await launch(process.execPath, compiler, { cwd }).exited).toMatchObject({ code: 0, stdout: '' });
+  expect(await compile(cwd, text)).toMatchObject({ code: 0, stdout: '' });
   expectPromisedOutput(code, await stoppedAfter(launch(process.execPath, ['example.mjs'], { cwd })).exited);
 });
 

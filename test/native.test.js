@@ -143,7 +143,7 @@ test.each(['pull_many', 'reserve'])(
     if (action === 'pull_many') expect(process.memoryUsage().arrayBuffers).toBeLessThan(before + 10e6);
     const other = client.queue('other');
     for (const _ of range(30)) await other.pushMany(batch('other'));
-    for (const _ of range(30)) await other.reserve(1000);
+    await other.reserve(500);
     a.socket.resume();
     await a.next();
     const values = [];

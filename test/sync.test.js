@@ -212,6 +212,11 @@ describe.each(['native', 'http'])('the sync %s client', (method) => {
     expect(() => [...client]).toThrow('does not speak TLS');
   });
 
+  test('a server in the thread that it blocks is named as a likely cause', async () => {
+    const client = connect(addressOf(await serve()), { mode: 'sync', offlineTimeoutMs: 0 });
+    expect(() => client.push(1)).toThrow('a server in this blocked thread');
+  });
+
   test('an unreachable server is a ConnectionError', async () => {
     const client = createClient({ mode: 'sync', method, port: await freePort(), offlineTimeoutMs: 0 });
     expect(() => client.push(1)).toThrow(ConnectionError);

@@ -4,7 +4,7 @@ import type { Readable } from 'node:stream';
 import { type Command, Option } from 'commander';
 import type { Client } from '../client/client.js';
 import { RAW } from '../client/codec.js';
-import type { PushOptions } from '../client/types.js';
+import type { PushManyOptions } from '../client/types.js';
 import { MAX_INT32, PARAMETERS } from '../protocol/parameters.js';
 import { strictDecoder } from '../protocol/text.js';
 import { plural } from '../protocol/units.js';
@@ -47,7 +47,7 @@ async function openInput(file: string | undefined): Promise<{ stream: Readable; 
 async function deliver(
   client: Client<string>,
   batch: string[],
-  options: PushOptions<never>,
+  options: PushManyOptions,
   progress: Progress,
 ): Promise<void> {
   try {
@@ -61,7 +61,7 @@ async function deliver(
 }
 
 /** One batch is sent while the next is read, and none after a failure, so the count of pushed messages is exact. */
-async function pushInput(client: Client<string>, flags: PushFlags, options: PushOptions<never>): Promise<void> {
+async function pushInput(client: Client<string>, flags: PushFlags, options: PushManyOptions): Promise<void> {
   const { stream, size } = await openInput(flags.file);
   if (stream === process.stdin && process.stdin.isTTY) process.stderr.write('Type one message a line; Ctrl-D ends.\n');
   const progress = new Progress('pushed');

@@ -20,7 +20,7 @@ function flags(): Option[] {
     logLevelFlag(),
     new Option('--order <fifo|lifo>', 'lifo makes a stack (default: fifo)'),
     sizeFlag('--max-message <size>', 'beyond it: too_large (default: 16MiB)'),
-    sizeFlag('--max-request <size>', 'beyond it: too_large (default: 64MiB)'),
+    sizeFlag('--max-request <size>', 'beyond it: too_large (default: 64MiB, or enough for --max-message)'),
     sizeFlag('--max-memory <size>', "beyond it, pushes get full (default: half the machine's)"),
     new Option('--data <dir>', 'keep messages on disk, in this directory'),
     new Option('--fsync <always|duration>', 'when to sync the disk (default: always)'),

@@ -12,6 +12,7 @@ import type {
   Outcome,
   Peeked,
   PullOptions,
+  PushManyOptions,
   PushOptions,
   QueueStats,
   ReleaseOptions,
@@ -70,7 +71,7 @@ export abstract class BaseClient<T, M extends Mode> {
   }
 
   /** Adds messages in order: all of them or none. */
-  pushMany(values: Iterable<T>, options?: PushOptions<readonly (string | null)[]>): Outcome<M, void> {
+  pushMany(values: Iterable<T>, options?: PushManyOptions): Outcome<M, void> {
     return this.#attempt(() => {
       const kwargs = withOptions(this.#kwargs, 'push_many', options);
       const pieces = this.#codec.encodeMany(listOf(values));
@@ -102,15 +103,17 @@ export abstract class BaseClient<T, M extends Mode> {
     return this.#attempt(() => this.#wait('reserve', countOf(n ?? 1), options, decode));
   }
 
-  /** Acknowledges many leases at once. This and the next two return the receipts that were stale. */
+  /** Acknowledges many leases at once, and returns the receipts that were stale. */
   ack(receipts: Receipts): Outcome<M, string[]> {
     return this.#onReceipts('ack', receipts, undefined, parseJson<string[]>);
   }
 
+  /** Gives many leases back at once, and returns the receipts that were stale. */
   release(receipts: Receipts, options?: ReleaseOptions): Outcome<M, string[]> {
     return this.#onReceipts('release', receipts, options, parseJson<string[]>);
   }
 
+  /** Restarts the clock of many leases at once, and returns the receipts that were stale. */
   extend(receipts: Receipts, options?: { leaseMs?: number }): Outcome<M, string[]> {
     return this.#onReceipts('extend', receipts, options, parseJson<string[]>);
   }

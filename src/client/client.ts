@@ -51,6 +51,7 @@ export class Client<T = unknown> extends BaseClient<T, 'async'> implements Async
     });
   }
 
+  /** The same as `close`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

@@ -6,12 +6,22 @@ import { Dispatcher } from './dispatcher.js';
 import { type ClientOptions, connectionSettingsOf } from './options.js';
 import { Bridge } from './sync/bridge.js';
 import { SyncClient } from './sync/sync-client.js';
+import type { Mode } from './types.js';
 
 type Urls = string | readonly string[];
-type Async = ClientOptions & { mode?: 'async' };
-type Sync = ClientOptions & { mode: 'sync' };
+type Async = ClientOptions;
+type Sync = ClientOptions<'sync'> & { mode: 'sync' };
+type Either = ClientOptions<Mode>;
 type Raw = { raw: true };
 
+/** Makes a client that takes and gives JSON text. */
+export function createClient(url: Urls | undefined, options: Async & Raw): Client<string>;
+/** Makes a client that takes and gives JSON text. */
+export function createClient(url: Urls | undefined, options: Sync & Raw): SyncClient<string>;
+/** Makes a client that takes and gives JSON text. */
+export function createClient(options: Async & Raw): Client<string>;
+/** Makes a client that takes and gives JSON text. */
+export function createClient(options: Sync & Raw): SyncClient<string>;
 /**
  * Makes a client, which connects on first use. With several addresses it moves to the next when one dies.
  *
@@ -19,21 +29,17 @@ type Raw = { raw: true };
  * const jobs = createClient<Job>('zenq://127.0.0.1:3000/jobs');
  * const blocking = createClient({ mode: 'sync', method: 'http' });
  */
-export function createClient(url: Urls | undefined, options: Async & Raw): Client<string>;
-export function createClient(url: Urls | undefined, options: Sync & Raw): SyncClient<string>;
-export function createClient(options: Async & Raw): Client<string>;
-export function createClient(options: Sync & Raw): SyncClient<string>;
 export function createClient<T = unknown>(url?: Urls, options?: Async): Client<T>;
+/** Makes a client whose calls block the thread. */
 export function createClient<T = unknown>(url: Urls | undefined, options: Sync): SyncClient<T>;
+/** Makes a client from `method`, `host` and `port`. It connects on first use. */
 export function createClient<T = unknown>(options: Async): Client<T>;
+/** Makes a client whose calls block the thread. */
 export function createClient<T = unknown>(options: Sync): SyncClient<T>;
-export function createClient<T = unknown>(
-  url?: Urls | ClientOptions,
-  options?: ClientOptions,
-): Client<T> | SyncClient<T>;
-export function createClient(first?: Urls | ClientOptions | URL, second?: ClientOptions): Client | SyncClient {
+export function createClient<T = unknown>(url?: Urls | Either, options?: Either): Client<T> | SyncClient<T>;
+export function createClient(first?: Urls | Either | URL, second?: Either): Client | SyncClient {
   const hasUrl = typeof first !== 'object' || Array.isArray(first) || first instanceof URL;
-  const options = (hasUrl ? second : (first as ClientOptions)) ?? {};
+  const options = (hasUrl ? second : (first as Either)) ?? {};
   const url = first instanceof URL ? first.href : (first as Urls | undefined);
   const settings = connectionSettingsOf(hasUrl ? url : undefined, options);
   const codec = options.raw ? RAW : VALUES;

@@ -22,10 +22,12 @@ export class Lease<T = unknown, M extends Mode = 'async'> {
   readonly receipt: string;
   /** 1 on the first delivery. */
   readonly attempt: number;
+  /** The message. */
   readonly value: T;
   readonly #settle: Settler<M>;
   readonly #leaseMs: number | undefined;
 
+  /** @internal */
   constructor({ id, receipt, attempt, value }: LeaseEntry<T>, settle: Settler<M>, leaseMs: number | undefined) {
     this.id = id;
     this.receipt = receipt;

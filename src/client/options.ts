@@ -5,19 +5,23 @@ import { integerIn, onlyKnown } from '../queue/checks.js';
 import { refusal } from '../queue/errors.js';
 import { STORE_OPTIONS, type StoreOptions, settingsOf } from '../server/options.js';
 import { type Address, targetOfParts, targetOfUrls } from './address.js';
+import type { Mode } from './types.js';
 
 /** How to reach a server. The options of a store apply only to `memory:` and `file:`. */
-export interface ClientOptions extends StoreOptions {
+export interface ClientOptions<M extends Mode = 'async'> extends StoreOptions {
   /** `'sync'` blocks the thread and returns values. Default `'async'`. */
-  mode?: 'async' | 'sync';
+  mode?: M;
   /** With `host` and `port`, in place of a URL. */
   method?: Method;
+  /** Default 127.0.0.1. */
   host?: string;
+  /** Default 3000, or 3080 for HTTP. */
   port?: number;
   /** Overrides the queue in the URL. */
   queue?: string;
   /** Take and give JSON text, untouched. */
   raw?: boolean;
+  /** The server's token. */
   token?: string;
   /** PEM certificates to trust in place of the usual ones. */
   ca?: string | Buffer;
@@ -59,9 +63,16 @@ const OWN_OPTIONS = [
   'maxPendingBytes',
 ];
 
+function checkLocalStore(options: StoreOptions, directory: string | undefined): void {
+  if (directory === undefined && (options.fsync ?? options.maxDisk) !== undefined) {
+    throw refusal('invalid', 'fsync and maxDisk are for file:DIR; memory: has no disk');
+  }
+  settingsOf({ ...options, data: directory });
+}
+
 export function connectionSettingsOf(
   urls: string | readonly string[] | undefined,
-  options: ClientOptions,
+  options: ClientOptions<Mode>,
 ): ConnectionSettings {
   onlyKnown(options, [...OWN_OPTIONS, ...STORE_OPTIONS]);
   if (urls !== undefined && (options.method ?? options.host ?? options.port) !== undefined) {
@@ -71,7 +82,7 @@ export function connectionSettingsOf(
   const given = STORE_OPTIONS.filter((name) => options[name] !== undefined);
   const store: StoreOptions = Object.fromEntries(given.map((name) => [name, options[name]]));
   const misplaced = given.find((name) => name !== 'logger');
-  if (addresses[0].kind === 'local') settingsOf({ ...store, data: addresses[0].directory });
+  if (addresses[0].kind === 'local') checkLocalStore(store, addresses[0].directory);
   else if (misplaced !== undefined)
     throw refusal('invalid', `${misplaced} is for memory: and file:; a server has its own flags`);
   const heartbeatMs =

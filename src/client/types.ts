@@ -8,15 +8,21 @@ export type Mode = 'async' | 'sync';
 export type Outcome<M extends Mode, R> = M extends 'sync' ? R : Promise<R>;
 
 /** The options of a push. */
-export interface PushOptions<Key = string> extends EndOptions {
+export interface PushOptions extends EndOptions {
   /** Not delivered before this has passed. */
   delayMs?: number;
   /** An integer, default 0. Higher goes first. */
   priority?: number;
   /** Dropped if it has not been delivered by then. */
   ttlMs?: number;
-  /** While a message with this key is in the queue, the push succeeds and stores nothing. One per value in `pushMany`. */
-  key?: Key;
+  /** While a message with this key is in the queue, the push succeeds and stores nothing. */
+  key?: string;
+}
+
+/** The options of `pushMany`. */
+export interface PushManyOptions extends Omit<PushOptions, 'key'> {
+  /** A key, or null, for each value. */
+  key?: readonly (string | null)[];
 }
 
 /** The options of `pull` and `pullMany`. */
@@ -49,17 +55,20 @@ export interface Peeked<T> {
   id: string;
   /** How often it has been delivered. */
   attempt: number;
+  /** Why its last attempt failed. */
   error: string | null;
   value: T;
 }
 
 /** One queue in the result of `stats`. */
 export interface QueueStats {
+  /** Messages that a pull could take now. */
   ready: number;
   delayed: number;
   leased: number;
   /** Calls waiting for a message. */
   waiting: number;
+  /** Of the ready, delayed and leased messages together. */
   bytes: number;
   /** Of the oldest ready message; 0 if there is none. */
   oldestAgeMs: number;

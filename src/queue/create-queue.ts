@@ -4,9 +4,11 @@ import { SyncQueue, type SyncQueueOptions } from './sync-queue.js';
 
 export const MODES = ['async', 'sync'] as const;
 
-/** Makes a `Queue`, a `Stack` or, with `mode: 'sync'`, a `SyncQueue`. */
+/** Makes a `SyncQueue`. */
 export function createQueue<T = unknown>(options: { mode: 'sync' } & SyncQueueOptions): SyncQueue<T>;
+/** Makes a `Stack`. */
 export function createQueue<T = unknown>(options: { mode?: 'async'; order: 'lifo' }): Stack<T>;
+/** Makes a `Queue`; with `order: 'lifo'` a `Stack`, and with `mode: 'sync'` a `SyncQueue`. */
 export function createQueue<T = unknown>(options?: { mode?: 'async'; order?: 'fifo' }): Queue<T>;
 export function createQueue<T = unknown>(options: { mode?: 'async'; order?: Order }): Queue<T> | Stack<T>;
 export function createQueue<T = unknown>(options: {

@@ -12,9 +12,10 @@ export type ErrorCode =
   | 'unavailable'
   | 'unknown';
 
-/** The base of every error that ZenQueue raises. Branch on `code`, not on the message. */
+/** The base of every error from a queue or a client. Branch on `code`, not on the message. */
 export class QueueError extends Error {
   override name = 'QueueError';
+  /** The same in every release. */
   readonly code: ErrorCode;
 
   constructor(code: ErrorCode, message: string, options?: ErrorOptions) {

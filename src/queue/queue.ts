@@ -18,7 +18,13 @@ import { Ring } from './ring.js';
 
 /** Which end of a `Deque`, or of a server's queue, a call works on. */
 export interface EndOptions {
+  /** Pushes default to `'back'` and pulls to `'front'`, or on a `lifo` server to `'back'`. */
   end?: End;
+}
+
+/** Only a `Deque` takes an end. */
+interface NoEnd {
+  end?: never;
 }
 
 const NO_OPTIONS: readonly string[] = [];
@@ -88,11 +94,14 @@ export abstract class InProcessQueue<T, Options> {
     if (initialValues !== undefined) this.pushMany(initialValues);
   }
 
+  /** @internal */
   protected get optionNames(): readonly string[] {
     return NO_OPTIONS;
   }
 
+  /** @internal */
   protected abstract pushEnd(options: Options | undefined): End;
+  /** @internal */
   protected abstract pullEnd(options: Options | undefined): End;
 
   /** How many messages are ready to be pulled. */
@@ -184,22 +193,26 @@ export abstract class InProcessQueue<T, Options> {
  * queue.push('a');
  * await queue.pull(); // 'a'
  */
-export class Queue<T = unknown> extends InProcessQueue<T, unknown> {
+export class Queue<T = unknown> extends InProcessQueue<T, NoEnd> {
+  /** @internal */
   protected pushEnd(): End {
     return 'back';
   }
 
+  /** @internal */
   protected pullEnd(): End {
     return 'front';
   }
 }
 
 /** An in-process stack: the methods of `Queue`, last in, first out. */
-export class Stack<T = unknown> extends InProcessQueue<T, unknown> {
+export class Stack<T = unknown> extends InProcessQueue<T, NoEnd> {
+  /** @internal */
   protected pushEnd(): End {
     return 'back';
   }
 
+  /** @internal */
   protected pullEnd(): End {
     return 'back';
   }
@@ -207,14 +220,17 @@ export class Stack<T = unknown> extends InProcessQueue<T, unknown> {
 
 /** A `Queue` whose calls take an `end`. Pushes default to the back and pulls to the front. */
 export class Deque<T = unknown> extends InProcessQueue<T, EndOptions> {
+  /** @internal */
   protected override get optionNames(): readonly string[] {
     return ['end'];
   }
 
+  /** @internal */
   protected pushEnd(options: EndOptions | undefined): End {
     return oneOf('end', options?.end ?? 'back', ENDS);
   }
 
+  /** @internal */
   protected pullEnd(options: EndOptions | undefined): End {
     return oneOf('end', options?.end ?? 'front', ENDS);
   }

@@ -20,6 +20,7 @@ import { Operations, type Steps } from './shared/operations.js';
 export interface SyncQueueOptions {
   /** The room for messages: their JSON, and about 10 bytes each. Default 32 MiB. */
   maxBytes?: number;
+  /** `'lifo'` makes a stack. Default `'fifo'`. */
   order?: Order;
 }
 
@@ -49,6 +50,7 @@ function allocate(options: SyncQueueOptions): SharedArrayBuffer {
  * new Worker('./worker.js', { workerData: queue.handle }); // there: SyncQueue.from(workerData)
  */
 export class SyncQueue<T = unknown> {
+  /** Pass it to a worker, which calls `SyncQueue.from`. */
   readonly handle: SyncQueueHandle;
   readonly #operations: Operations;
   #asyncPushes = 0;
@@ -98,10 +100,12 @@ export class SyncQueue<T = unknown> {
     return this.#operations.block(this.#pull(n, options));
   }
 
+  /** `push` for a thread that must not block. */
   async pushAsync(value: T, options?: WaitOptions): Promise<void> {
     return this.pushManyAsync([value], options);
   }
 
+  /** `pushMany` for a thread that must not block. */
   async pushManyAsync(values: Iterable<T>, options?: WaitOptions): Promise<void> {
     const steps = this.#push(values, options);
     const start = (): Promise<void> => this.#operations.await(steps, options?.signal);
@@ -111,11 +115,13 @@ export class SyncQueue<T = unknown> {
     return this.#lastAsyncPush.finally(() => this.#asyncPushes--);
   }
 
+  /** `pull` for a thread that must not block. */
   async pullAsync(options?: WaitOptions): Promise<T> {
     const text = this.#takeAtOnce(options);
     return text === undefined ? (await this.pullManyAsync(1, options))[0] : JSON.parse(text);
   }
 
+  /** `pullMany` for a thread that must not block. */
   pullManyAsync(n: number | null, options?: WaitOptions): Promise<T[]> {
     return this.#operations.await(this.#pull(n, options), options?.signal);
   }

@@ -20,6 +20,7 @@ export interface Server extends AsyncDisposable {
 export function createServer(
   options?: ServerOptions & { method?: 'http' },
 ): Promise<Server & { readonly httpUrl: string }>;
+/** Starts a server in this process. With `method: 'native'` it has no `httpUrl`. */
 export function createServer(options?: ServerOptions): Promise<Server>;
 export async function createServer(options: ServerOptions = {}): Promise<Server> {
   // Loaded here, so that a program that only uses a queue or a client does not pay for it.

@@ -14,7 +14,7 @@ export interface StoreOptions {
   order?: Order;
   /** Default 16 MiB. */
   maxMessage?: Size;
-  /** Bounds a request, and the messages in a reply. Default 64 MiB. */
+  /** Bounds a request, and the messages in a reply. Default 64 MiB, or enough for `maxMessage`. */
   maxRequest?: Size;
   /** Beyond it, pushes get `full`. Default: half of what the machine or container has. */
   maxMemory?: Size;
@@ -54,8 +54,9 @@ export interface ServerOptions extends StoreOptions {
   token?: string;
   /** A file that holds the token. */
   tokenFile?: string;
-  /** Paths of PEM files; both listeners then speak TLS. */
+  /** The path of a PEM certificate; both listeners then speak TLS. */
   tlsCert?: string;
+  /** The path of its key. */
   tlsKey?: string;
   /** `Host` names to accept besides loopback's own, for a proxy in front. */
   allowHost?: string | string[];

@@ -12,6 +12,7 @@ export interface JobContext {
 export interface BatchContext {
   /** One for each value. */
   readonly ids: string[];
+  /** One for each value; 1 on its first delivery. */
   readonly attempts: number[];
   /** Aborts when any of the leases is lost. */
   readonly signal: AbortSignal;

@@ -21,7 +21,9 @@ export type Endpoint = string | ({ url: string | readonly string[] } & Pick<Clie
 
 /** The options of `forward`. */
 export interface ForwardOptions {
+  /** The queue to drain. */
   from: Endpoint;
+  /** The queue to fill. */
   to: Endpoint;
   /** The most messages in a batch. Default and at most 10,000. */
   batchSize?: number;
@@ -35,12 +37,14 @@ export interface ForwardOptions {
   signal?: AbortSignal;
   /** Hears of outages, of what stops it, and of each message that the target refuses for good. Default: the logger. */
   onError?(error: unknown, refusedMessage?: string): void;
+  /** Without one, nothing is printed. */
   logger?: Logger;
 }
 
 /** What a forwarder has done. */
 export interface ForwardTotals {
   forwarded: number;
+  /** Those that the target could never take. */
   refused: number;
 }
 

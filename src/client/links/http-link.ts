@@ -10,6 +10,7 @@ import {
   type Link,
   type LinkSettings,
   Misconfigured,
+  NO_GREETING,
   type RawReply,
   splitReply,
 } from './link.js';
@@ -138,7 +139,7 @@ export async function openHttpLink(address: NetworkAddress, settings: LinkSettin
   const label = labelOf(address);
   const carrier = new HttpCarrier(address, settings);
   const trip = carrier.start({ action: 'hello', args: '', kwargs: '', sends: 0 });
-  const timer = setTimeout(() => trip.destroy(new Error('no answer to hello')), settings.connectTimeoutMs);
+  const timer = setTimeout(() => trip.destroy(new Error(NO_GREETING)), settings.connectTimeoutMs);
   try {
     return new SerialLink(carrier, greetingOf(await trip.reply, label), settings);
   } catch (error) {

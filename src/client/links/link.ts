@@ -55,6 +55,8 @@ export class Misconfigured extends ConnectionError {
   }
 }
 
+export const NO_GREETING = 'no answer to hello';
+
 export function connectionLost(cause: Error): ConnectionError {
   return new ConnectionError('connection', `the connection was lost (${cause.message})`, { cause });
 }

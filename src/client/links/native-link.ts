@@ -4,7 +4,16 @@ import { COMMA, NINE, ZERO } from '../../protocol/ascii.js';
 import { kwargsOf } from '../call.js';
 import { LegacyCarrier } from './legacy-carrier.js';
 import { LineStream, type OpenStream, requestFrame, requestLine } from './line-stream.js';
-import { type Exchange, errorOfRaw, greetingOf, type Link, type LinkSettings, settle, splitReply } from './link.js';
+import {
+  type Exchange,
+  errorOfRaw,
+  greetingOf,
+  type Link,
+  type LinkSettings,
+  NO_GREETING,
+  settle,
+  splitReply,
+} from './link.js';
 import { SerialLink } from './serial-link.js';
 
 const MAX_GREETING_BYTES = 64 * 1024;
@@ -127,7 +136,7 @@ export async function openNativeLink(openStream: OpenStream, label: string, sett
         }
       };
       lines.open(openStream).then(() => {
-        timer = setTimeout(() => reject(new Error('no answer to hello')), connectTimeoutMs);
+        timer = setTimeout(() => reject(new Error(NO_GREETING)), connectTimeoutMs);
         lines.write(requestLine('hello', '', kwargsOf({ token, session, heartbeat: heartbeatMs / 1000 || undefined })));
       }, reject);
     });

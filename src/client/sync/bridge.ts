@@ -2,7 +2,7 @@ import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from '
 import { ConnectionError, errorOf } from '../../queue/errors.js';
 import { ignore } from '../../queue/maybe-promise.js';
 import { type Call, type Channel, clientClosed, type Decode } from '../call.js';
-import { Misconfigured } from '../links/link.js';
+import { Misconfigured, NO_GREETING } from '../links/link.js';
 import type { ConnectionSettings } from '../options.js';
 import { type FromHelper, type HelperData, POSTED, PULSE, type ToHelper } from './shared-state.js';
 
@@ -99,8 +99,13 @@ export class Bridge implements Channel {
       if (silentChecks === MAX_SILENT_CHECKS) answer = { failure: 'it does not answer' };
     }
     if ('results' in answer) return answer.results;
-    if ('code' in answer)
-      throw answer.isMisconfigured ? new Misconfigured(answer.message) : errorOf(answer.code, answer.message);
+    if ('code' in answer) {
+      const message = answer.message.replace(
+        NO_GREETING,
+        `${NO_GREETING}; a server in this blocked thread cannot give one`,
+      );
+      throw answer.isMisconfigured ? new Misconfigured(message) : errorOf(answer.code, message);
+    }
     this.#dismiss();
     throw new ConnectionError(code, `the helper thread failed (${answer.failure})`);
   }

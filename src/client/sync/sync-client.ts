@@ -39,6 +39,7 @@ export class SyncClient<T = unknown> extends BaseClient<T, 'sync'> implements Di
     });
   }
 
+  /** The same as `close`, for `using`. */
   [Symbol.dispose](): void {
     this.close();
   }
