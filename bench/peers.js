@@ -6,6 +6,8 @@ import { fileURLToPath } from 'node:url';
 import { freePort, launch, serveProcess, untilListening } from '../test/support/processes.js';
 import { startRedis } from '../test/support/redis.js';
 
+const RELAY = fileURLToPath(new URL('relay.js', import.meta.url));
+
 export function scratchDirectory() {
   const path = mkdtempSync(join(tmpdir(), 'zenqueue-bench-'));
   return { path, remove: () => rmSync(path, { recursive: true, force: true }) };
@@ -52,9 +54,8 @@ export const PEERS = {
     needs: 'redis-server',
     start: () => startRedis(['appendonly yes', 'appendfsync always', 'auto-aof-rewrite-percentage 0']),
   },
-  relay: {
-    start: () => startProgram(process.execPath, (port) => [fileURLToPath(new URL('relay.js', import.meta.url)), port]),
-  },
+  relay: { start: () => startProgram(process.execPath, (port) => [RELAY, port]) },
+  relayDurable: { start: () => startProgram(process.execPath, (port, path) => [RELAY, port, join(path, 'log')]) },
   beanstalkd: {
     needs: 'beanstalkd',
     start: () => startProgram('beanstalkd', (port) => ['-l', '127.0.0.1', '-p', port]),

@@ -9,6 +9,7 @@ const onRedis = (plan) => entrant('ZenQueue on Redis', 'zenqueueOnRedis', { driv
 const durable = [
   entrant('ZenQueue on disk', 'zenqueueDisk', { driver: 'zenqueue' }),
   entrant('Redis, appendfsync always', 'redisDurable', { driver: 'redis' }),
+  entrant('A bare relay, syncing', 'relayDurable', { driver: 'relay' }),
 ];
 const local = (name, kind) => entrant(name, 'none', { local: kind });
 const WORKERS = { concurrencies: [1, 16] };
@@ -103,6 +104,10 @@ export const WORKLOADS = [
     title: 'Durable pushes, 256 callers',
     plan: { pattern: 'pushes', message: 'job', callers: 256, count: 100_000 },
     contenders: durable,
+    ratios: [
+      [0, 1],
+      [2, 1],
+    ],
     chart: 1,
   },
   {
@@ -111,6 +116,10 @@ export const WORKLOADS = [
     plan: { pattern: 'pushes', message: 'job', callers: 1, count: 1500 },
     rounds: 15,
     contenders: durable,
+    ratios: [
+      [0, 1],
+      [2, 1],
+    ],
     chart: 1,
   },
   {
