@@ -123,6 +123,14 @@ export const WORKLOADS = [
     chart: 1,
   },
   {
+    id: 'durable-connections',
+    title: 'Durable pushes, 16 connections',
+    plan: { pattern: 'pushes', message: 'job', callers: 16, connections: 16, count: 10_000 },
+    rounds: 9,
+    contenders: durable.slice(0, 2),
+    chart: 1,
+  },
+  {
     id: 'large',
     title: '64 KiB in batches of 10',
     plan: { pattern: 'batches', message: 'large', batch: 10, count: 1000 },
