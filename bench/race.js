@@ -1,5 +1,6 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import { median } from '../test/support/median.js';
 import { PEERS } from './peers.js';
 
 /** A contender that is a server, and a client in another process that runs a pattern against it. */
@@ -32,10 +33,6 @@ export function entrant(name, peer, ownPlan) {
 /** A contender whose round sets up all that it needs. */
 export function standalone(name, round, needs) {
   return { name, needs, enter: async () => ({ round, close() {} }) };
-}
-
-function median(values) {
-  return values.toSorted((a, b) => a - b)[values.length >> 1];
 }
 
 /** Runs the contenders in turn, round after round, so that a slow spell of the machine hits them all. */

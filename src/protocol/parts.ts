@@ -15,7 +15,7 @@ const MIN_KEPT_POWER = 10;
 const MAX_KEPT_POWER = 22;
 const kept = new Array<Buffer | undefined>(MAX_KEPT_POWER + 1).fill(undefined);
 
-/** In a write too large for those, a part of this size goes from where it lies. */
+/** In a write too large for those, or to a stream that is backed up, a part of this size goes from where it lies. */
 const MIN_UNCOPIED_BYTES = 4096;
 const pinned = new WeakSet<ArrayBufferLike>();
 

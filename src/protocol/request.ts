@@ -3,7 +3,7 @@ import { show } from '../queue/checks.js';
 import { hasCode, type QueueError, RequestError, refusal } from '../queue/errors.js';
 import { ACTIONS, type ActionName, actionNamed, MAX_RECEIPTS, wireName } from './actions.js';
 import { CLOSE_ARRAY, COMMA, CR, LF, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from './ascii.js';
-import { type Batch, batchOfOne, collect, EMPTY_BATCH, eachMessage, messageAt, textAt } from './batch.js';
+import { type Batch, batchOfOne, collect, EMPTY_BATCH, eachMessage, messageAt, sizeOf, textAt } from './batch.js';
 import { JsonReader, MAX_NAME_BYTES, malformed, withoutLineBreaks } from './json-reader.js';
 import { PARAMETERS, type ParameterName, type ParameterValues } from './parameters.js';
 import { skipSpace } from './scanner.js';
@@ -126,8 +126,9 @@ function keysOf(json: Buffer, count: number): unknown {
   return [...eachMessage(keys, scalarOf)];
 }
 
-function receiptsOf({ bytes, offsets, count }: Batch): string[] {
-  if (count > MAX_RECEIPTS || offsets[count] - offsets[0] > MAX_RECEIPT_BYTES)
+function receiptsOf(receipts: Batch): string[] {
+  const { bytes, offsets, count } = receipts;
+  if (count > MAX_RECEIPTS || sizeOf(receipts) > MAX_RECEIPT_BYTES)
     throw refusal('too_large', `send at most ${MAX_RECEIPTS} receipts, as reserve gave them, in one request`);
   for (let i = 0; i < count; i++) {
     if (bytes[offsets[i]] !== QUOTE) throw refusal('invalid', 'a receipt must be a string, as reserve gave it');

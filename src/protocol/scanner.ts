@@ -1,5 +1,5 @@
 // Finds where a JSON value ends and checks its grammar, without building it. Every byte of every
-// message passes through here, so the code is flat and allocates nothing. Callers check UTF-8
+// message passes through here, so the code is flat and allocates next to nothing. Callers check UTF-8
 // separately, with Node's vectorised `isUtf8`.
 import * as ascii from './ascii.js';
 import { grown } from './batch.js';

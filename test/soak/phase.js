@@ -3,6 +3,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { createClient } from '../../dist/index.js';
+import { median } from '../support/median.js';
 import { launch, residentBytes, serveProcess, until } from '../support/processes.js';
 import { startProxy } from '../support/proxy.js';
 import { range } from '../support/random.js';
@@ -13,10 +14,6 @@ const WORKER = fileURLToPath(new URL('worker.js', import.meta.url));
 const MAX_BACKLOG = 5000;
 const LIMITS = ['--max-memory', '48MiB', '--max-message', '1MiB', '--max-connections', '11000'];
 const ignore = () => {};
-
-function median(values) {
-  return values.toSorted((a, b) => a - b)[values.length >> 1];
-}
 
 /**
  * Producers and workers on one store, with faults throughout. Servers are killed only in the first

@@ -51,11 +51,11 @@ export function receiveBody(request: IncomingMessage, { broker, input }: Service
   }).then((body) => toUtf8(body, /;\s*charset="?([^";\s]+)/i.exec(request.headers['content-type'] ?? '')?.[1]));
 }
 
-function readOrExplain(bytes: Buffer, explanation: string): Buffer {
+function readOrExplain(bytes: Buffer, explain: () => string): Buffer {
   try {
     return readMessage(bytes);
   } catch (error) {
-    throw hasCode(error, 'too_large') ? error : refusal('invalid', explanation);
+    throw hasCode(error, 'too_large') ? error : refusal('invalid', explain());
   }
 }
 
@@ -66,7 +66,7 @@ function* linesOf(body: Buffer): Generator<Buffer> {
     const line = body.subarray(start, found < 0 ? body.length : found);
     start += line.length + 1;
     if (skipSpace(line, 0) < line.length)
-      yield readOrExplain(line, `line ${number} is not one JSON value; nothing was stored`);
+      yield readOrExplain(line, () => `line ${number} is not one JSON value; nothing was stored`);
   }
 }
 
@@ -75,7 +75,7 @@ export function messagesOfBody(body: Buffer, maxMessage: number, contentType = '
   const type = contentType.split(';')[0].trim().toLowerCase();
   if (/^application\/(x-)?(ndjson|jsonl|jsonlines)$/.test(type)) return collect(linesOf(body), body.length + 1);
   if (type !== 'text/plain')
-    return batchOfOne(readOrExplain(body, 'the body is not one JSON value; quote it, or send it as text/plain'));
+    return batchOfOne(readOrExplain(body, () => 'the body is not one JSON value; quote it, or send it as text/plain'));
   if (body.length > maxMessage) throw messageTooLarge(body.length, maxMessage);
   if (!isUtf8(body)) throw refusal('invalid', 'the body is not valid UTF-8; name its charset in Content-Type');
   return batchOfOne(Buffer.from(JSON.stringify(body.toString())));

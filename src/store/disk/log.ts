@@ -123,7 +123,7 @@ export class Log implements Backing {
 
   changed(run: Run): void {
     if (this.#owed()?.blocks.add(run.block)) return;
-    this.#append(encodeRun(PLACE, run, run.count, this.#wall.value));
+    this.#appendPlace(run);
   }
 
   removed({ id, count, block }: Run): void {
@@ -186,7 +186,7 @@ export class Log implements Backing {
     this.#arrears = undefined;
     if (arrears.removals.length > 0) this.#append(encodeRemove(arrears.removals));
     for (const block of arrears.blocks) {
-      for (const run of block.runs()) this.#append(encodeRun(PLACE, run, run.count, this.#wall.value));
+      for (const run of block.runs()) this.#appendPlace(run);
     }
     this.commit()?.catch(ignore);
   }
@@ -201,6 +201,10 @@ export class Log implements Backing {
     if (this.#groupEnd === undefined) record.head[FLAGS_AT] |= FIRST;
     this.#groupEnd = record.head;
     this.#writer.append(record, where);
+  }
+
+  #appendPlace(run: Run): void {
+    this.#append(encodeRun(PLACE, run, run.count, this.#wall.value));
   }
 
   #appendRemovals(): void {

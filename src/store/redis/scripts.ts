@@ -4,8 +4,7 @@ import { ActionError, messageOf, type QueueError, refusal } from '../../queue/er
 import type { RedisClient } from './connect.js';
 import type { Keys } from './keys.js';
 
-const NAMES = [
-  'push',
+const SENT_BY_DIGEST = [
   'take',
   'restore',
   'reserve',
@@ -18,7 +17,7 @@ const NAMES = [
   'stats',
   'presence',
 ] as const;
-type ScriptName = (typeof NAMES)[number];
+type ScriptName = (typeof SENT_BY_DIGEST)[number] | 'push';
 export type Argument = string | number | Buffer;
 
 /** A count with no upper bound. */
@@ -87,7 +86,7 @@ export class Scripts {
     const read = (name: string): Promise<string> => readFile(new URL(`./lua/${name}.lua`, import.meta.url), 'utf8');
     const prelude = await read('prelude');
     const taking = await read('taking');
-    for (const name of NAMES)
+    for (const name of SENT_BY_DIGEST)
       client.defineCommand(`zenqueue_${name}`, { numberOfKeys: 1, lua: prelude + taking + (await read(name)) });
     return new Scripts(client, withoutComments(prelude + (await read('push'))), keys, totals, clock);
   }
