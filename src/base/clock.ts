@@ -41,6 +41,13 @@ export function areTimersFake(): boolean {
   return currentClock().isFake;
 }
 
+const FIRST_DATE = Date;
+
+/** Also true if a test has faked the date and no timers. */
+export function isDateFake(): boolean {
+  return areTimersFake() || Date !== FIRST_DATE;
+}
+
 /** Milliseconds since some fixed moment. */
 export function monotonicNow(): number {
   const { source, isFake } = currentClock();

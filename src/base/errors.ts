@@ -1,3 +1,5 @@
+import { brand } from './brand.js';
+
 /** The stable name of what went wrong. */
 export type ErrorCode =
   | 'timeout'
@@ -68,6 +70,17 @@ export class UnknownError extends QueueError {
     super('unknown', message, options);
   }
 }
+
+for (const [name, type] of Object.entries({
+  QueueError,
+  TimeoutError,
+  ClosedError,
+  ConnectionError,
+  RequestError,
+  ActionError,
+  UnknownError,
+}))
+  brand(type, name);
 
 /** Rebuilds the error for a code that has crossed a socket or a thread. */
 export function errorOf(code: ErrorCode, message: string): QueueError {

@@ -1,23 +1,23 @@
 import { Alarm } from '../base/alarm.js';
 import { areTimersFake, monotonicNow } from '../base/clock.js';
 import { messageOf } from '../base/errors.js';
-import { afterTimers } from '../base/event-loop.js';
-import { importModuleFor } from '../base/large-modules.js';
+import { afterTimers, nextTurn } from '../base/event-loop.js';
 import type { Logger } from '../base/logger.js';
 import type { MaybePromise } from '../base/maybe-promise.js';
 import { MAX_DUE_SCHEDULES, type Schedule } from '../store/schedules.js';
 import type { Store } from '../store/store.js';
 import { RecentRefusals } from './recent-refusals.js';
 import type { NewSchedule } from './schedules.js';
+import { CLOCK_ERROR_MS, Timing } from './timing.js';
 
 /** Timers do not follow the wall clock, so this is the longest that a jump of it goes unnoticed. */
 const MAX_SLEEP_MS = 5000;
+/** A clock that has jumped may soon be put right, so for this long it is looked at more often. */
+const UNSTEADY_MS = 60_000;
 const AFTER_FAILURE_MS = 500;
 /** The pause when schedules were due, but none of them ticked here. */
 const AFTER_NO_TICK_MS = 50;
 const WARNING_GAP_MS = 60_000;
-
-type Calendar = typeof import('./calendar.js');
 
 /** Ticks the schedules of a store as they come due. Several may share a store, which lets only one have each tick. */
 export class Scheduler {
@@ -26,9 +26,13 @@ export class Scheduler {
   readonly recentRefusals = new RecentRefusals();
   readonly #alarm = new Alarm(() => void this.#run(), { holdsProcess: false });
   readonly #warnedAt = new Map<string, number>();
-  #calendar: Calendar | undefined;
-  /** How far the store's clock is ahead of this process's. */
-  #skewMs = 0;
+  readonly #timing = new Timing();
+  /** How far the store's clock was ahead of the monotonic one at the last look. */
+  #clockOffset: number | undefined;
+  #unsteadyUntil = -Infinity;
+  /** Ticks may be too far off: the clock has gone back, or it did before this server started. */
+  #mustCorrect = true;
+  #isCorrecting = false;
   #isRunning = false;
   #mustRunAgain = false;
   #isClosed = false;
@@ -40,13 +44,14 @@ export class Scheduler {
 
   /** Until it has, `add` reaches the store late with a schedule that has a cron text. */
   get hasCalendar(): boolean {
-    return this.#calendar !== undefined;
+    return this.#timing.hasCalendar;
   }
 
   add(schedule: NewSchedule): MaybePromise<void> {
-    if (schedule.cron !== undefined && !this.hasCalendar) return this.#loadCalendar().then(() => this.add(schedule));
-    const now = Math.floor(Date.now() + this.#skewMs);
-    return this.store.schedule({ ...schedule, nextAt: this.#nextAfter({ ...schedule, nextAt: now }, now) });
+    const timing = this.#timing;
+    if (schedule.cron !== undefined && !this.hasCalendar) return timing.loadCalendar().then(() => this.add(schedule));
+    const { now } = this.store;
+    return this.store.schedule({ ...schedule, nextAt: timing.first(schedule, now) }, timing.latest(schedule, now));
   }
 
   /** Asks the store what is due, in a moment. */
@@ -83,21 +88,15 @@ export class Scheduler {
 
   /** Returns how long to sleep. */
   async #tickAllDue(): Promise<number> {
-    const askedAt = Date.now();
     const { now, due, askAgainAt } = await this.store.dueSchedules();
-    // Only what the time that the answer took cannot explain.
-    this.#skewMs = Math.max(now - Date.now(), 0) + Math.min(now - askedAt, 0);
+    this.#watchClock();
     if (due.length === 0) {
       // A store in trouble may have other schedules once it has recovered.
-      if (this.store.trouble !== undefined) return Math.min(askAgainAt - now, AFTER_FAILURE_MS);
+      const isUnsure = this.store.trouble !== undefined || this.#mustCorrect || monotonicNow() < this.#unsteadyUntil;
+      if (isUnsure) return Math.min(askAgainAt - now, AFTER_FAILURE_MS);
       return askAgainAt === Infinity ? Infinity : Math.min(askAgainAt - now, MAX_SLEEP_MS);
     }
-    if (!this.hasCalendar && due.some(({ cron }) => cron !== undefined)) {
-      // Without it, each cron tick fails on its own, and intervals go on.
-      await this.#loadCalendar().catch((error) =>
-        this.#warn('croner could not be loaded', { error: messageOf(error) }),
-      );
-    }
+    if (this.#lacksCalendarFor(due)) await this.#loadCalendar();
     if (this.#isClosed) return Infinity;
     const ticked = await Promise.all(due.map((schedule) => this.#tick(schedule, now)));
     return ticked.includes(true) || due.length === MAX_DUE_SCHEDULES ? 0 : AFTER_NO_TICK_MS;
@@ -105,7 +104,7 @@ export class Scheduler {
 
   async #tick(schedule: Schedule, now: number): Promise<boolean> {
     try {
-      return await this.store.tick(schedule, this.#nextAfter(schedule, now));
+      return await this.store.tick(schedule, this.#timing.next(schedule, now));
     } catch (error) {
       const { queue, name } = schedule;
       this.recentRefusals.note(queue);
@@ -115,16 +114,59 @@ export class Scheduler {
     }
   }
 
-  /** Ticks that were missed are passed over. An interval stays in step with its `nextAt`. */
-  #nextAfter({ cron, timeZone = 'UTC', everyMs, nextAt }: Schedule, now: number): number {
-    const after = Math.max(now, nextAt);
-    if (everyMs !== undefined) return nextAt + (Math.floor((after - nextAt) / everyMs) + 1) * everyMs;
-    if (this.#calendar === undefined) throw new Error('croner is not loaded');
-    return this.#calendar.nextTick(cron as string, timeZone, after);
+  #watchClock(): void {
+    const offset = this.store.now - monotonicNow();
+    const jumpMs = offset - (this.#clockOffset ?? offset);
+    this.#clockOffset = offset;
+    if (Math.abs(jumpMs) > CLOCK_ERROR_MS) this.#unsteadyUntil = monotonicNow() + UNSTEADY_MS;
+    this.#mustCorrect ||= jumpMs < -CLOCK_ERROR_MS;
+    if (this.#mustCorrect && !this.#isCorrecting) void this.#correctAll();
   }
 
-  async #loadCalendar(): Promise<void> {
-    this.#calendar = await importModuleFor<Calendar>('a cron schedule');
+  /** Brings forward each tick that is further off than its schedule allows. The others go on meanwhile. */
+  async #correctAll(): Promise<void> {
+    this.#isCorrecting = true;
+    this.#mustCorrect = false;
+    try {
+      for await (const page of this.store.allSchedules()) {
+        if (this.#lacksCalendarFor(page)) await this.#loadCalendar();
+        if (this.#isClosed) break;
+        await Promise.all([...page.map((schedule) => this.#correct(schedule)), nextTurn()]);
+      }
+    } catch {
+      // The store reports its own trouble.
+      this.#mustCorrect = true;
+      if (!this.#isClosed) this.#alarm.setWithin(AFTER_FAILURE_MS);
+    }
+    this.#isCorrecting = false;
+  }
+
+  #correct(schedule: Schedule): MaybePromise<void> {
+    const { now } = this.store;
+    let nextAt: number;
+    try {
+      if (schedule.nextAt <= now || schedule.nextAt <= this.#timing.latest(schedule, now)) return;
+      nextAt = this.#timing.corrected(schedule, now);
+    } catch {
+      // A cron that cannot be read is reported when it is due.
+      return;
+    }
+    this.#warn('the clock has gone back, so the next tick of a schedule is set afresh', {
+      queue: schedule.queue,
+      schedule: schedule.name,
+    });
+    return this.store.reschedule(schedule, nextAt);
+  }
+
+  #lacksCalendarFor(schedules: Schedule[]): boolean {
+    return !this.hasCalendar && schedules.some(({ cron }) => cron !== undefined);
+  }
+
+  /** Without it, each cron tick fails on its own, and intervals go on. */
+  #loadCalendar(): Promise<void> {
+    return this.#timing
+      .loadCalendar()
+      .catch((error) => this.#warn('croner could not be loaded', { error: messageOf(error) }));
   }
 
   #warn(text: string, fields: object): void {

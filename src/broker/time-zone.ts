@@ -21,6 +21,19 @@ export class TimeZone {
     }
   }
 
+  /** The place that Node has taken it for. */
+  get name(): string {
+    return this.#format?.resolvedOptions().timeZone ?? 'UTC';
+  }
+
+  /** The instants at which local times are shown a second time, and the offset then, if that is within a day. */
+  repeatNear(time: number): { from: number; to: number; offset: number } | undefined {
+    const [before, offset] = [this.#offsetAt(time - SPAN_MS), this.#offsetAt(time + SPAN_MS)];
+    if (before <= offset) return undefined;
+    const from = this.#changeBetween(time - SPAN_MS, time + SPAN_MS);
+    return { from, to: from + before - offset, offset };
+  }
+
   /** The latest local time that has been shown by then. While an hour is repeated, that is the end of the hour. */
   latestLocalTime(time: number): number {
     const [before, now] = [this.#offsetAt(time - SPAN_MS), this.#offsetAt(time)];

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
-import { chmod, lstat, unlink } from 'node:fs/promises';
+import { lstat, unlink } from 'node:fs/promises';
 import type { Server } from 'node:net';
 import { isMainThread } from 'node:worker_threads';
 import { systemCode } from '../base/errors.js';
-import { isLive, MAX_SOCKET_PATH_BYTES } from '../base/socket-file.js';
+import { isLive, MAX_SOCKET_PATH_BYTES, restrictToOwner } from '../base/socket-file.js';
 
 /** Listens on a socket that only its owner can use, replacing a stale one but nothing else. */
 export async function listenOnSocket(listener: Server, path: string): Promise<void> {
@@ -25,5 +25,6 @@ export async function listenOnSocket(listener: Server, path: string): Promise<vo
   await once(listener, 'listening').catch((error) => {
     throw refuse(`cannot be listened on (${systemCode(error)})`);
   });
-  await chmod(path, 0o600);
+  if (!(await restrictToOwner(path)) && (await lstat(path)).mode & 0o022)
+    throw refuse('is on a file system that cannot keep other users from a socket');
 }

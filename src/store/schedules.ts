@@ -29,8 +29,10 @@ export interface DueSchedules {
 
 /** A store keeps the records and makes a tick atomic. It knows no calendar: the broker works out each next time. */
 export interface ScheduleStore {
-  /** Adds or replaces. If one of that name has the same `cron`, `timeZone` and `everyMs`, its `nextAt` stays. */
-  schedule(schedule: Schedule): MaybePromise<void>;
+  /** The store's clock, in whole milliseconds since 1970. */
+  readonly now: number;
+  /** Adds or replaces. If one of that name has the same `cron`, `timeZone` and `everyMs`, its `nextAt` stays, unless that is past `latestAt`. */
+  schedule(schedule: Schedule, latestAt?: number): MaybePromise<void>;
   /** In order of name, by UTF-8 bytes. */
   schedules(queue: string): MaybePromise<Schedule[]>;
   unschedule(queue: string, name: string): MaybePromise<boolean>;
@@ -41,6 +43,10 @@ export interface ScheduleStore {
    * both or neither. Returns whether it did. It throws what a push would, and the tick then stays due.
    */
   tick(due: Schedule, nextAt: number): MaybePromise<boolean>;
+  /** The same without the push. */
+  reschedule(stored: Schedule, nextAt: number): MaybePromise<void>;
+  /** Those of every queue, in small pages and perhaps without their values. It ends the pauses after refused ticks. */
+  allSchedules(): Iterable<Schedule[]> | AsyncIterable<Schedule[]>;
 }
 
 export const MAX_DUE_SCHEDULES = 500;

@@ -35,7 +35,7 @@ const MAX_TURN_MS = 10;
 const INSTANT_MS = 0.25;
 /** When jobs end more often than this, their acks wait for the end of the event loop's turn, and go together. */
 const MIN_ACK_GAP_MS = 0.05;
-/** How long closing the client waits for running handlers. */
+/** How long closing the client waits for running handlers, unless `stop` is given a time. */
 const CLOSE_TIMEOUT_MS = 5000;
 /** How long past its deadline a stop waits to hear that the jobs are back. */
 const HAND_BACK_MS = 200;
@@ -67,7 +67,7 @@ class RunningConsumer<T> implements Slots<T> {
   readonly #deadline = new AbortController();
   readonly #bufferAlarm = new Alarm(() => this.#checkBuffer(), { holdsProcess: false });
   readonly #stopAlarm = new Alarm(() => this.#giveUp(), { holdsProcess: false });
-  readonly #onClose = (): Promise<void> => this.stop({ timeoutMs: CLOSE_TIMEOUT_MS });
+  readonly #onClose = (): Promise<void> => this.#stopWithin(this.#hasOwnDeadline ? Infinity : CLOSE_TIMEOUT_MS);
   readonly #extendNow = (now: number): void => void (this.#leases.extendIfDue(now) && this.host.flush());
   readonly #releaseProcess: () => void;
   /** Finished jobs whose outcome has not been given to the connection yet. */
@@ -80,6 +80,7 @@ class RunningConsumer<T> implements Slots<T> {
   #handBackAt = Infinity;
   #onIdle: (() => void) | undefined;
   #stopped: Promise<void> | undefined;
+  #hasOwnDeadline = false;
 
   constructor(
     private readonly client: LeaseClient<T>,
@@ -124,6 +125,14 @@ class RunningConsumer<T> implements Slots<T> {
 
   stop(options?: { timeoutMs?: number }): Promise<void> {
     const timeoutMs = checkWait(options);
+    if (!this.#hasOwnDeadline && typeof options?.timeoutMs === 'number') {
+      this.#hasOwnDeadline = true;
+      this.#stopAlarm.clear();
+    }
+    return this.#stopWithin(timeoutMs);
+  }
+
+  #stopWithin(timeoutMs: number): Promise<void> {
     this.#stopped ??= this.#stop();
     if (!this.#deadline.signal.aborted) this.#stopAlarm.setWithin(timeoutMs);
     return this.#stopped;

@@ -16,11 +16,21 @@ export type Failures = Map<number, unknown> | undefined;
 
 /** An AbortController costs more than the rest of a job, so it is made only for a handler that asks. */
 class LazySignal {
+  static readonly #SIGNAL = {
+    enumerable: true,
+    configurable: true,
+    get(this: LazySignal): AbortSignal {
+      this.#controller ??= new AbortController();
+      return this.#controller.signal;
+    },
+  };
+
+  declare readonly signal: AbortSignal;
   #controller: AbortController | undefined;
 
-  get signal(): AbortSignal {
-    this.#controller ??= new AbortController();
-    return this.#controller.signal;
+  constructor() {
+    // An own property, or `{ ...context }` would leave it out.
+    Object.defineProperty(this, 'signal', LazySignal.#SIGNAL);
   }
 
   abort(reason: unknown): void {

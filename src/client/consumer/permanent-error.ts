@@ -1,3 +1,5 @@
+import { brand } from '../../base/brand.js';
+
 /**
  * Throw it from a handler when trying again cannot help. The message goes to the dead queue at once.
  *
@@ -7,3 +9,5 @@
 export class PermanentError extends Error {
   override name = 'PermanentError';
 }
+
+brand(PermanentError, 'PermanentError');

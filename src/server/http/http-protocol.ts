@@ -2,7 +2,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse, S
 import type { Socket } from 'node:net';
 import { type ErrorCode, refusal } from '../../base/errors.js';
 import { Caller } from '../../broker/caller.js';
-import { ACTIONS, type ActionName, actionNamed } from '../../protocol/actions.js';
+import { ACTIONS, type ActionName, actionNamed, wireName } from '../../protocol/actions.js';
 import { join, type Part } from '../../protocol/parts.js';
 import { DONE, failure, lineOfReply, type Reply, TIMED_OUT } from '../../protocol/reply.js';
 import { actionNotFound, bind, type Request, readBody } from '../../protocol/request.js';
@@ -31,8 +31,15 @@ function httpStatusOf({ code }: Reply): number {
   return code === undefined ? 200 : (HTTP_STATUS[code] ?? 500);
 }
 
+/** Other names are let through, since proxies and scripts add their own, as to defeat a cache. */
 function hasArguments(action: ActionName, query: string): boolean {
-  return query !== '' && (QUEUE_ACTIONS.includes(action) || /(^|&)(queue|timeout|n|group|replace)=/.test(query));
+  if (query === '') return false;
+  if (QUEUE_ACTIONS.includes(action)) return true;
+  const { positional, byName } = ACTIONS[action];
+  const known = ['queue', 'timeout', 'n', 'group', 'replace', ...[...positional, ...byName].map(wireName)];
+  // The library's names count too: `delayMs` and `maxAttempts` are `delay` and `max_attempts`.
+  const plain = (name: string): string => name.toLowerCase().replace(/[_-]|ms$|\[\]$/g, '');
+  return [...new URLSearchParams(query).keys()].some((name) => known.some((own) => plain(own) === plain(name)));
 }
 
 interface Peer {

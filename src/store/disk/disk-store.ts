@@ -153,8 +153,20 @@ export class DiskStore implements Store {
     return this.#engine.retry(queue, target);
   }
 
-  schedule(schedule: Schedule): MaybePromise<void> {
-    return this.#engine.schedule(schedule);
+  get now(): number {
+    return this.#engine.now;
+  }
+
+  schedule(schedule: Schedule, latestAt?: number): MaybePromise<void> {
+    return this.#engine.schedule(schedule, latestAt);
+  }
+
+  reschedule(stored: Schedule, nextAt: number): MaybePromise<void> {
+    return this.#engine.reschedule(stored, nextAt);
+  }
+
+  allSchedules(): Iterable<Schedule[]> {
+    return this.#engine.allSchedules();
   }
 
   schedules(queue: string): MaybePromise<Schedule[]> {

@@ -1,12 +1,12 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { chmod, mkdtemp, readdir, realpath, rm, stat, symlink } from 'node:fs/promises';
+import { mkdtemp, readdir, realpath, rm, stat, symlink } from 'node:fs/promises';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { systemCode } from '../../base/errors.js';
 import { ignore } from '../../base/maybe-promise.js';
-import { isLive, MAX_SOCKET_PATH_BYTES } from '../../base/socket-file.js';
+import { isLive, MAX_SOCKET_PATH_BYTES, restrictToOwner } from '../../base/socket-file.js';
 import { LOCK_NAME } from './disk.js';
 import { expectSame, identityOf, statIfThere } from './identity.js';
 
@@ -62,7 +62,8 @@ export async function lockDirectory(directory: string): Promise<Lock> {
     await staleLocks();
     await once(listener.listen({ path: join(path, own), exclusive: true }), 'listening');
     try {
-      await chmod(join(path, own), 0o600);
+      // The socket answers nothing, so it does no harm if that fails.
+      await restrictToOwner(join(path, own));
       identity = identityOf(await stat(socketPath, { bigint: true }));
       // Of two that start together, the one that looks last sees the other.
       for (const name of await staleLocks()) await rm(join(path, name), { force: true });

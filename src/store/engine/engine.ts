@@ -170,10 +170,20 @@ export class Engine {
     return this.#operations.run(withDeadQueue(name), () => this.#parts.targets.retry(name, target));
   }
 
-  schedule(schedule: Schedule): MaybePromise<void> {
-    const stored = this.#operations.run([], () => this.#parts.timetable.set(schedule));
-    this.#operations.host?.schedulesChanged?.();
-    return stored;
+  get now(): number {
+    return Math.floor(Date.now());
+  }
+
+  schedule(schedule: Schedule, latestAt = Infinity): MaybePromise<void> {
+    return this.#changeSchedule(() => this.#parts.timetable.set(schedule, latestAt));
+  }
+
+  reschedule(stored: Schedule, nextAt: number): MaybePromise<void> {
+    return this.#changeSchedule(() => this.#parts.timetable.reschedule(stored, nextAt));
+  }
+
+  allSchedules(): Iterable<Schedule[]> {
+    return this.#parts.timetable.all();
   }
 
   schedules(queue: string): MaybePromise<Schedule[]> {
@@ -189,7 +199,9 @@ export class Engine {
   }
 
   tick(due: Schedule, nextAt: number): MaybePromise<boolean> {
-    return this.#operations.run([due.queue], () => this.#parts.timetable.tick(due, nextAt));
+    // It stays due. Waiting for the lock would hold up the schedules of other queues.
+    if (this.#operations.lockOn(due.queue) !== undefined) return false;
+    return this.#operations.run([], () => this.#parts.timetable.tick(due, nextAt));
   }
 
   stats(query: StatsQuery): MaybePromise<Map<string, WireStats>> {
@@ -212,6 +224,12 @@ export class Engine {
     let left = 0;
     for (const queue of index.queues.values()) left += queue.size;
     return left;
+  }
+
+  #changeSchedule(change: () => void): MaybePromise<void> {
+    const stored = this.#operations.run([], change);
+    this.#operations.host?.schedulesChanged?.();
+    return stored;
   }
 
   #waiting(): Map<string, number> {

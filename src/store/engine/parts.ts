@@ -50,7 +50,7 @@ export class Parts {
     this.rules = new Rules(index, this.states, this.turns, this.configuration, backing);
     this.pushes = new Pushes(index, this.states, this.turns, this.rules, backing);
     this.targets = new Targets(index, this.states, this.rules);
-    this.timetable = new Timetable(this.definitions, this.pushes, backing, index.budget);
+    this.timetable = new Timetable(this.definitions, this.pushes, backing, index.budget, wall);
     this.walks = new Walks(index, this.states, wall);
     this.pages = new Pages(index, this.states, this.walks, this.targets, backing, wall);
     this.renderer = new Renderer(index, backing, this.states.leases);

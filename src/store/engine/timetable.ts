@@ -1,4 +1,6 @@
+import { isDateFake } from '../../base/clock.js';
 import { Heap } from '../../base/heap.js';
+import type { WallOffset } from '../../base/wall-offset.js';
 import { packKeys } from '../../protocol/per-message.js';
 import type { Budget } from '../budget.js';
 import {
@@ -16,6 +18,7 @@ import type { Pushes } from './pushes.js';
 
 /** What a schedule takes on the heap besides its texts, roughly. */
 const SCHEDULE_BYTES = 1024;
+const PAGE_SIZE = 50;
 
 interface Entry {
   readonly id: number;
@@ -44,17 +47,21 @@ export class Timetable {
   readonly queues = new Map<string, { entries: Map<string, Entry>; bytes: number }>();
   readonly #soonest = new Heap<Entry>((a, b) => a.dueAt < b.dueAt);
   #size = 0;
+  /** As it was at the last look. Undefined while a test sets the date, by which it means that time has passed. */
+  #wallOffset: number | undefined;
 
   constructor(
     private readonly definitions: Definitions,
     private readonly pushes: Pushes,
     private readonly backing: Backing,
     private readonly budget: Budget,
+    private readonly wall: WallOffset,
   ) {}
 
-  set(wanted: Schedule): void {
+  set(wanted: Schedule, latestAt: number): void {
+    this.#followClock();
     const old = this.#find(wanted.queue, wanted.name);
-    const keepsTime = old !== undefined && hasSameTiming(old.schedule, wanted);
+    const keepsTime = old !== undefined && hasSameTiming(old.schedule, wanted) && old.schedule.nextAt <= latestAt;
     if (keepsTime && hasSameMessage(old.schedule, wanted)) return;
     const bytes = Buffer.byteLength(wanted.value);
     const others = (this.queues.get(wanted.queue)?.bytes ?? 0) - Buffer.byteLength(old?.schedule.value ?? '');
@@ -66,6 +73,7 @@ export class Timetable {
   }
 
   of(queue: string): Schedule[] {
+    this.#followClock();
     const named = [...(this.queues.get(queue)?.entries ?? [])].map(([name, { schedule }]) => ({
       name: Buffer.from(name).toString('latin1'),
       schedule,
@@ -81,7 +89,16 @@ export class Timetable {
     return true;
   }
 
+  *all(): Generator<Schedule[]> {
+    this.#followClock();
+    const all = this.#entries();
+    for (const { id, schedule, dueAt } of all) if (dueAt !== schedule.nextAt) this.add(id, schedule);
+    for (let at = 0; at < all.length; at += PAGE_SIZE)
+      yield all.slice(at, at + PAGE_SIZE).map(({ schedule }) => schedule);
+  }
+
   due(): DueSchedules {
+    this.#followClock();
     const now = Date.now();
     const due: Schedule[] = [];
     for (const { schedule, dueAt } of this.#soonest.inOrder()) {
@@ -91,9 +108,14 @@ export class Timetable {
     return { now, due, askAgainAt: Infinity };
   }
 
+  reschedule(stored: Schedule, nextAt: number): void {
+    const entry = this.#findUnchanged(stored);
+    if (entry !== undefined) this.#save(entry.id, { ...entry.schedule, nextAt });
+  }
+
   tick(due: Schedule, nextAt: number): boolean {
-    const entry = this.#find(due.queue, due.name);
-    if (entry?.schedule.nextAt !== due.nextAt || !hasSameTiming(entry.schedule, due)) return false;
+    const entry = this.#findUnchanged(due);
+    if (entry === undefined) return false;
     const { queue, value, key, group, priority = 0, ttlMs = Infinity } = entry.schedule;
     const bytes = Buffer.from(`${value},`);
     const texts = {
@@ -126,6 +148,25 @@ export class Timetable {
     this.#soonest.add(entry);
     this.#size++;
     this.budget.countObjects(costOf(schedule));
+  }
+
+  /** An interval keeps its pace, as a delay does: its next time moves with the wall clock. */
+  #followClock(): void {
+    const [before, offset] = [this.#wallOffset, isDateFake() ? undefined : this.wall.value];
+    this.#wallOffset = offset;
+    if (before === undefined || offset === undefined || offset === before) return;
+    for (const { id, schedule } of this.#entries())
+      if (schedule.everyMs !== undefined)
+        this.add(id, { ...schedule, nextAt: Math.round(schedule.nextAt + offset - before) });
+  }
+
+  #entries(): Entry[] {
+    return [...this.queues.values()].flatMap(({ entries }) => [...entries.values()]);
+  }
+
+  #findUnchanged(known: Schedule): Entry | undefined {
+    const entry = this.#find(known.queue, known.name);
+    return entry?.schedule.nextAt === known.nextAt && hasSameTiming(entry.schedule, known) ? entry : undefined;
   }
 
   #save(id: number, schedule: Schedule): void {

@@ -1,18 +1,29 @@
 // Makes a script short and quick to start. Redis hashes the whole text of every push, and builds each of a
-// script's functions anew at every call. This knows only as much Lua as our scripts use.
+// script's functions anew at every call. This knows only as much Lua as our scripts use, and refuses long strings.
 
-const COMMENTS = /^\s*--.*\n/gm;
+const STRING = /'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*"/.source;
+const STRING_OR_COMMENT = new RegExp(`${STRING}|--\\[(=*)\\[[^]*?\\]\\1\\]|--.*|\\[=*\\[`, 'g');
 /** A line such as `local A, B = 1, 2`. */
 const CONSTANTS = /^local ([A-Z_, ]+) = ([\d, ]+)\n/gm;
 /** A function at the top level, on one line or down to the first `end` that is not indented. */
 const FUNCTION = /^local function (\w+)\((?:.* end\n|[\s\S]*?\nend\n)/gm;
 const DECLARATIONS = /\b(?:local|for) (?!function)(\w+(?:, \w+)*)|\bfunction\b ?(\w*)\((.*?)\)/g;
-const TOKEN = /'.*?'|\w+|\.\.|[=~<>]=|\S/g;
+const TOKEN = new RegExp(`${STRING}|\\w+|\\.\\.\\.?|[=~<>]=|\\S`, 'g');
 const CALL = /(?<![.\w])(\w+)\(/g;
 /** Marks where a script's own code begins. */
 const SEAM = '@\n';
 const WORD = /^\w/;
 const LETTERS = 'abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ';
+
+/** With line feeds for line ends, and no comment, blank line or trailing space. */
+function withoutComments(source: string): string {
+  const code = `${source}\n`.replaceAll('\uFEFF', '').replace(/\r\n?/g, '\n');
+  const strip = (text: string): string => {
+    if (text.startsWith('[')) throw new Error('a script has a long string, which cannot be shortened');
+    return text.startsWith('--') ? ' ' : text;
+  };
+  return code.replace(STRING_OR_COMMENT, strip).replace(/\s*\n/g, '\n');
+}
 
 function countUses(tokens: string[]): Map<string, number> {
   const uses = new Map<string, number>();
@@ -75,7 +86,7 @@ export function compact(shared: string, script: string, rare: readonly string[])
   // Lua would look the name of a constant up at every use.
   const replacements = new Map<string, string>();
   const strip = (text: string): string =>
-    text.replace(COMMENTS, '').replace(CONSTANTS, (_line, names: string, values: string) => {
+    withoutComments(text).replace(CONSTANTS, (_line, names: string, values: string) => {
       for (const [i, name] of names.split(', ').entries()) replacements.set(name, values.split(', ')[i]);
       return '';
     });
@@ -89,6 +100,8 @@ export function compact(shared: string, script: string, rare: readonly string[])
 
   const short = tokens.map((token, at) => (isVariable[at] && replacements.get(token)) || token);
   const needsSpace = (at: number): boolean =>
-    (WORD.test(short[at - 1]) && WORD.test(short[at])) || (/^\d/.test(short[at - 1]) && short[at] === '..');
+    (WORD.test(short[at - 1]) && WORD.test(short[at])) ||
+    (/^\d/.test(short[at - 1]) && short[at] === '..') ||
+    (short[at - 1] === '-' && short[at] === '-');
   return short.map((token, at) => (at > 0 && needsSpace(at) ? ` ${token}` : token)).join('');
 }

@@ -163,9 +163,31 @@ export class RedisStore implements Store {
     return this.#onTarget('retry', queue, target);
   }
 
-  schedule(schedule: Schedule): Promise<void> {
+  get now(): number {
+    return this.scripts.nowMs;
+  }
+
+  schedule(schedule: Schedule, latestAt = ALL): Promise<void> {
     // Even one that failed may have been stored, and this server may not be allowed to use Pub/Sub.
-    return this.scheduled.set(schedule).finally(() => this.poller.invalidate(shardOf(schedule.queue)));
+    return this.scheduled.set(schedule, latestAt).finally(() => this.poller.invalidate(shardOf(schedule.queue)));
+  }
+
+  reschedule(stored: Schedule, nextAt: number): Promise<void> {
+    return this.scheduled.reschedule(stored, nextAt);
+  }
+
+  async *allSchedules(): AsyncGenerator<Schedule[]> {
+    const failures: unknown[] = [];
+    for (const shard of this.poller.shardsInUse()) {
+      try {
+        yield* this.scheduled.inShard(shard);
+      } catch (error) {
+        // The other shards may be on other nodes.
+        failures.push(error);
+      }
+      this.poller.invalidate(shard);
+    }
+    if (failures.length > 0) throw failures[0];
   }
 
   schedules(queue: string): Promise<Schedule[]> {

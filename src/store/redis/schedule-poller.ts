@@ -69,6 +69,13 @@ export class SchedulePoller {
     return { now, due: found.slice(0, MAX_DUE_SCHEDULES), askAgainAt: Math.max(soonest, now) };
   }
 
+  /** Those that may have a schedule. */
+  shardsInUse(): number[] {
+    return this.#shards
+      .filter(({ askAt, isBeingAsked }) => isBeingAsked || askAt < Infinity)
+      .map(({ number }) => number);
+  }
+
   close(): void {
     this.#isClosed = true;
   }

@@ -37,7 +37,7 @@ export class Schedules {
     private readonly replication: Replication | undefined,
   ) {}
 
-  async set(schedule: Schedule): Promise<void> {
+  async set(schedule: Schedule, latestAt: number): Promise<void> {
     const { queue, value, key, group, priority, ttlMs } = schedule;
     const shard = shardOf(queue);
     const options = JSON.stringify({ key, group, priority, ttlMs });
@@ -48,6 +48,7 @@ export class Schedules {
       MAX_SCHEDULES,
       MAX_SCHEDULE_BYTES,
       scheduleNotification(shard),
+      latestAt,
     ];
     const isStored = await runConfirmed<number>(this.scripts, this.replication, 'schedule', shard, args);
     if (isStored === 0) throw tooManySchedules();
@@ -56,16 +57,18 @@ export class Schedules {
   async of(queue: string): Promise<Schedule[]> {
     // A scan can meet one twice. As Latin-1, names sort by their bytes.
     const byName = new Map<string, StoredSchedule>();
-    let cursor = '0';
-    do {
-      const [next, found] = await this.scripts.run<[Buffer, StoredSchedule[]]>('schedules', shardOf(queue), [
-        queue,
-        cursor,
-      ]);
-      for (const stored of found) byName.set(stored[1].toString('latin1'), stored);
-      cursor = next.toString();
-    } while (cursor !== '0');
+    for await (const page of this.#scan('schedules', shardOf(queue), [queue]))
+      for (const stored of page) byName.set(stored[1].toString('latin1'), stored);
     return [...byName].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, stored]) => scheduleOf(stored));
+  }
+
+  async *inShard(shard: number): AsyncGenerator<Schedule[]> {
+    for await (const page of this.#scan('timings', shard, [])) yield page.map(scheduleOf);
+  }
+
+  async reschedule(stored: Schedule, nextAt: number): Promise<void> {
+    const shard = shardOf(stored.queue);
+    await this.scripts.run('reschedule', shard, [...identityOf(stored), nextAt, scheduleNotification(shard)]);
   }
 
   async remove(queue: string, name: string): Promise<boolean> {
@@ -84,5 +87,14 @@ export class Schedules {
         await this.scripts.run('postpone', shard, [...identity, REFUSED_TICK_PAUSE_MS]).catch(ignore);
       throw error;
     }
+  }
+
+  async *#scan(script: 'schedules' | 'timings', shard: number, args: Argument[]): AsyncGenerator<StoredSchedule[]> {
+    let cursor = '0';
+    do {
+      const [next, found] = await this.scripts.run<[Buffer, StoredSchedule[]]>(script, shard, [...args, cursor]);
+      yield found;
+      cursor = next.toString();
+    } while (cursor !== '0');
   }
 }

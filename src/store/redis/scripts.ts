@@ -44,8 +44,8 @@ export class Scripts {
   readonly #pipelines = new Map<string, Pipeline>();
   /** The scripts that each socket has carried as text, and that its Redis should therefore know. */
   readonly #known = new WeakMap<object, Set<ScriptName>>();
-  /** How far Redis's clock is ahead of this process's. */
-  #skewMs = 0;
+  /** How far Redis's clock is ahead of the monotonic one, so that a jump of this machine's clock changes nothing. */
+  #skewMs = Date.now() - performance.now();
 
   constructor(
     private readonly topology: Topology,
@@ -57,7 +57,7 @@ export class Scripts {
 
   /** The time in Redis, in whole milliseconds since 1970, as far as its latest answer tells. */
   get nowMs(): number {
-    return Math.floor(this.clock === undefined ? Date.now() + this.#skewMs : this.clock() / 1000);
+    return Math.floor(this.clock === undefined ? performance.now() + this.#skewMs : this.clock() / 1000);
   }
 
   /** Runs a script on a shard, and again for as long as it must wait for timers that are due. */
@@ -87,12 +87,12 @@ export class Scripts {
         sent.catch((error) => messageOf(error).startsWith('NOLAYOUT') && this.onUnmoved(shard));
         return sent;
       };
-      const sentAt = Date.now();
+      const sentAt = performance.now();
       const counted = this.command(keys[0], { keepsOrder: name === 'push', send }).then((reply) => {
         // What is pulled is counted when it is delivered, since a taking can be undone.
         for (const [i, total] of TOTALS.entries()) if (total !== 'pulled') this.totals[total] += reply[i] as number;
         const [now, isBehind, result] = reply.slice(TOTALS.length);
-        if (moment === undefined) this.#noteTime(Math.floor((now as number) / 1000), sentAt);
+        if (moment === undefined) this.#noteTime((now as number) / 1000, sentAt);
         if (isBehind === 1) this.#catchUp.start(shard);
         if (Buffer.isBuffer(result)) return undefined;
         if (moment !== undefined) moment.micros = `${now}`;
@@ -116,7 +116,7 @@ export class Scripts {
 
   /** The script ran at some time since it was sent, so the skew changes only by what that cannot explain. */
   #noteTime(ranAt: number, sentAt: number): void {
-    this.#skewMs = Math.min(Math.max(this.#skewMs, ranAt - Date.now()), ranAt - sentAt);
+    this.#skewMs = Math.min(Math.max(this.#skewMs, ranAt - performance.now()), ranAt - sentAt);
   }
 
   /** A push always goes as text. By digest, it would fail if Redis lost the script and another server brought it back. */

@@ -33,6 +33,8 @@ const SHARED = {
   schedules: ['shard'],
   unschedule: ['shard', 'schedules'],
   postpone: ['shard', 'schedules'],
+  reschedule: ['shard', 'schedules'],
+  timings: ['shard', 'schedules'],
   due: [...RULES, 'schedules'],
   tick: [...RULES, 'pushing', 'schedules'],
   occupied: ['shard'],
@@ -66,7 +68,7 @@ export async function loadSources(): Promise<Sources> {
     let source = sources.get(name);
     if (source === undefined) {
       const texts = partsOf(name).map((part) => files.get(part) as string);
-      const text = compact(texts.slice(0, -1).join(''), texts[texts.length - 1], RARE);
+      const text = compact(texts.slice(0, -1).join('\n'), texts[texts.length - 1], RARE);
       source = { text, digest: createHash('sha1').update(text).digest('hex') };
       sources.set(name, source);
     }

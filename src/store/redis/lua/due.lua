@@ -9,9 +9,7 @@ local ticks = call('ZRANGE', TICKS, 0, most, 'WITHSCORES')
 for i = 1, #ticks, 2 do
   local dueIn = ticks[i + 1] - nowMs
   if dueIn > 0 or #found == most or bytes > MAX_BYTES then return finish({ dueIn, found }) end
-  local cut = string.find(ticks[i], '\n', 1, true)
-  local queue, name = sub(ticks[i], 1, cut - 1), sub(ticks[i], cut + 1)
-  local schedule = scheduleOf(queue, name)
+  local queue, name, schedule = scheduleOfTick(ticks[i])
   found[#found + 1], bytes = { queue, name, schedule }, bytes + #schedule[VALUE]
 end
 return finish({ false, found })

@@ -1,8 +1,9 @@
 -- ARGV[3..]: queue, name, timing, next time, value, options, the most schedules of a shard, the most bytes
--- of a queue's values, and what to tell the servers. Returns 0 if there is no room, and otherwise 1.
+-- of a queue's values, what to tell the servers, and the latest time that may be kept.
+-- Returns 0 if there is no room, and otherwise 1.
 local queue, name, wanted = ARGV[3], ARGV[4], { ARGV[5], tonumber(ARGV[6]), ARGV[7], ARGV[8] }
 local old = scheduleOf(queue, name)
-if old and old[TIMING] == wanted[TIMING] then
+if old and old[TIMING] == wanted[TIMING] and old[NEXT_AT] <= tonumber(ARGV[12]) then
   if old[VALUE] == wanted[VALUE] and old[OPTIONS] == wanted[OPTIONS] then return reply(1) end
   wanted[NEXT_AT] = old[NEXT_AT]
 end

@@ -8,7 +8,8 @@ local function bucketsOf(queue, rate)
   local packed, recent = call('HGET', P .. 'deliveries', queue), {}
   local all = packed and decode(packed) or {}
   for i = 1, #all, 2 do
-    if now - all[i] < lifeOfBucket(rate) then recent[#recent + 1], recent[#recent + 2] = all[i], all[i + 1] end
+    -- One from far in the future was counted while the clock was ahead.
+    if math.abs(now - all[i]) < lifeOfBucket(rate) then recent[#recent + 1], recent[#recent + 2] = all[i], all[i + 1] end
   end
   return recent
 end

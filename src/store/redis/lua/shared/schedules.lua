@@ -8,6 +8,13 @@ local function scheduleOf(queue, name)
   return packed and decode(packed)
 end
 
+-- The queue, name and fields of a member of `ticks`.
+local function scheduleOfTick(member)
+  local cut = string.find(member, '\n', 1, true)
+  local queue, name = sub(member, 1, cut - 1), sub(member, cut + 1)
+  return queue, name, scheduleOf(queue, name)
+end
+
 local function setDue(queue, name, at) call('ZADD', TICKS, text(at), queue .. '\n' .. name) end
 
 local function saveSchedule(queue, name, schedule)
