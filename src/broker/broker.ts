@@ -6,6 +6,7 @@ import {
   GROUPS,
   LISTING,
   MAX_ENTRIES,
+  POSTPONE,
   PUSH_EACH,
   PUSH_LISTS,
   REPLACE,
@@ -24,11 +25,13 @@ import type { Budget } from '../store/budget.js';
 import type { Store, StoreHost } from '../store/store.js';
 import { listParamsOf, replyOfPage, targetOf } from './listing.js';
 import { Pushes } from './pushes.js';
+import { ReplyRoom } from './reply-room.js';
 import { Scheduler } from './scheduler.js';
 import { replyOfSchedules, scheduleNameOf, scheduleOf } from './schedules.js';
 import { Sessions } from './sessions.js';
 import { changeOf } from './settings.js';
-import { Wait, type WaitPlan } from './waits.js';
+import { Wait, type WaitHost, type WaitPlan } from './waits.js';
+import { Warnings } from './warnings.js';
 
 interface BrokerSettings {
   readonly order: Order;
@@ -56,15 +59,19 @@ const FEATURES = [
   SETTINGS,
   SCHEDULES,
   LISTING,
+  POSTPONE,
 ];
 
 /** Runs requests against a store, and keeps the lines of those who wait. It knows no sockets. */
-export class Broker implements StoreHost {
+export class Broker implements StoreHost, WaitHost {
   readonly store: Store;
   readonly budget: Budget;
   readonly settings: BrokerSettings;
   readonly sessions: Sessions;
   readonly scheduler: Scheduler;
+  readonly replies: ReplyRoom;
+  readonly copiesPulls: boolean;
+  readonly #warnings: Warnings;
   readonly #lines = new Map<string, WaiterLine>();
   readonly #pushes: Pushes;
   readonly #pullEnd: End;
@@ -76,6 +83,9 @@ export class Broker implements StoreHost {
     this.budget = budget;
     this.settings = settings;
     this.sessions = new Sessions(budget);
+    this.replies = new ReplyRoom(budget);
+    this.copiesPulls = store.kind !== 'memory';
+    this.#warnings = new Warnings(logger);
     this.#pushes = new Pushes(store, budget, settings.maxMessage);
     this.#pullEnd = pullEndOf(settings.order);
     this.scheduler = new Scheduler(store, logger);
@@ -89,6 +99,10 @@ export class Broker implements StoreHost {
 
   wake(queue: string): void {
     this.#lines.get(queue)?.serve();
+  }
+
+  onShortage({ message }: Error): void {
+    this.#warnings.warn(message.replace('full: ', ''), {});
   }
 
   waiting(): Map<string, number> {
@@ -133,7 +147,8 @@ export class Broker implements StoreHost {
     const bytes = Math.min(values.max_bytes ?? Infinity, this.settings.maxRequest) + 1;
     if (action === 'reserve') {
       const leaseMs = (values.lease ?? DEFAULT_LEASE_SECONDS) * 1000;
-      const lease = { leaseMs, maxAttempts: values.max_attempts ?? DEFAULT_MAX_ATTEMPTS, slots: values.slots };
+      const { max_attempts: maxAttempts = DEFAULT_MAX_ATTEMPTS, slots, postpone } = values;
+      const lease = { leaseMs, maxAttempts, slots, postponeMs: postpone && postpone * 1000 };
       const count = Math.min(n ?? 1, MAX_ENTRIES);
       return { mode: 'any', count, bytes, end, timeoutMs, take: (params) => this.store.reserve(queue, params, lease) };
     }
@@ -153,7 +168,7 @@ export class Broker implements StoreHost {
       this.#lines.set(queue, line);
     }
     this.#waits++;
-    return new Wait(line, plan, (reply) => {
+    return new Wait(line, plan, this, (reply) => {
       this.#waits--;
       answer(reply);
     });

@@ -9,6 +9,7 @@ import type { Store } from '../store/store.js';
 import { RecentRefusals } from './recent-refusals.js';
 import type { NewSchedule } from './schedules.js';
 import { CLOCK_ERROR_MS, Timing } from './timing.js';
+import { Warnings } from './warnings.js';
 
 /** Timers do not follow the wall clock, so this is the longest that a jump of it goes unnoticed. */
 const MAX_SLEEP_MS = 5000;
@@ -17,7 +18,6 @@ const UNSTEADY_MS = 60_000;
 const AFTER_FAILURE_MS = 500;
 /** The pause when schedules were due, but none of them ticked here. */
 const AFTER_NO_TICK_MS = 50;
-const WARNING_GAP_MS = 60_000;
 
 /** Ticks the schedules of a store as they come due. Several may share a store, which lets only one have each tick. */
 export class Scheduler {
@@ -25,7 +25,7 @@ export class Scheduler {
   refusedTicks = 0;
   readonly recentRefusals = new RecentRefusals();
   readonly #alarm = new Alarm(() => void this.#run(), { holdsProcess: false });
-  readonly #warnedAt = new Map<string, number>();
+  readonly #warnings: Warnings;
   readonly #timing = new Timing();
   /** How far the store's clock was ahead of the monotonic one at the last look. */
   #clockOffset: number | undefined;
@@ -39,8 +39,10 @@ export class Scheduler {
 
   constructor(
     private readonly store: Store,
-    private readonly logger: Logger,
-  ) {}
+    logger: Logger,
+  ) {
+    this.#warnings = new Warnings(logger);
+  }
 
   /** Until it has, `add` reaches the store late with a schedule that has a cron text. */
   get hasCalendar(): boolean {
@@ -170,9 +172,6 @@ export class Scheduler {
   }
 
   #warn(text: string, fields: object): void {
-    const now = monotonicNow();
-    if (this.#isClosed || now < (this.#warnedAt.get(text) ?? -Infinity) + WARNING_GAP_MS) return;
-    this.#warnedAt.set(text, now);
-    this.logger.warn(fields, text);
+    if (!this.#isClosed) this.#warnings.warn(text, fields);
   }
 }

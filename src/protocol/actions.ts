@@ -55,7 +55,7 @@ const TABLE = {
   reserve: {
     summary: 'Wait for one message, and lease up to n.',
     positional: ['n', 'timeout'],
-    byName: ['queue', 'lease', 'max_attempts', 'max_bytes', 'slots'],
+    byName: ['queue', 'lease', 'max_attempts', 'max_bytes', 'slots', 'postpone'],
   },
   ack: {
     summary: 'Finish leased messages. Returns the stale receipts.',
@@ -188,6 +188,8 @@ export const SETTINGS = 'settings';
 export const SCHEDULES = 'schedules';
 /** The feature of a server that has `list`, `remove` and `retry`. */
 export const LISTING = 'listing';
+/** The feature of a server whose `reserve` takes it. */
+export const POSTPONE = 'postpone';
 
 /** The most messages in one `push_each`. */
 export const MAX_EACH = 10_000;

@@ -134,6 +134,7 @@ export const PARAMETERS = {
   max_attempts: integer('Deliveries before the message moves to the dead queue. The default is 5.', 1, MAX_INT32),
   max_bytes: integer('Stop before the messages pass this size; the first is always returned.', 1),
   slots: integer('How many of the messages will start at once. The rest are fetched ahead.', 0),
+  postpone: seconds('Put off for this many seconds any message that may have crashed a worker, and go on.', false),
   error: text('Why the attempt failed; shown by peek.', 0, MAX_ERROR_LENGTH),
   stack: text('Where the attempt failed; stored with the error.', 0, MAX_STACK_LENGTH),
   refund: flag('Do not count this delivery as an attempt.'),

@@ -124,3 +124,8 @@ export function beyondLimit(limit: string, flag: string): QueueError {
 export function canNeverFit(error: unknown): boolean {
   return hasCode(error, 'too_large') || messageOf(error).startsWith(`full: ${BEYOND_LIMIT}`);
 }
+
+export const STOPPING_TEXT = 'unavailable: the server is stopping';
+
+/** A stopping server's last words on a connection. No request that is still unanswered there has been run. */
+export const STOPPING: Reply = failure(errorOf('unavailable', STOPPING_TEXT));

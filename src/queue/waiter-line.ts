@@ -2,8 +2,11 @@ import { Alarm } from '../base/alarm.js';
 import { Chain, type Link } from '../base/chain.js';
 import type { MaybePromise } from '../base/maybe-promise.js';
 
-/** What a look at the queue gave a waiter: nothing, some of what it wants, or all that it will get. */
-export type TakeOutcome = 'nothing' | 'some' | 'enough';
+/**
+ * What a look at the queue gave a waiter: nothing, some of what it wants, or all that it will get.
+ * `barred` is nothing because of a limit, which may let a waiter of another kind through.
+ */
+export type TakeOutcome = 'nothing' | 'barred' | 'some' | 'enough';
 
 /** One pull, from the moment it asks until it has its answer. Exactly one of its endings is called. */
 export abstract class Waiter implements Link<Waiter> {
@@ -16,6 +19,13 @@ export abstract class Waiter implements Link<Waiter> {
   /** Set once the caller has gone (`cancel`) or will wait no longer (`hurry`). */
   withdrawn: 'cancel' | 'hurry' | undefined = undefined;
   readonly timeoutMs: number;
+  /** Some limits bar only those that lease, and one that holds what it has gathered can hand that over. */
+  leases = false;
+  isHolding = false;
+  /** It waits for several messages, for as long as that takes. */
+  insists = false;
+  /** It is not to share with the next one that `insists`, since the queue may never have room for the needs of both. */
+  keepsTurn = false;
 
   constructor(timeoutMs: number) {
     this.timeoutMs = timeoutMs;
@@ -39,8 +49,12 @@ export abstract class Waiter implements Link<Waiter> {
 export class WaiterLine {
   readonly #waiters = new Chain<Waiter>();
   #overdue: Set<Waiter> | undefined = undefined;
+  #holding: Set<Waiter> | undefined = undefined;
   readonly #onEmpty: (() => void) | undefined;
   #size = 0;
+  #leasing = 0;
+  /** Who is asked next, in place of the first. */
+  #passing: Waiter | undefined = undefined;
   #looks = 0;
   #lastEmptyLook = 0;
   #looking: Waiter | undefined = undefined;
@@ -60,6 +74,7 @@ export class WaiterLine {
     waiter.joinedAt = this.#looks;
     this.#waiters.append(waiter);
     this.#size++;
+    if (waiter.leases) this.#leasing++;
     this.serve();
     if (waiter.inLine && waiter.alarm === undefined) this.#startClock(waiter);
   }
@@ -67,13 +82,7 @@ export class WaiterLine {
   /** Offers the queue to the waiters; to be called whenever it may have gained a message. */
   serve(): void {
     this.#lookAgain = true;
-    if (this.#serving || this.#looking !== undefined) return;
-    this.#serving = true;
-    while (this.#lookAgain && this.#looking === undefined && this.#waiters.first !== undefined) {
-      this.#lookAgain = false;
-      this.#look(this.#waiters.first);
-    }
-    this.#serving = false;
+    this.#goOn();
   }
 
   /** Ends a wait now, taking nothing. */
@@ -100,6 +109,26 @@ export class WaiterLine {
     while (this.#waiters.first !== undefined) this.#end(this.#waiters.first);
   }
 
+  #goOn(): void {
+    if (this.#serving || this.#looking !== undefined) return;
+    this.#serving = true;
+    while ((this.#lookAgain || this.#passing !== undefined) && this.#looking === undefined && this.#size > 0) {
+      const passing = this.#passing?.inLine ? this.#passing : undefined;
+      this.#passing = undefined;
+      if (passing === undefined) this.#lookAgain = false;
+      this.#look(passing ?? (this.#waiters.first as Waiter));
+    }
+    this.#serving = false;
+  }
+
+  /** The first waiter that a limit may let through although it bars this one. */
+  #freerThan(barred: Waiter): Waiter | undefined {
+    if (!barred.leases) return barred.isHolding ? undefined : this.#holding?.values().next().value;
+    let other = this.#leasing < this.#size ? this.#waiters.first : undefined;
+    while (other?.leases) other = other.next;
+    return other;
+  }
+
   #look(waiter: Waiter): void {
     this.#looks++;
     let progress: MaybePromise<TakeOutcome>;
@@ -118,7 +147,7 @@ export class WaiterLine {
       (outcome) => {
         this.#looking = undefined;
         this.#settle(waiter, outcome);
-        if (this.#lookAgain) this.serve();
+        this.#goOn();
       },
       (failure) => {
         this.#looking = undefined;
@@ -128,7 +157,7 @@ export class WaiterLine {
   }
 
   #settle(waiter: Waiter, progress: TakeOutcome): void {
-    if (progress !== 'nothing') this.#lookAgain = true;
+    if (progress === 'some' || progress === 'enough') this.#lookAgain = true;
     if (waiter.withdrawn === 'cancel') {
       this.#lookAgain = true;
       this.#end(waiter);
@@ -136,10 +165,15 @@ export class WaiterLine {
       this.#leave(waiter);
       waiter.finish();
     } else if (progress === 'some') {
-      this.#waiters.remove(waiter);
-      this.#waiters.append(waiter);
+      if (waiter.isHolding) this.#holding = (this.#holding ?? new Set()).add(waiter);
+      if (!(waiter.keepsTurn && waiter.next?.insists)) {
+        this.#waiters.remove(waiter);
+        this.#waiters.append(waiter);
+      }
       if (waiter.withdrawn === undefined) this.#startClock(waiter);
     } else {
+      this.#passing = progress === 'barred' ? this.#freerThan(waiter) : undefined;
+      if (this.#passing !== undefined) return;
       this.#lastEmptyLook = this.#looks;
       if (this.#overdue !== undefined) for (const late of this.#overdue) this.#runOut(late);
     }
@@ -192,6 +226,8 @@ export class WaiterLine {
     waiter.alarm?.clear();
     this.#waiters.remove(waiter);
     this.#overdue?.delete(waiter);
+    this.#holding?.delete(waiter);
+    if (waiter.leases) this.#leasing--;
     if (--this.#size === 0) this.#onEmpty?.();
   }
 }

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { type SecureContext, TLSSocket } from 'node:tls';
 import { messageOf, refusal, systemCode } from '../base/errors.js';
+import { nextTurn } from '../base/event-loop.js';
 import type { Logger } from '../base/logger.js';
 import { ignore } from '../base/maybe-promise.js';
 import { failure, type Reply } from '../protocol/reply.js';
@@ -11,6 +12,7 @@ import { withSharedReads } from './shared-reads.js';
 const UNTRUSTED_MS = 10_000;
 const REFUSED_MS = 1000;
 const KEEP_ALIVE_MS = 30_000;
+const MAX_LAST_TURNS = 200;
 const TLS_HANDSHAKE = 0x16;
 
 /** What a listener speaks. */
@@ -31,6 +33,7 @@ export class Listeners {
   readonly #listeners: Server[] = [];
   readonly #open = new Map<Socket, () => void>();
   #served = 0;
+  #accepted = 0;
 
   constructor(maxConnections: number, logger: Logger) {
     this.#maxConnections = maxConnections;
@@ -58,6 +61,12 @@ export class Listeners {
 
   /** Stops listening, and gives connections a moment to send their last replies. */
   async close(graceMs: number): Promise<void> {
+    // Closing resets the connections that are yet to be accepted, and a client cannot tell whether its request there has run.
+    for (let before = -1, left = MAX_LAST_TURNS; this.#accepted > before && left > 0; left--) {
+      before = this.#accepted;
+      await nextTurn();
+      await nextTurn();
+    }
     const closed = this.#listeners.map((listener) => new Promise((resolve) => listener.close(resolve)));
     for (const windDown of this.#open.values()) windDown();
     const timer = setTimeout(() => {
@@ -68,6 +77,7 @@ export class Listeners {
   }
 
   #accept(socket: Socket, protocol: Protocol, tls: SecureContext | undefined): void {
+    this.#accepted++;
     const isAccepted = this.#served < this.#maxConnections;
     const deadline = setTimeout(() => socket.destroy(), isAccepted ? UNTRUSTED_MS : REFUSED_MS).unref();
     const fields = { protocol: protocol.scheme, address: socket.remoteAddress, port: socket.remotePort };

@@ -8,7 +8,7 @@ import { Caller } from '../broker/caller.js';
 import { MISSED_HEARTBEATS } from '../protocol/actions.js';
 import { sizeOf } from '../protocol/batch.js';
 import { Framer, OVERLONG } from '../protocol/framer.js';
-import { failure, type Reply, success, TIMED_OUT } from '../protocol/reply.js';
+import { failure, type Reply, STOPPING, success, TIMED_OUT } from '../protocol/reply.js';
 import { bind, idOfRefusedLine, type Request, readLine } from '../protocol/request.js';
 import { pollAfterLateReply } from './busy-poll.js';
 import { ReplyBuffer } from './reply-buffer.js';
@@ -53,6 +53,7 @@ export class NativeConnection {
   #heldInput = 0;
   #saidGoodbye = false;
   #isShuttingDown = false;
+  #hasSession = false;
   #heartbeat: NodeJS.Timeout | undefined;
   #silentBeats = 0;
   readonly #stall = new Alarm(() => this.#destroy(), { holdsProcess: false });
@@ -62,7 +63,7 @@ export class NativeConnection {
     this.#service = service;
     this.#onTrusted = onTrusted;
     this.#caller = new Caller(service.broker);
-    this.#replies = new ReplyBuffer(stream, service.broker.budget);
+    this.#replies = new ReplyBuffer(stream, service.broker.replies);
     this.#framer = new Framer(MAX_LINE_BEFORE_TOKEN);
     if (service.token === undefined) this.#trust();
     else this.#triesLeft = MAX_REQUESTS_BEFORE_TOKEN;
@@ -193,6 +194,7 @@ export class NativeConnection {
       this.#trust();
     }
     const resumption = session === undefined ? {} : this.#caller.resume(session, () => this.#destroy());
+    this.#hasSession ||= session !== undefined;
     if (heartbeat !== undefined) {
       clearInterval(this.#heartbeat);
       const periodMs = Math.min(Math.max(heartbeat * 1000, 10), 3_600_000);
@@ -249,6 +251,11 @@ export class NativeConnection {
   #hangUp(): void {
     this.#state = 'closing';
     if (this.#stream.writableEnded) return;
+    // A client with no session might take this for the reply to its next request.
+    if (this.#isShuttingDown && this.#hasSession) {
+      this.#send(STOPPING, undefined);
+      this.#replies.flush();
+    }
     // Destroying it at once would reset the connection, and could take the last replies with it.
     this.#stream.end(() => setTimeout(() => this.#destroy(), LINGER_MS).unref());
   }

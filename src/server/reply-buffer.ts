@@ -1,21 +1,21 @@
 import type { Writable } from 'node:stream';
+import type { ReplyRoom } from '../broker/reply-room.js';
 import { type Part, writeParts } from '../protocol/parts.js';
 import { type Reply, STATUSES } from '../protocol/reply.js';
-import type { Budget } from '../store/budget.js';
+import { UnsentBytes } from './unsent-bytes.js';
 
 const OPENINGS = new Map(STATUSES.map((status) => [status, `["${status}",`]));
 
-/** Gathers replies into few writes, and counts what a slow reader leaves unsent against the memory limit. */
+/** Gathers replies into few writes. */
 export class ReplyBuffer {
   readonly #stream: Writable;
-  readonly #budget: Budget;
+  readonly #unsent: UnsentBytes;
   #parts: Part[] = [];
   #bytes = 0;
-  #charged = 0;
 
-  constructor(stream: Writable, budget: Budget) {
+  constructor(stream: Writable, room: ReplyRoom) {
     this.#stream = stream;
-    this.#budget = budget;
+    this.#unsent = new UnsentBytes(stream, room);
   }
 
   /** About how much has been added since the last flush. */
@@ -49,8 +49,6 @@ export class ReplyBuffer {
 
   /** To be called when the stream drains or closes. */
   recount(): void {
-    const unsent = this.#stream.writableNeedDrain ? this.#stream.writableLength : 0;
-    this.#budget.countBuffers(unsent - this.#charged);
-    this.#charged = unsent;
+    this.#unsent.value = this.#stream.writableNeedDrain ? this.#stream.writableLength : 0;
   }
 }

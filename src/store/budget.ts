@@ -3,6 +3,7 @@ import { refusal } from '../base/errors.js';
 import { heapLimit } from '../base/heap-limit.js';
 import { formatSize } from '../base/units.js';
 import { beyondLimit } from '../protocol/reply.js';
+import { MAX_LEVEL } from './headroom.js';
 
 /** Half of what the machine, or the container, has. */
 export function defaultMemoryLimit(): number {
@@ -16,6 +17,7 @@ export class Budget {
   readonly #objectLimit = heapLimit() / 3;
   #bufferBytes = 0;
   #objectBytes = 0;
+  #unsentBytes = 0;
   #parent: Budget | undefined;
 
   /** What is counted in an account with a parent is counted there too, until `writeOff`. */
@@ -25,7 +27,16 @@ export class Budget {
   }
 
   get used(): number {
-    return this.#parent?.used ?? this.#bufferBytes + this.#objectBytes;
+    return this.#parent?.used ?? this.stored + this.#unsentBytes;
+  }
+
+  /** Without the unsent replies. */
+  get stored(): number {
+    return this.#parent?.stored ?? this.#bufferBytes + this.#objectBytes;
+  }
+
+  get unsentBytes(): number {
+    return this.#unsentBytes;
   }
 
   get room(): number {
@@ -42,6 +53,10 @@ export class Budget {
     this.#parent?.countObjects(bytes);
   }
 
+  countUnsent(bytes: number): void {
+    this.#unsentBytes += bytes;
+  }
+
   writeOff(): void {
     this.#parent?.countBuffers(-this.#bufferBytes);
     this.#parent?.countObjects(-this.#objectBytes);
@@ -52,8 +67,12 @@ export class Budget {
   checkRecovery(): void {
     if (this.#objectBytes > this.#objectLimit * 2)
       throw new Error("has more queues than Node's heap holds; raise --max-old-space-size in NODE_OPTIONS");
-    if (this.#bufferBytes > Math.max(this.limit, defaultMemoryLimit() * 1.5))
-      throw new Error(`needs more memory than there is: its index alone is past ${formatSize(this.#bufferBytes)}`);
+    if (this.#bufferBytes > Math.max(this.limit, defaultMemoryLimit()) * MAX_LEVEL) {
+      const remedy = 'raise --max-memory, and give the process that much';
+      throw new Error(
+        `needs more memory than there is: its index alone is past ${formatSize(this.#bufferBytes)}; ${remedy}`,
+      );
+    }
   }
 
   /** Throws `full` unless there is room for this much more. */

@@ -42,6 +42,8 @@ export interface LeaseParams {
    * and after that many before a message on its last attempt or from a queue with `rate` or `concurrency`.
    */
   readonly slots?: number;
+  /** A suspect is not leased, and does not cap the claim, but is delayed for this long. */
+  readonly postponeMs?: number;
 }
 
 export interface ReleaseParams {
@@ -57,8 +59,14 @@ export interface ReleaseParams {
 export interface Claim {
   readonly count: number;
   readonly bytes: number;
-  /** The next message did not fit, may not be leased this way, or is past the queue's rate while some are in hand. */
+  /** The next message did not fit, may not be leased this way, or is kept from it by a limit while some are in hand. */
   readonly capped: boolean;
+  /** A limit has stopped it that may not stop a pull, or one that has some in hand. */
+  readonly isBarred?: boolean;
+  /** The queue has a `maxLength`, which pulls that gather side by side could use up between them. */
+  readonly isBounded?: boolean;
+  /** Why a `reserve` got nothing, if the store lacks room for its failure. While it `isBarred`, leases that end may make some. */
+  readonly shortage?: Error;
   /**
    * Makes the taking final, and yields JSON items that each end in a comma. They are valid until the event loop turns.
    * If a pull's queue has been paused since, its messages go back and there are no items.
@@ -107,6 +115,7 @@ export interface Store extends ScheduleStore {
   /**
    * Takes all it can of what is wanted, so a short claim that is not capped means that there is no more until the next `wake`.
    * Given what the same pull has `gathered` so far, it adds to that claim, so that all is delivered or none.
+   * That claim is capped if a push has been refused for lack of the room that it takes up.
    */
   take(queue: string, params: TakeParams, gathered?: Claim): MaybePromise<Claim>;
   reserve(queue: string, params: TakeParams, lease: LeaseParams): MaybePromise<Claim>;

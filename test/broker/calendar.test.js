@@ -24,10 +24,21 @@ test.each([
 
 test.each([
   ['30 2 * * *', 'Europe/Paris', '2027-10-30T00:00', ['10-30T00:30', '10-31T00:30', '11-01T01:30']],
-  ['*/20 * * * *', 'Europe/Paris', '2027-10-31T00:30', ['10-31T00:40', '10-31T02:00', '10-31T02:20']],
+  ['*/20 2 * * *', 'Europe/Paris', '2027-10-31T00:30', ['10-31T00:40', '11-01T01:00']],
   ['30 1 * * *', 'America/New_York', '2027-11-07T06:10', ['11-08T06:30']],
   ['45 1 * * *', 'Australia/Lord_Howe', '2027-04-03T00:00', ['04-03T14:45', '04-04T15:15']],
 ])('times of "%s" that %s repeats fire only the first time', (cron, zone, after, expected) => {
+  expect(ticks(cron, zone, after, expected.length).map((time) => time.slice(5))).toEqual(expected);
+});
+
+test.each([
+  ['*/15 * * * *', 'America/New_York', '2027-11-07T05:30', ['11-07T05:45', '11-07T06:00', '11-07T06:15']],
+  ['*/20 * * * *', 'Europe/Paris', '2027-10-31T01:30', ['10-31T01:40', '10-31T02:00', '10-31T02:20']],
+  ['30 * * * *', 'Europe/Paris', '2027-10-31T00:00', ['10-31T00:30', '10-31T01:30', '10-31T02:30']],
+  ['0 10 0-23 * * *', 'Europe/London', '2027-10-31T00:00', ['10-31T00:10', '10-31T01:10', '10-31T02:10']],
+  ['45 * * * *', 'Australia/Lord_Howe', '2027-04-03T14:00', ['04-03T14:45', '04-03T15:15', '04-03T16:15']],
+  ['30 * * * 1', 'Europe/Paris', '2027-10-31T00:00', ['10-31T23:30']],
+])('"%s", whose hour is a wildcard, keeps running while %s repeats an hour', (cron, zone, after, expected) => {
   expect(ticks(cron, zone, after, expected.length).map((time) => time.slice(5))).toEqual(expected);
 });
 

@@ -7,8 +7,16 @@ import { schedulesContract } from './schedules.js';
 import { serviceContract } from './service.js';
 import { settingsContract } from './settings.js';
 import { verbsContract } from './verbs.js';
+import { waitsUnderLimitsContract } from './waits-under-limits.js';
 
-const FEATURES = [replaceContract, groupsContract, settingsContract, schedulesContract, listingContract];
+const FEATURES = [
+  replaceContract,
+  groupsContract,
+  settingsContract,
+  waitsUnderLimitsContract,
+  schedulesContract,
+  listingContract,
+];
 
 /**
  * The whole contract, for a client that `makeClient` connects to an empty store.

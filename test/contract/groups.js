@@ -52,4 +52,10 @@ export function groupsContract(open) {
     await expectRefusal(queue.pushMany([1, 2], { group: ['g'] }), 'group must list one entry for each');
     expect([await drain(queue), await queue.schedules()]).toEqual([ODD_NAMES.map(() => 'behind'), []]);
   });
+
+  test('groups take turns when messages are pulled from the back', async () => {
+    const { queue } = await open();
+    await queue.pushMany(['a1', 'a2', 'a3', 'b1', 'b2', 'b3'], { group: ['a', 'a', 'a', 'b', 'b', 'b'] });
+    expect(await queue.pullMany(6, { end: 'back' })).toEqual(['b1', 'a1', 'b2', 'a2', 'b3', 'a3']);
+  });
 }

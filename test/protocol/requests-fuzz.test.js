@@ -29,6 +29,7 @@ const VALUES = {
   delay: seconds,
   ttl: seconds,
   lease: seconds,
+  postpone: seconds,
   every: seconds,
   retention: seconds,
   heartbeat: seconds,

@@ -117,6 +117,12 @@ test('over HTTP, an argument in the wrong place or form is refused, not ignored'
   const { call, client } = await setUp();
   for (const [words, path, body] of [
     ['in the body', '/push/?group=g', '[[1]]'],
+    ['in the body', '/push/?delay=3600&key=k', '[[1]]'],
+    ['in the body', '/push_many/?_=1&priority=2', '[[1]]'],
+    ['in the body', '/push/?ttlMs=5', '[[1]]'],
+    ['in the body', '/push/?%6Bey=k', '[[1]]'],
+    ['in the body', '/reserve/?max_attempts=1', '[[1, 0]]'],
+    ['in the body', '/release/?dead=true', '[[]]'],
     ['in the body', '/push/?replace=true', '[[1], {"key": "k"}]'],
     ['in the body', '/configure/?paused=true'],
     ['in the query', '/queues/q/configure', '{"paused": true}'],

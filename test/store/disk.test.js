@@ -24,6 +24,7 @@ import {
   statsOf,
   tempDirectory,
 } from '../support/fixtures.js';
+import { chmodFailingWith } from '../support/preloads.js';
 import { freePort, script, until } from '../support/processes.js';
 import { range, seeded } from '../support/random.js';
 
@@ -273,3 +274,9 @@ test.each(['always', '1s'])(
     expect([confirmed.length > 1200, confirmed.filter((value) => !present.has(value))]).toEqual([true, []]);
   },
 );
+
+test.each(['EINVAL', 'ENOTSUP'])('where chmod of a socket gives %s, a directory opens and is locked', async (code) => {
+  const [data, env] = [tempDirectory(), chmodFailingWith(code)];
+  await serveApart(['--data', data, '--socket', join(tempDirectory(), 'socket')], { env });
+  await expect(serve({ data })).rejects.toThrow('is in use');
+});

@@ -56,13 +56,13 @@ export class Model {
     return this.#of(queue).find((other) => other.key === key && key !== undefined && other.isSuccessor === isSuccessor);
   }
 
-  /** Takes a message out of its queue. The next of its group moves up, and then its successor does. */
-  #leave(message) {
+  /** Takes a message out of its queue. The next of its group moves up, to the far end, and then its successor does. */
+  #leave(message, takenFrom = message.attempts > 0 ? message.end : 'front') {
     const { queue, key, group, isFirst, isSuccessor } = message;
     this.messages = this.messages.filter((other) => other !== message);
     message.isFirst = false;
     const next = isFirst && this.behind(queue).find((other) => other.group === group);
-    if (next) this.#enqueue(Object.assign(next, { isFirst: true }), 'back');
+    if (next) this.#enqueue(Object.assign(next, { isFirst: true }), takenFrom === 'front' ? 'back' : 'front');
     const successor = !isSuccessor && this.#holderOf(queue, key, true);
     if (!successor) return;
     Object.assign(successor, { isSuccessor: false, order: ++this.#timers });
@@ -111,7 +111,7 @@ export class Model {
   }
 
   /** A bucket counts for two hundredths longer than `perMs`: one for its own width, and one for the way to the worker. */
-  #rateLeft(queue) {
+  rateLeft(queue) {
     const { rate } = this.configure(queue);
     const recent = (this.#deliveries.get(queue) ?? []).filter(({ at }) => this.now < at + rate.perMs + rate.perMs / 50);
     return rate === undefined ? Infinity : rate.count - recent.reduce((sum, { count }) => sum + count, 0);
@@ -144,9 +144,21 @@ export class Model {
       if (holder && !replace) return;
       const isSuccessor = holder?.state === 'leased';
       const replaced = isSuccessor ? this.#holderOf(queue, key, true) : holder;
-      if (replaced) this.#leave(replaced);
       const times = { enteredAt: this.now, expiresAt: this.now + ttlMs };
       const message = { queue, value, key, group, priority, end, attempts: 0, error: null, isSuccessor, ...times };
+      const isAlike = replaced?.priority === priority && replaced.group === group && (group || end === 'back');
+      if (isAlike && delayMs === 0 && replaced.state !== 'delayed') {
+        const { state, position, isFirst } = replaced;
+        this.messages[this.messages.indexOf(replaced)] = {
+          ...message,
+          state,
+          position,
+          isFirst,
+          order: ++this.#timers,
+        };
+        return;
+      }
+      if (replaced) this.#leave(replaced);
       this.messages.push(message);
       if (delayMs > 0 || isSuccessor) this.#wait(message, 'delayed', delayMs, false);
       else this.#becomeReady(message, end);
@@ -157,7 +169,7 @@ export class Model {
   /** Takes messages one by one, for as long as they fit and `visit` does not refuse. */
   #deliver(queue, { count, bytes, end }, visit) {
     const taken = [];
-    for (let size = 0; taken.length < count && !this.configure(queue).paused && this.#rateLeft(queue) > 0; ) {
+    for (let size = 0; taken.length < count && !this.configure(queue).paused && this.rateLeft(queue) > 0; ) {
       const [message] = this.line(queue, end);
       size += message ? Buffer.byteLength(JSON.stringify(message.value)) + 1 : 0;
       if (!message || (taken.length > 0 && size > bytes) || visit(message, taken.length) === false) break;
@@ -169,7 +181,7 @@ export class Model {
 
   /** The next of a group moves up as soon as its first is taken, so one pull can get both. */
   take(queue, want) {
-    return this.#deliver(queue, want, (message) => this.#leave(message));
+    return this.#deliver(queue, want, (message) => this.#leave(message, want.end));
   }
 
   reserve(queue, want, { leaseMs, maxAttempts, slots }) {
@@ -182,6 +194,29 @@ export class Model {
       if (this.#of(queue, 'leased').length >= concurrency) return false;
       this.extend([Object.assign(message, { attempts: attempts + 1, maxAttempts, end: want.end })], leaseMs);
     });
+  }
+
+  // These four follow calls that wait, among which the store chooses. What a pull has gathered is still ready here.
+
+  add(queue, values, group) {
+    this.messages.push(...values.map((value) => ({ queue, value, group, state: 'ready' })));
+  }
+
+  withValue(value) {
+    return this.messages.find((message) => message.value === value);
+  }
+
+  mayDeliver(queue, value, isLease) {
+    const { paused, concurrency = Infinity } = this.configure(queue);
+    const [leased, group] = [this.#of(queue, 'leased'), this.withValue(value)?.group];
+    if (paused || this.rateLeft(queue) <= 0 || (isLease && leased.length >= concurrency)) return false;
+    return group === undefined || !leased.some((other) => other.group === group);
+  }
+
+  noteDelivered(queue, value, isLease) {
+    this.#noteDelivery(queue);
+    if (isLease) this.withValue(value).state = 'leased';
+    else this.ack([this.withValue(value)]);
   }
 
   leased(receipt) {

@@ -122,6 +122,17 @@ export async function startCluster({ replicated = false, settings: own = [] } = 
         return !ended.stdout.includes("don't agree") && ended;
       });
     },
+    /** Has the replica of a slot's primary take over, as an operator does. */
+    async switchOver(slot) {
+      const old = await cluster.ownerOf(slot);
+      const [, , [[, port]]] = await until(async () => {
+        const role = await old.admin.role();
+        return role[2].length > 0 && role;
+      });
+      await all.find((node) => node.port === Number(port)).admin.cluster('FAILOVER');
+      await until(async () => /master_link_status:up/.test(await old.admin.info('replication')), { everyMs: 50 });
+      await until(async () => (await cluster.ownerOf(slot)) !== old, { everyMs: 50 });
+    },
     /** Kills a primary, and starts it again once its replica has taken over. */
     async failOver(primary) {
       const ranges = await primary.admin.cluster('SLOTS');
@@ -141,19 +152,26 @@ export async function startCluster({ replicated = false, settings: own = [] } = 
   return cluster;
 }
 
-/** A primary, two replicas and a sentinel. */
-export async function startSentinel() {
+/** A primary, two replicas and some sentinels. */
+export async function startSentinel(count = 1) {
   const primary = await startRedis();
   const replicas = [];
   for (let i = 0; i < 2; i++) replicas.push(await startRedis([`replicaof 127.0.0.1 ${primary.port}`]));
   await primary.admin.set('seen', 1);
   await until(async () => (await primary.admin.wait(2, 100)) === 2);
-  const watch = [`sentinel monitor main 127.0.0.1 ${primary.port} 1`, 'sentinel down-after-milliseconds main 1000'];
-  const sentinel = await start('redis-sentinel', [...watch, 'sentinel failover-timeout main 3000'], await freePort());
+  const settings = [
+    `sentinel monitor main 127.0.0.1 ${primary.port} ${Math.floor(count / 2) + 1}`,
+    `sentinel down-after-milliseconds main ${count === 1 ? 1000 : 5000}`,
+    'sentinel failover-timeout main 3000',
+  ];
+  const sentinels = [];
+  for (let i = 0; i < count; i++) sentinels.push(await start('redis-sentinel', settings, await freePort()));
   const isKnown = (fields) => fields[fields.indexOf('master-link-status') + 1] === 'ok';
-  await until(async () => (await sentinel.admin.call('SENTINEL', 'REPLICAS', 'main')).filter(isKnown).length === 2, {
-    everyMs: 50,
-  });
-  const close = () => Promise.all([sentinel, primary, ...replicas].map((node) => node.close()));
-  return { url: `redis-sentinel://127.0.0.1:${sentinel.port}/main`, primary, close };
+  const knowsAll = async ({ admin }) =>
+    (await admin.call('SENTINEL', 'REPLICAS', 'main')).filter(isKnown).length === 2 &&
+    (await admin.call('SENTINEL', 'SENTINELS', 'main')).length === count - 1;
+  for (const sentinel of sentinels) await until(() => knowsAll(sentinel), { everyMs: 50 });
+  const close = () => Promise.all([...sentinels, primary, ...replicas].map((node) => node.close()));
+  const hosts = sentinels.map(({ port }) => `127.0.0.1:${port}`);
+  return { url: `redis-sentinel://${hosts}/main`, primary, replicas, sentinels, close };
 }

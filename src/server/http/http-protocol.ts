@@ -1,10 +1,17 @@
-import { createServer, type IncomingMessage, type Server, type ServerResponse, STATUS_CODES } from 'node:http';
+import {
+  createServer,
+  type IncomingMessage,
+  type OutgoingHttpHeaders,
+  type Server,
+  type ServerResponse,
+  STATUS_CODES,
+} from 'node:http';
 import type { Socket } from 'node:net';
 import { type ErrorCode, refusal } from '../../base/errors.js';
-import { Caller } from '../../broker/caller.js';
+import { ignore } from '../../base/maybe-promise.js';
 import { ACTIONS, type ActionName, actionNamed, wireName } from '../../protocol/actions.js';
 import { join, type Part } from '../../protocol/parts.js';
-import { DONE, failure, lineOfReply, type Reply, TIMED_OUT } from '../../protocol/reply.js';
+import { DONE, failure, lineOfReply, type Reply, STOPPING, TIMED_OUT } from '../../protocol/reply.js';
 import { actionNotFound, bind, type Request, readBody } from '../../protocol/request.js';
 import type { BrowserGuard } from '../access.js';
 import type { Protocol } from '../listeners.js';
@@ -12,6 +19,7 @@ import type { Service } from '../service.js';
 import { checkBodyHeaders, messagesOfBody, receiveBody, refuseEarly } from './body.js';
 import { healthOf, isHealthCheck } from './health.js';
 import type { Content, Pages } from './pages.js';
+import { Peer } from './peer.js';
 import { QUEUE_ACTIONS, queueRouteOf, READING_ACTIONS, requestOfRoute } from './queue-routes.js';
 import { targetOf } from './target.js';
 
@@ -42,13 +50,6 @@ function hasArguments(action: ActionName, query: string): boolean {
   return [...new URLSearchParams(query).keys()].some((name) => known.some((own) => plain(own) === plain(name)));
 }
 
-interface Peer {
-  readonly caller: Caller;
-  readonly onTrusted: () => void;
-  responsesOwed: number;
-  isClosing: boolean;
-}
-
 /** The HTTP routes. The same broker runs their requests as runs those of the native port. */
 export class HttpProtocol implements Protocol {
   readonly scheme = 'http';
@@ -67,6 +68,8 @@ export class HttpProtocol implements Protocol {
       this.#receive(request, response, false),
     );
     this.#http.on('checkContinue', (request, response) => this.#receive(request, response, true));
+    // Without a listener, Node would close any connection that `UnsentBytes` finds stalled.
+    this.#http.on('timeout', ignore);
     // A client that half-closes still gets its reply, as on the native port.
     Object.assign(this.#http, { httpAllowHalfOpen: true });
     // Connections come from the listeners; this starts the timer behind those timeouts.
@@ -76,17 +79,11 @@ export class HttpProtocol implements Protocol {
   }
 
   serve(socket: Socket, onTrusted: () => void): () => void {
-    const peer: Peer = { caller: new Caller(this.service.broker), onTrusted, responsesOwed: 0, isClosing: false };
+    const peer = new Peer(socket, this.service.broker, onTrusted, () => this.render(STOPPING));
     this.#peers.set(socket, peer);
     if (this.service.token === undefined) onTrusted();
     this.#http.emit('connection', socket);
-    socket.on('end', () => peer.caller.endInput());
-    socket.on('error', () => peer.caller.close(false)).on('close', () => peer.caller.close(false));
-    return () => {
-      peer.isClosing = true;
-      if (peer.responsesOwed === 0) socket.destroy();
-      peer.caller.close(false);
-    };
+    return () => peer.windDown();
   }
 
   render(reply: Reply): string {
@@ -101,11 +98,8 @@ export class HttpProtocol implements Protocol {
   }
 
   #receive(request: IncomingMessage, response: ServerResponse, expectsContinue: boolean): void {
-    const peer = this.#peers.get(request.socket) as Peer;
-    peer.responsesOwed++;
-    response.once('close', () => {
-      if (--peer.responsesOwed === 0 && peer.isClosing) request.socket.destroySoon();
-    });
+    const peer = this.#peerOf(response);
+    peer.expect(response);
     this.#route(peer, request, response, expectsContinue).catch((error) => this.#reply(response, failure(error)));
   }
 
@@ -171,7 +165,12 @@ export class HttpProtocol implements Protocol {
 
   /** A `bare` reply is the result alone, or no content. */
   #run(peer: Peer, response: ServerResponse, request: Request, bare: boolean): void {
-    if (peer.isClosing || response.req.socket.destroyed) throw refusal('unavailable', 'the server is stopping');
+    // The client has gone, or has been told that this will not run.
+    if (!response.req.socket.writable) return;
+    if (peer.isClosing && this.service.broker.planOf(request) !== undefined) {
+      this.#reply(response, STOPPING);
+      return;
+    }
     if (this.service.logsRequests) {
       this.service.logger.debug({ protocol: 'http', action: request.action, queue: request.values.queue }, 'request');
     }
@@ -180,7 +179,7 @@ export class HttpProtocol implements Protocol {
       if (peer.isClosing && reply === TIMED_OUT) response.destroy();
       else if (!bare || httpStatusOf(reply) !== 200) this.#reply(response, reply);
       else if (reply !== DONE && reply.status === 'success') this.#send(response, 200, reply.result);
-      else response.writeHead(204).end();
+      else this.#begin(response, 204).end();
     });
   }
 
@@ -190,7 +189,7 @@ export class HttpProtocol implements Protocol {
 
   #allowOnly(allowed: string, method: string | undefined, response: ServerResponse): void {
     response.setHeader('Allow', allowed);
-    if (method === 'OPTIONS' || method === 'HEAD') response.writeHead(204).end();
+    if (method === 'OPTIONS' || method === 'HEAD') this.#begin(response, 204).end();
     else this.#reply(response, failure(refusal('invalid', `this route takes ${allowed}`)), 405);
   }
 
@@ -204,21 +203,19 @@ export class HttpProtocol implements Protocol {
   #send(response: ServerResponse, status: number, parts: readonly Part[], type = JSON_TYPE, extra?: object): void {
     const body = join(parts);
     const headers = { 'Content-Type': type, 'Content-Length': body.length, 'Cache-Control': 'no-store' };
-    response.writeHead(status, { ...headers, 'X-Content-Type-Options': 'nosniff', ...extra });
+    this.#begin(response, status, { ...headers, 'X-Content-Type-Options': 'nosniff', ...extra });
     if (status >= 400 && !response.req.complete) refuseEarly(response, body);
     else response.end(body);
-    if (response.destroyed || response.writableLength === 0) return;
-    // What a slow reader leaves unsent counts towards the memory limit.
-    const { budget } = this.service.broker;
-    const { socket } = response.req;
-    if (socket.destroyed) return;
-    const release = (): void => {
-      budget.countBuffers(-body.length);
-      socket.off('close', release);
-      response.off('finish', release);
-    };
-    budget.countBuffers(body.length);
-    socket.setMaxListeners(0).once('close', release);
-    response.once('finish', release);
+    if (!response.destroyed && response.writableLength > 0)
+      this.#peerOf(response).countUntilSent(response, body.length);
+  }
+
+  #begin(response: ServerResponse, status: number, headers?: OutgoingHttpHeaders): ServerResponse {
+    if (this.#peerOf(response).isLastReply) response.setHeader('Connection', 'close');
+    return response.writeHead(status, headers);
+  }
+
+  #peerOf({ req }: ServerResponse): Peer {
+    return this.#peers.get(req.socket) as Peer;
   }
 }

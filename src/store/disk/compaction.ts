@@ -1,4 +1,5 @@
 import { Alarm } from '../../base/alarm.js';
+import { nextTurn } from '../../base/event-loop.js';
 import { NONE } from '../../base/table.js';
 import type { MessageIndex } from '../engine/message-index.js';
 import type { Run } from '../engine/runs.js';
@@ -43,9 +44,19 @@ export class Compaction {
   get backlog(): Promise<void> | undefined {
     if (this.#rewriting === undefined) return undefined;
     const { writer, space } = this.parts;
-    return writer.bytes > this.#liveBytes(USUAL_ENTRY_BYTES) * 1.6 + 2 * space.segmentBytes
-      ? this.#rewriting
-      : undefined;
+    return writer.bytes > this.liveBytes * 1.6 + 2 * space.segmentBytes ? this.#rewriting : undefined;
+  }
+
+  /** What a `reserve` must wait for, if failures are outrunning compaction. */
+  get congestion(): Promise<void> | undefined {
+    const { writer } = this.parts;
+    if (this.#rewriting === undefined || writer.bytes + writer.unwrittenBytes <= this.#mostBytes) return undefined;
+    return this.#rewriting.then(nextTurn, nextTurn);
+  }
+
+  /** About what the log would take with no waste. */
+  get liveBytes(): number {
+    return this.#liveBytes(USUAL_ENTRY_BYTES);
   }
 
   startWithin(ms: number): void {
@@ -69,6 +80,12 @@ export class Compaction {
     this.#isStopped = true;
     this.#alarm.clear();
     await this.#running;
+  }
+
+  /** Failed jobs can take the log past its limit. There it may have little waste. */
+  get #mostBytes(): number {
+    const { limit } = this.parts.space;
+    return Math.max(this.liveBytes, limit) + limit / 16;
   }
 
   /** What the log would take with no waste, if each entry took this much besides its texts. */
@@ -111,9 +128,9 @@ export class Compaction {
     const { writer, space, index } = this.parts;
     const { runs } = index;
     const mostLive = this.#liveBytes(MAX_ENTRY_BYTES + 8);
-    const usual = Math.max(this.#liveBytes(USUAL_ENTRY_BYTES) * 1.5, mostLive);
+    const usual = Math.max(this.liveBytes * 1.5, mostLive);
     const tolerated = space.isTight(writer.bytes) ? (mostLive * 17) / 16 : usual;
-    if (writer.bytes <= tolerated + 2 * space.segmentBytes) return false;
+    if (writer.bytes <= Math.min(tolerated + 2 * space.segmentBytes, this.#mostBytes)) return false;
     let [total, largest] = [0, 0];
     for (let row = segment.first; row !== NONE; row = runs.inChunk.next.get(row)) {
       const names = runs.isText(row) ? 0 : index.queueOf(row).nameBytes + index.namesLengthOf(row);

@@ -8,6 +8,7 @@ import type { Backing } from '../engine/backing.js';
 import type { MessageIndex } from '../engine/message-index.js';
 import type { QueueState } from '../engine/queue-state.js';
 import { MAX_RUN_BYTES, type Run } from '../engine/runs.js';
+import { ERROR_CUTS } from '../headroom.js';
 import { Compaction, rewriteRow } from './compaction.js';
 import type { Disk } from './disk.js';
 import { MAX_ENTRY_BYTES, MAX_RUN_COUNT } from './format-2.js';
@@ -97,13 +98,27 @@ export class Log implements Backing {
     return this.#writer.lastWriteEnd;
   }
 
-  get isShortOfRoom(): boolean {
-    const { space } = this.#parts;
-    const unwritten = this.#writer.unwrittenBytes;
-    return (
-      this.#deferred !== undefined || unwritten > MAX_UNWRITTEN_BYTES || this.diskBytes + unwritten > space.limit * 1.25
-    );
+  get storedBytes(): number {
+    const { spareBytes, segmentBytes } = this.#parts.space;
+    // The newest segment is not full, and the oldest is there twice while it is being rewritten.
+    return this.#compaction.liveBytes + spareBytes + 2 * segmentBytes;
   }
+
+  get maxBytes(): number {
+    return this.#parts.space.limit;
+  }
+
+  get isShortOfRoom(): boolean {
+    const unwritten = this.#writer.unwrittenBytes;
+    const isPastLimit = this.diskBytes + unwritten > this.maxBytes * ERROR_CUTS[1].level;
+    return this.#deferred !== undefined || unwritten > MAX_UNWRITTEN_BYTES || isPastLimit;
+  }
+
+  get congestion(): Promise<void> | undefined {
+    return this.#compaction.congestion;
+  }
+
+  reclaim(): void {}
 
   admit(bytes: number, count: number, runs: number): void {
     const unwritten = this.#writer.unwrittenBytes;

@@ -2,7 +2,7 @@ import { NONE } from '../../base/table.js';
 import { type Batch, countThatFits } from '../../protocol/batch.js';
 import type { FoundDefinition } from '../engine/definitions.js';
 import type { MessageIndex } from '../engine/message-index.js';
-import { LEASED, MAX_RUN_BYTES, type Run } from '../engine/runs.js';
+import { DELAYED, LEASED, MAX_RUN_BYTES, type Run } from '../engine/runs.js';
 import type { Facts, Names, Placement } from './facts.js';
 import { MAX_RUN_COUNT } from './format-2.js';
 import { BUCKET_IDS, IdIndex } from './id-index.js';
@@ -48,6 +48,7 @@ export class Replay implements Facts {
       const run = index.create(index.open(placement.queue), id + done, part, offsets[done + part] - offsets[done]);
       index.runs.locate(run, this.segment, offsets[done]);
       index.runs.pushedAt.set(run, pushedAt - this.toWall);
+      index.runs.readyAt.set(run, pushedAt - this.toWall);
       this.storage.keepOffsets(run, offsets, done);
       if (keyEnd > keyStart) index.keys.texts.store(run, bytes, keyStart, keyEnd);
       if (groupEnd > groupStart) index.groups.add(run, bytes, groupStart, groupEnd);
@@ -111,12 +112,14 @@ export class Replay implements Facts {
     const { runs, extras } = this.index;
     const hasKey = runs.key.get(run) !== NONE;
     runs.position.set(run, placement.position + (runs.id.get(run) - placement.id));
+    // The log has no time at which a message became ready. That is the end of its delay, or else is worked out in `lineUp`.
+    if (runs.state.get(run) === LEASED) runs.readyAt.set(run, runs.pushedAt.get(run));
     runs.state.set(run, placement.state);
     runs.priority.set(run, placement.priority);
     runs.attempts.set(run, placement.attempts);
     runs.expiresAt.set(run, placement.expiresAt - this.toWall);
     if (placement.state === LEASED) runs.leaseMs.set(run, placement.leaseMs);
-    else runs.dueAt.set(run, placement.dueAt - this.toWall);
+    else if (placement.state === DELAYED) runs.dueAt.set(run, placement.dueAt - this.toWall);
     runs.seed.set(run, placement.seed);
     runs.entersAtBack.set(run, placement.entersAtBack);
     runs.isLastAttempt.set(run, placement.isLastAttempt);

@@ -16,8 +16,15 @@ export interface Storage {
 export interface Backing {
   /** Whether messages count towards the memory limit. */
   readonly keepsBytesInMemory: boolean;
-  /** Whether failures, which are never refused, should be cut short. */
+  /** What it needs outside memory, waste aside, and its limit on that or `Infinity`. */
+  readonly storedBytes: number;
+  readonly maxBytes: number;
+  /** Whether failures, which are never refused, should be cut short whatever the limits allow. */
   readonly isShortOfRoom: boolean;
+  /** While this is set, no lease is to begin. */
+  readonly congestion?: Promise<void>;
+  /** Wins back memory that messages have left, until the budget has this much or a slice of work is done. */
+  reclaim(bytes: number): void;
   /** Throws if a push of this size, keys included, making about this many runs, cannot be kept. */
   admit(bytes: number, count: number, runs: number): void;
   /** How many of the messages `from` up to `to` the next `add` can take as one run. At least one. */

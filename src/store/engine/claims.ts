@@ -1,38 +1,47 @@
+import { Alarm } from '../../base/alarm.js';
 import type { End } from '../../base/ends.js';
-import { refusal } from '../../base/errors.js';
 import { nextTurn } from '../../base/event-loop.js';
 import { andThen, ignore, type MaybePromise } from '../../base/maybe-promise.js';
+import { HELD_BACK_PAUSE_MS } from '../headroom.js';
 import { type Claim, type LeaseParams, NO_CLAIM, REFUND, type TakeParams } from '../store.js';
 import type { Operations } from './operations.js';
 import type { Parts } from './parts.js';
-import { nothingTaken, SLICE, type Taken } from './rules.js';
-import { RUN_BYTES, type Run } from './runs.js';
+import { SLICE } from './rules.js';
+import type { Run } from './runs.js';
+import { nothingTaken, type Taken } from './taking.js';
 
-/** Leases may go past the memory limit, since they drain a full server, but only by half of it or by this much. */
-const MIN_LEASE_BYTES = 256 * 1024 * 1024;
+const BARRED: Claim = { ...NO_CLAIM, isBarred: true };
 
 /** Takes messages for pulls and reserves, and delivers or restores them. */
 export class Claims {
+  /** The queues on which a `reserve` waits for room. */
+  readonly #heldBack = new Set<string>();
+  readonly #alarm = new Alarm(() => this.#wakeHeldBack(), { holdsProcess: false });
+
   constructor(
     private readonly parts: Parts,
     private readonly operations: Operations,
   ) {}
 
   take(queue: string, params: TakeParams, gathered: Claim | undefined): MaybePromise<Claim> {
+    const { index, states } = this.parts;
     return this.#take(queue, params, 'pull', nothingTaken(), (taken) => {
       this.operations.commitUnwatched();
-      if (taken.count === 0 && !taken.capped) return gathered ?? NO_CLAIM;
-      const { runs, count, bytes, capped } = taken;
+      const { runs, count, bytes, capped, isBarred } = taken;
+      if (count === 0 && !capped) return gathered ?? (isBarred ? BARRED : NO_CLAIM);
       if (gathered !== undefined) {
         const sum = gathered as Claim & Taken;
         for (const run of runs) sum.runs.push(run);
         return Object.assign(sum, { count: sum.count + count, bytes: sum.bytes + bytes, capped });
       }
+      const isGathering = params.waitsForMore === true && count > 0 && count < params.count;
+      if (isGathering) states.gathering.set(runs, index.queueOf(runs[0]));
       return {
         runs,
         count,
         bytes,
         capped,
+        isBounded: isGathering && index.queueOf(runs[0]).limits?.settings.maxLength !== undefined,
         deliver: () => this.#deliver(runs, params.end),
         restore: () => this.#restore(runs),
       };
@@ -40,14 +49,14 @@ export class Claims {
   }
 
   reserve(queue: string, params: TakeParams, lease: LeaseParams): MaybePromise<Claim> {
-    const { index, states, rules, renderer } = this.parts;
+    const { states, rules, renderer } = this.parts;
     const { leases } = states;
-    if (states.leased * RUN_BYTES > Math.max(index.budget.limit / 2, MIN_LEASE_BYTES))
-      throw refusal('busy', 'too many messages are leased; acknowledge some first');
-    return this.#take(queue, params, lease, nothingTaken(), ({ runs, count, bytes, capped }) => {
+    return this.#take(queue, params, lease, nothingTaken(), ({ runs, count, bytes, capped, isBarred, isHeldBack }) => {
       if (count === 0 || this.#isPaused(runs)) {
         this.#restore(runs);
-        return capped && count === 0 ? { ...NO_CLAIM, capped } : NO_CLAIM;
+        if (count > 0) return NO_CLAIM;
+        if (isHeldBack) return this.#holdBack(queue);
+        return capped || isBarred ? { ...NO_CLAIM, capped, isBarred } : NO_CLAIM;
       }
       const leased = rules.lease(runs, params.end, lease);
       // By the time of a restore a lease may have ended, and its row have gone to another run.
@@ -64,6 +73,19 @@ export class Claims {
     });
   }
 
+  #holdBack(queue: string): Claim {
+    const { index, room } = this.parts;
+    this.#heldBack.add(queue);
+    this.#alarm.setWithin(HELD_BACK_PAUSE_MS);
+    return { ...NO_CLAIM, shortage: room.holdBack(), isBarred: Boolean(index.queues.get(queue)?.leased) };
+  }
+
+  #wakeHeldBack(): void {
+    const queues = [...this.#heldBack];
+    this.#heldBack.clear();
+    for (const queue of queues) this.operations.host?.wake(queue);
+  }
+
   /** `finish` is called in the same turn as the last of the taking, and must commit. */
   #take(
     name: string,
@@ -72,15 +94,16 @@ export class Claims {
     taken: Taken,
     finish: (taken: Taken) => Claim,
   ): MaybePromise<Claim> {
-    const { index, rules } = this.parts;
-    let pause = this.operations.lockOn(name);
+    const { index, rules, taking, backing } = this.parts;
+    let pause = this.operations.lockOn(name) ?? (purpose === 'pull' ? undefined : backing.congestion);
     if (pause === undefined) {
       this.operations.begin();
       const queue = index.queues.get(name);
       if (queue === undefined) return finish(taken);
-      const isDone = rules.take(queue, params, taken, purpose);
+      const isDone = taking.take(queue, params, taken, purpose);
       // A queue is not called empty while timers are overdue that could fill it.
-      const mayGain = rules.isBehind && taken.count === 0 && !taken.capped && queue.delayed + queue.leased > 0;
+      const mayGain =
+        rules.isBehind && taken.count === 0 && !taken.capped && !taken.isBarred && queue.delayed + queue.leased > 0;
       if (isDone && !mayGain) return finish(taken);
       this.operations.commitUnwatched();
       pause = nextTurn();
@@ -93,6 +116,7 @@ export class Claims {
   }
 
   #restore(held: Run[]): void {
+    this.parts.states.endGathering(held);
     this.parts.rules.restore(held);
     this.operations.commitUnwatched();
   }
@@ -103,6 +127,7 @@ export class Claims {
       this.#restore(held);
       return [];
     }
+    this.parts.states.endGathering(held);
     if (held.length > SLICE) return this.#deliverInSlices(held, end);
     return andThen(this.parts.renderer.values(held, end, false), (items) => {
       this.#remove(held);

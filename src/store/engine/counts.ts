@@ -52,11 +52,11 @@ export class Counts {
   }
 
   #of(queue: QueueState, now: number): WireStats {
-    const { pushedAt } = this.index.runs;
-    let oldest = queue.behindRuns ? pushedAt.get(this.states.byTurn.firstAfter(queue.behindRuns, -Infinity)) : now;
+    const { readyAt } = this.index.runs;
+    let oldest = queue.behindRuns ? readyAt.get(this.states.byTurn.firstAfter(queue.behindRuns, -Infinity)) : now;
     let listsLeft = MAX_PRIORITIES_FOR_AGE;
-    for (const { first, last } of this.states.lines.lists(queue)) {
-      oldest = Math.min(oldest, pushedAt.get(first), pushedAt.get(last));
+    for (const candidates of this.states.lines.oldestRuns(queue)) {
+      for (const run of candidates) oldest = Math.min(oldest, readyAt.get(run));
       if (--listsLeft === 0) break;
     }
     const { ready, delayed, leased } = queue;

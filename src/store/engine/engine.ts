@@ -28,6 +28,9 @@ import { Parts } from './parts.js';
 import { SLICE } from './rules.js';
 import type { Run } from './runs.js';
 
+/** A lease whose release waits for a lock lasts this long, which is longer than any lock. */
+const LOCKED_LEASE_MS = 600_000;
+
 function withDeadQueue(name: string): string[] {
   return [name, deadQueueOf(name)];
 }
@@ -85,17 +88,26 @@ export class Engine {
   }
 
   release(receipts: string[], params: ReleaseParams): MaybePromise<string[]> {
-    // A receipt does not name its queue, and what is released after a purge must not be purged.
-    const lock = this.#operations.lockOn();
-    if (lock !== undefined) return lock.then(() => this.release(receipts, params));
+    const { states, rules } = this.#parts;
     const leased: Run[] = [];
-    const stale = this.#forEachLease(receipts, (run) => {
-      // A receipt that is given twice is stale the second time.
-      this.#parts.states.makeHeld(run);
-      leased.push(run);
+    const waiting: string[] = [];
+    let lock: Promise<unknown> | undefined;
+    const stale = this.#forEachLease(receipts, (run, receipt) => {
+      const own = this.#lockOnRelease(run, params);
+      if (own === undefined) {
+        // A receipt that is given twice is stale the second time.
+        states.makeHeld(run);
+        leased.push(run);
+        return;
+      }
+      lock = own;
+      waiting.push(receipt);
+      states.timers.set(run, rules.now + LOCKED_LEASE_MS, true);
     });
-    this.#parts.rules.release(leased, params);
-    return this.#operations.commit(stale);
+    rules.release(leased, params);
+    const done = this.#operations.commit(stale);
+    if (lock === undefined) return done;
+    return Promise.all([done, lock.then(() => this.release(waiting, params))]).then((lists) => lists.flat());
   }
 
   extend(receipts: string[], leaseMs: number): string[] {
@@ -126,7 +138,7 @@ export class Engine {
     return this.#operations.inSlices(withDeadQueue(name), () => {
       const dead = this.#parts.index.queues.get(deadQueueOf(name));
       if (dead === undefined) return [0, true];
-      const moved = this.#parts.rules.redrive(dead, name, left);
+      const moved = this.#parts.taking.redrive(dead, name, left);
       left = Math.min(left - moved, dead.ready);
       return [moved, left === 0];
     });
@@ -232,17 +244,25 @@ export class Engine {
     return stored;
   }
 
+  /** What is released after a purge must not be purged, so it waits for the queue that it goes to. */
+  #lockOnRelease(run: Run, { outcome }: ReleaseParams): Promise<unknown> | undefined {
+    const { index } = this.#parts;
+    const { name, isDead } = index.queueOf(run);
+    const dies = !isDead && (outcome === 'dead' || (outcome === 'retry' && index.runs.isLastAttempt.get(run)));
+    return this.#operations.lockOn(name) ?? (dies ? this.#operations.lockOn(deadQueueOf(name)) : undefined);
+  }
+
   #waiting(): Map<string, number> {
     return this.#operations.host?.waiting() ?? new Map();
   }
 
-  #forEachLease(receipts: string[], visit: (run: Run) => void): string[] {
+  #forEachLease(receipts: string[], visit: (run: Run, receipt: string) => void): string[] {
     this.#operations.begin();
     const stale: string[] = [];
     for (const receipt of receipts) {
       const run = this.#parts.states.leases.find(receipt);
       if (run === NONE) stale.push(receipt);
-      else visit(run);
+      else visit(run, receipt);
     }
     return stale;
   }

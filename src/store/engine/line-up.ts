@@ -40,6 +40,13 @@ function chooseFirsts({ index, turns, backing }: Parts, byTurn: Int32Array): voi
   }
 }
 
+/** The latest of its push, the end of its delay, its failure and its move to this queue. */
+function readyAtOf({ runs, extras }: Parts['index'], run: Run): number {
+  const failure = runs.failure.get(run);
+  const failedAt = failure === NONE ? -Infinity : runs.failedAt.get(failure);
+  return Math.max(runs.readyAt.get(run), failedAt, extras.enteredAtOf(run));
+}
+
 /** `byId` is in order of id. A lease begins afresh if it `keepsLeases`, unless its length is 0: it then ended with the process that gave it. */
 export function lineUp(parts: Parts, byId: Int32Array, keepsLeases: boolean): void {
   const { index, states, turns, rules } = parts;
@@ -71,6 +78,7 @@ export function lineUp(parts: Parts, byId: Int32Array, keepsLeases: boolean): vo
       continue;
     }
     if (state === LEASED) runs.hasLeaseExpired.set(run, true);
+    runs.readyAt.set(run, state === LEASED ? rules.now : Math.min(readyAtOf(index, run), rules.now));
     if (runs.hasSuccessor.get(run)) replaced.push(run);
     if (turns.groupToJoin(run) === NONE) states.makeReadyInPlace(run);
     else runs.state.set(run, READY);
@@ -78,7 +86,8 @@ export function lineUp(parts: Parts, byId: Int32Array, keepsLeases: boolean): vo
   }
   const behind = filtered(byTurn, (run) => runs.state.get(run) === READY && turns.groupToJoin(run) !== NONE);
   for (const run of behind) states.makeBehind(run);
-  for (const run of behind) if (groups.first.get(extras.groupOf(run)) === NONE) turns.moveUp(extras.groupOf(run));
+  for (const run of behind)
+    if (groups.first.get(extras.groupOf(run)) === NONE) turns.moveUp(extras.groupOf(run), 'back');
 
   // Leases begin in the order that they were given in, so that they keep it if they run out.
   const ended: Run[] = [];

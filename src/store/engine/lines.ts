@@ -17,6 +17,8 @@ export class Lines {
     (row) => -this.#priority.get(row),
   );
   readonly #lists: OwnedLinks;
+  /** The first of a list that entered at the back. Those before it entered at the front, and have negative positions. */
+  readonly #middle = this.#table.intColumn(20);
 
   constructor(
     private readonly runs: Runs,
@@ -40,14 +42,18 @@ export class Lines {
     const { inQueue, position, priority } = this.runs;
     const list = this.#find(queue, priority.get(run)) || this.#open(queue, priority.get(run));
     this.#lists.insertAfter(list, inQueue.lastUpTo(this.#lists.of(list), position.get(run), position), run);
+    this.#noteAdded(list, run);
   }
 
   addBefore(queue: QueueState, next: Run, run: Run): void {
-    this.#lists.insertAfter(this.#find(queue, this.runs.priority.get(run)), this.runs.inQueue.previous.get(next), run);
+    const list = this.#find(queue, this.runs.priority.get(run));
+    this.#lists.insertAfter(list, this.runs.inQueue.previous.get(next), run);
+    this.#noteAdded(list, run);
   }
 
   remove(queue: QueueState, run: Run): void {
     const list = this.#find(queue, this.runs.priority.get(run));
+    if (this.#middle.get(list) === run) this.#middle.set(list, this.runs.inQueue.next.get(run));
     this.#lists.remove(list, run);
     if (this.#lists.first.get(list) !== NONE) return;
     queue.priorities = this.#highestFirst.remove(queue.priorities, list);
@@ -61,11 +67,25 @@ export class Lines {
     for (const list of this.#highestFirst.after(queue.priorities, -highest, -1)) yield { ...this.#lists.of(list) };
   }
 
+  /** For each priority, highest first: the runs that have been in line longest, from each end, and the outermost. */
+  *oldestRuns(queue: QueueState): Generator<Run[]> {
+    for (const list of this.#highestFirst.after(queue.priorities, -Infinity, -1)) {
+      const { first, last } = this.#lists.of(list);
+      const middle = this.#middle.get(list);
+      yield middle === NONE ? [first, last] : [first, this.runs.inQueue.previous.get(middle) || first, middle, last];
+    }
+  }
+
   /** In the order that pulls from this end would take them. */
   *runsOf(queue: QueueState, end: End): Generator<Run> {
     const step = end === 'front' ? this.runs.inQueue.next : this.runs.inQueue.previous;
     for (const { first, last } of this.lists(queue))
       for (let run = end === 'front' ? first : last; run !== NONE; run = step.get(run)) yield run;
+  }
+
+  #noteAdded(list: Row, run: Run): void {
+    const { position, inQueue } = this.runs;
+    if (position.get(run) >= 0 && inQueue.next.get(run) === this.#middle.get(list)) this.#middle.set(list, run);
   }
 
   #find({ priorities, topPriority }: QueueState, priority: number): Row {

@@ -34,6 +34,8 @@ export class MessageIndex {
   nextId = Math.max(Date.now(), 1) * 1000;
   /** The length of its queue's name, summed over all runs. A log needs it to know its own size. */
   nameBytes = 0;
+  /** How many messages have a failure stored. */
+  failures = 0;
   readonly #numbered = new Numbered<QueueState>();
   readonly #idle = new Set<QueueState>();
 
@@ -84,6 +86,7 @@ export class MessageIndex {
   /** The row of a failure, whose bytes have yet to be located. */
   createFailure(id: number, failedAt: number, errorBytes: number, bytes: number): Run {
     const failure = this.#addRow(id, 1, bytes);
+    this.failures++;
     this.runs.state.set(failure, FAILURE);
     this.runs.failedAt.set(failure, failedAt);
     this.runs.errorBytes.set(failure, errorBytes);
@@ -195,6 +198,7 @@ export class MessageIndex {
 
   /** Forgets a row that is in no queue. */
   removeRow(row: Run): void {
+    if (this.runs.state.get(row) === FAILURE) this.failures--;
     this.storage.free(row);
     this.runs.table.remove(row);
     this.budget.countBuffers(-RUN_BYTES);

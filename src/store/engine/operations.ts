@@ -20,10 +20,8 @@ export class Operations {
 
   constructor(private readonly parts: Parts) {}
 
-  /** Without a name, the lock on any queue. */
-  lockOn(queue?: string): Promise<unknown> | undefined {
-    if (this.#locks.size === 0) return undefined;
-    return queue === undefined ? this.#locks.values().next().value : this.#locks.get(queue);
+  lockOn(queue: string): Promise<unknown> | undefined {
+    return this.#locks.size === 0 ? undefined : this.#locks.get(queue);
   }
 
   begin(): void {

@@ -1,6 +1,7 @@
 import { NONE } from '../../base/table.js';
 import { type Batch, reversed, sizeOf } from '../../protocol/batch.js';
-import { type Keys, valueAt } from '../../protocol/per-message.js';
+import { groupAt, type Keys, valueAt } from '../../protocol/per-message.js';
+import { canNeverFit } from '../../protocol/reply.js';
 import { areAlike, hasGroup, hasKey, hasName, mayDiffer } from '../push-params.js';
 import { type PushParams, queueIsFull } from '../store.js';
 import type { Backing } from './backing.js';
@@ -8,7 +9,7 @@ import { roomForGroups } from './group-index.js';
 import { type MessageIndex, QUEUE_BYTES } from './message-index.js';
 import type { QueueState } from './queue-state.js';
 import type { Rules } from './rules.js';
-import { CHUNK_BYTES, HELD, LEASED, MAX_RUN_BYTES, RUN_BYTES, type Run } from './runs.js';
+import { CHUNK_BYTES, DELAYED, HELD, LEASED, MAX_RUN_BYTES, RUN_BYTES, type Run } from './runs.js';
 import type { States } from './states.js';
 import { roomForTexts } from './text-index.js';
 import type { Turns } from './turns.js';
@@ -39,16 +40,21 @@ export class Pushes {
     // A push that stores nothing succeeds even when the store is full.
     if (from === batch.count) return;
     this.#checkLength(name, known, batch.count, params);
-    this.#admit(known, batch, params);
+    try {
+      this.#admit(known, batch, params);
+    } catch (error) {
+      if (!canNeverFit(error)) this.states.crowd();
+      throw error;
+    }
     const queue = this.index.open(name);
     let stored = 0;
     while (from < batch.count) {
       let to = mayDiffer(params) ? from + 1 : batch.count;
       if (!hasName(params, from)) while (to < batch.count && areAlike(params, from, to)) to++;
       const holder = replace || stored > 0 ? this.#holderOf(queue, keys, from) : NONE;
-      const isSuccessor = holder !== NONE && replace === true && this.#makeWay(holder);
+      const replaced = holder !== NONE && replace === true ? this.#makeWay(holder, params, from) : NONE;
       if (holder !== NONE && !replace) from = to;
-      for (stored += to - from; from < to; ) from += this.#store(queue, batch, from, to, params, isSuccessor);
+      for (stored += to - from; from < to; ) from += this.#store(queue, batch, from, to, params, replaced);
     }
     this.states.count(queue, 'pushed', stored);
   }
@@ -64,12 +70,32 @@ export class Pushes {
     return state === LEASED || state === HELD;
   }
 
-  /** Removes what a push with this holder's key replaces. Returns whether the holder stays, because someone has taken it. */
-  #makeWay(holder: Run): boolean {
-    const stays = this.#isTaken(holder);
-    const replaced = stays ? this.index.keys.successorOf(holder) : holder;
-    if (replaced !== NONE) this.rules.drop(replaced);
-    return stays;
+  /**
+   * Removes what a push with this holder's key replaces. Returns the holder if it stays: for good, because someone
+   * has taken it, or until the new message has its place.
+   */
+  #makeWay(holder: Run, params: PushParams, at: number): Run {
+    if (this.#isTaken(holder)) {
+      const successor = this.index.keys.successorOf(holder);
+      if (successor !== NONE) this.rules.drop(successor);
+      return holder;
+    }
+    if (this.#keepsPlace(holder, params, at)) {
+      this.index.keys.remove(holder);
+      return holder;
+    }
+    this.rules.drop(holder);
+    return NONE;
+  }
+
+  #keepsPlace(holder: Run, { end, delayMs, priority, groups }: PushParams, at: number): boolean {
+    const { runs, extras, groups: known } = this.index;
+    if (runs.state.get(holder) === DELAYED || valueAt(delayMs, at) > 0) return false;
+    if (valueAt(priority, at) !== runs.priority.get(holder)) return false;
+    const [group, wanted] = [extras.groupOf(holder), groupAt(groups, at)];
+    // A push to the front asks for a place, except in a group, where no push can.
+    if (group === NONE) return wanted === undefined && end === 'back';
+    return wanted !== undefined && known.names.viewOf(group).equals(wanted);
   }
 
   /** Only the messages that would make the queue longer count. */
@@ -77,13 +103,17 @@ export class Pushes {
     const maxLength = (queue ? queue.limits : this.index.limits.get(name))?.settings.maxLength;
     if (maxLength === undefined || (queue?.size ?? 0) + count <= maxLength) return;
     const newKeys = new Set<string>();
-    for (let i = 0, unkeyed = 0; i < count; i++) {
+    let unkeyed = 0;
+    for (let i = 0; i < count && unkeyed + newKeys.size <= maxLength; i++) {
       const holder = this.#holderOf(queue, keys, i);
       if (!hasKey(keys, i)) unkeyed++;
       else if (holder === NONE || (replace && this.#isTaken(holder) && !this.index.runs.hasSuccessor.get(holder)))
         newKeys.add(keys.bytes.toString('latin1', keys.offsets[i], keys.offsets[i + 1]));
-      if (unkeyed + newKeys.size > Math.max(maxLength - (queue?.size ?? 0), 0)) throw queueIsFull(maxLength);
     }
+    const growth = unkeyed + newKeys.size;
+    if (growth <= Math.max(maxLength - (queue?.size ?? 0), 0)) return;
+    if (queue !== undefined && growth <= maxLength) this.states.crowd(queue);
+    throw queueIsFull(maxLength);
   }
 
   #admit(queue: QueueState | undefined, batch: Batch, params: PushParams): void {
@@ -96,15 +126,15 @@ export class Pushes {
     const [names, nameBytes] = Buffer.isBuffer(groups) ? [1, groups.length] : [count, lengthOf(groups, count)];
     const forTexts = (keys ? roomForTexts(count, keyBytes) : 0) + (groups ? roomForGroups(count, names, nameBytes) : 0);
     const inMemory = this.backing.keepsBytesInMemory;
-    this.index.budget.admit(
-      count * 2 + runs * RUN_BYTES + forTexts + (inMemory ? bytes : 0),
-      (inMemory ? chunks * CHUNK_BYTES : 0) + (queue?.size ? 0 : QUEUE_BYTES),
-    );
+    const buffers = count * 2 + runs * RUN_BYTES + forTexts + (inMemory ? bytes : 0);
+    const objects = (inMemory ? chunks * CHUNK_BYTES : 0) + (queue?.size ? 0 : QUEUE_BYTES);
+    if (buffers + objects > this.index.budget.room) this.backing.reclaim(buffers + objects);
+    this.index.budget.admit(buffers, objects);
     this.backing.admit(bytes + keyBytes + nameBytes * (count / names), count, runs);
   }
 
-  /** Stores as many of some like messages as go into one run, and returns how many. */
-  #store(queue: QueueState, batch: Batch, from: number, to: number, params: PushParams, isSuccessor: boolean): number {
+  /** Stores as many of some like messages as go into one run, and returns how many. `holder` is what `#makeWay` returned. */
+  #store(queue: QueueState, batch: Batch, from: number, to: number, params: PushParams, holder: Run): number {
     const { index, states, backing } = this;
     const { runs } = index;
     const { end, keys, groups } = params;
@@ -116,6 +146,7 @@ export class Pushes {
     const delayMs = valueAt(params.delayMs, from);
     const ttlMs = valueAt(params.ttlMs, from);
 
+    const isSuccessor = holder !== NONE && this.#isTaken(holder);
     const isPlain = end === 'back' && delayMs === 0 && ttlMs === Infinity && !hasName(params, from);
     let run = isPlain ? states.lines.lastOf(queue, priority) : NONE;
     if (run !== NONE && backing.adjoins(run) && this.#continues(run, queue, id)) {
@@ -140,10 +171,12 @@ export class Pushes {
         else index.groups.add(run, groups.bytes, groups.offsets[from], groups.offsets[from + 1]);
       }
       if (delayMs > 0 || isSuccessor) states.makeDelayed(run, false);
-      else this.turns.enqueue(run, end);
+      else if (holder === NONE) this.turns.enqueue(run, end);
+      else this.turns.standIn(holder, run);
     }
     if (end === 'back' || count === 1) backing.add(run, batch, from, count);
     else backing.add(run, reversed(batch.bytes, batch.offsets, from, from + count), 0, count);
+    if (holder !== NONE && !isSuccessor) this.rules.drop(holder);
     return count;
   }
 

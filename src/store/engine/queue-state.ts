@@ -18,6 +18,8 @@ export class QueueState {
   ready = 0;
   delayed = 0;
   leased = 0;
+  /** A push has been refused, so a pull that is gathering must make do with what it has. */
+  isCrowded = false;
   /** For a backing: the chunk that this queue's pushes are added to. */
   openChunk: Chunk | undefined = undefined;
   /** Ids set aside for this queue, so that its runs stay whole while others are pushed to. */

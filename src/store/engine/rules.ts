@@ -3,32 +3,22 @@ import type { End } from '../../base/ends.js';
 import { NONE } from '../../base/table.js';
 import { deadQueueOf } from '../../protocol/names.js';
 import type { Totals } from '../../protocol/stats.js';
-import type { LeaseParams, ReleaseParams, TakeParams } from '../store.js';
+import { cutError } from '../headroom.js';
+import type { LeaseParams, ReleaseParams } from '../store.js';
 import type { Backing } from './backing.js';
 import type { Configuration } from './configuration.js';
+import type { FailureRoom } from './failure-room.js';
 import { newSeed } from './leases.js';
 import type { KeyFate, MessageIndex } from './message-index.js';
 import type { QueueState } from './queue-state.js';
-import { DELAYED, HELD, LEASED, type Run, type Runs } from './runs.js';
+import { DELAYED, LEASED, type Run, type Runs } from './runs.js';
 import type { States } from './states.js';
 import type { Turns } from './turns.js';
-
-export interface Taken {
-  readonly runs: Run[];
-  count: number;
-  bytes: number;
-  capped: boolean;
-}
-
-export function nothingTaken(): Taken {
-  return { runs: [], count: 0, bytes: 0, capped: false };
-}
 
 /** Work on many runs is done this many at a time, with a turn of the event loop in between. */
 export const SLICE = 1000;
 export const LEASE_EXPIRED = 'the lease expired';
 export const EXPIRY: ReleaseParams = { delayMs: 0, error: LEASE_EXPIRED, outcome: 'retry' };
-const SHORT_ERROR_LENGTH = 100;
 
 /**
  * How messages move between states, for memory and disk alike:
@@ -50,6 +40,7 @@ export class Rules {
     private readonly states: States,
     private readonly turns: Turns,
     private readonly configuration: Configuration,
+    private readonly room: FailureRoom,
     private readonly backing: Backing,
   ) {
     this.#runs = index.runs;
@@ -74,47 +65,6 @@ export class Rules {
     const isOverdue = this.isBehind && this.states.timers.timeOf(run) <= this.now;
     if (isOverdue) this.#fire(run);
     return isOverdue;
-  }
-
-  /** Takes ready messages out of line, holds them, and adds them to `taken`. False if it stopped for a slice's end. */
-  take(
-    queue: QueueState,
-    { count, bytes, atLeastOne, end }: TakeParams,
-    taken: Taken,
-    purpose: LeaseParams | 'pull' | 'move',
-  ): boolean {
-    const runs = this.#runs;
-    const lease = typeof purpose === 'string' ? undefined : purpose;
-    for (let left = SLICE; taken.count < count && !taken.capped; left--) {
-      let run = this.states.lines.next(queue, end);
-      if (run === NONE) break;
-      if (left === 0) return false;
-      if (this.fireIfOverdue(run)) continue;
-      const permitted = purpose === 'move' ? Infinity : this.#permitted(queue, taken, lease);
-      if (permitted === 0) {
-        // What a pull has in hand is not kept waiting for the rate, since that would bunch it with later ones.
-        taken.capped = !queue.limits?.settings.paused && (taken.count > 0 || !atLeastOne);
-        break;
-      }
-      const allowed = lease === undefined ? Infinity : this.#mostToLease(run, queue, taken.count, lease);
-      const most = Math.min(runs.count.get(run), count - taken.count, allowed, permitted);
-      let fitting = this.index.countThatFits(run, end, most, bytes - taken.bytes);
-      taken.capped = fitting < most || allowed === 0;
-      if (fitting === 0 && (taken.count > 0 || !atLeastOne || allowed === 0)) break;
-      fitting ||= 1;
-      if (fitting === runs.count.get(run)) this.states.makeHeld(run);
-      else {
-        run = this.index.split(run, fitting, end);
-        runs.state.set(run, HELD);
-        queue.ready -= fitting;
-      }
-      // So that one pull can have several of a group.
-      if (lease === undefined) this.turns.pass(run);
-      taken.runs.push(run);
-      taken.count += fitting;
-      taken.bytes += runs.bytes.get(run);
-    }
-    return true;
   }
 
   /** Puts held runs back where they were, unless they have been replaced. */
@@ -167,12 +117,13 @@ export class Rules {
   release(leased: Run[], { delayMs, error, stack, outcome }: ReleaseParams): void {
     const runs = this.#runs;
     const returning: Run[] = [];
+    let left = leased.length;
     for (const run of leased) {
       const queue = this.index.queueOf(run);
       this.states.makeHeld(run);
       if (outcome === 'refund') runs.attempts.add(run, -1);
       else runs.expiresAt.set(run, Infinity);
-      if (error !== undefined) this.#recordFailure(run, error, stack ?? '');
+      if (error !== undefined) this.#recordFailure(run, error, stack ?? '', left--);
       if (outcome === 'dead' ? !queue.isDead : outcome === 'retry' && runs.isLastAttempt.get(run)) {
         this.states.count(queue, 'dead', 1);
         this.#move(run, deadQueueOf(queue.name), 'former');
@@ -184,13 +135,16 @@ export class Rules {
       }
       if (outcome !== 'refund') this.states.count(queue, 'retried', 1);
       if (delayMs === 0) returning.push(run);
-      else {
-        runs.dueAt.set(run, this.now + delayMs);
-        this.states.makeDelayed(run, true);
-        this.backing.changed(run);
-      }
+      else this.postpone(run, delayMs);
     }
     for (const run of returning.reverse()) this.#enqueue(run, runs.endOf(run));
+  }
+
+  /** Delays a held run, which then returns to the head of its queue. */
+  postpone(run: Run, delayMs: number): void {
+    this.#runs.dueAt.set(run, this.now + delayMs);
+    this.states.makeDelayed(run, true);
+    this.backing.changed(run);
   }
 
   /** Removes a held run. */
@@ -213,9 +167,11 @@ export class Rules {
   succeed(run: Run): void {
     this.states.makeHeld(run);
     this.#runs.isSuccessor.set(run, false);
-    if (this.#runs.dueAt.get(run) <= this.now) this.turns.enqueue(run, this.#runs.endOf(run));
-    else this.states.makeDelayed(run, false);
-    this.backing.changed(run);
+    if (this.#runs.dueAt.get(run) <= this.now) this.#enqueue(run, this.#runs.endOf(run));
+    else {
+      this.states.makeDelayed(run, false);
+      this.backing.changed(run);
+    }
   }
 
   /** Ends a run's delay now. A successor still waits for the lease before it. */
@@ -238,14 +194,6 @@ export class Rules {
           this.states.soonestFirst.firstAfter(queue.delayedRuns, -Infinity),
       );
     return before - queue.size;
-  }
-
-  /** Moves a slice of at most `count` dead letters, and returns how many. */
-  redrive(dead: QueueState, name: string, count: number): number {
-    const taken = nothingTaken();
-    this.take(dead, { count, bytes: Infinity, atLeastOne: true, end: 'front' }, taken, 'move');
-    for (const run of taken.runs) this.revive(run, name, 'dropped');
-    return taken.count;
   }
 
   /** Sends a held dead letter back, to begin afresh. */
@@ -278,33 +226,12 @@ export class Rules {
     else this.states.setExpiry(run);
   }
 
-  /** How many more messages a queue's settings let a pull or a reserve have. */
-  #permitted(queue: QueueState, taken: Taken, lease: LeaseParams | undefined): number {
-    const { limits } = queue;
-    if (limits === undefined) return Infinity;
-    const { paused, concurrency = Infinity } = limits.settings;
-    const slots = lease === undefined ? Infinity : concurrency - queue.leased - taken.count;
-    return paused || slots <= 0 ? 0 : Math.min(slots, this.configuration.rateLeft(queue, limits, this.now));
-  }
-
-  /**
-   * How many of a run's messages a `reserve` may have after `before` others. A suspect's leases keep running out.
-   * Under a limit nothing is fetched ahead, since that would take other workers' share and bunch the starts.
-   */
-  #mostToLease(run: Run, queue: QueueState, before: number, { maxAttempts, slots }: LeaseParams): number {
-    if (slots === undefined) return Infinity;
-    const attempts = this.#runs.attempts.get(run);
-    const isLast = attempts + 1 >= maxAttempts && !queue.isDead;
-    const isSuspect = this.#runs.hasLeaseExpired.get(run) && attempts >= (isLast ? 1 : 2);
-    const isLimited = (queue.limits?.settings.rate ?? queue.limits?.settings.concurrency) !== undefined;
-    return isSuspect ? 0 : isLast || isLimited ? Math.max(slots - before, 0) : Infinity;
-  }
-
-  #recordFailure(run: Run, fullError: string, fullStack: string): void {
+  /** `failing` leases are ending together. */
+  #recordFailure(run: Run, fullError: string, stack: string, failing: number): void {
     const runs = this.#runs;
-    const isCut = this.backing.isShortOfRoom;
-    const error = isCut ? fullError.slice(0, SHORT_ERROR_LENGTH).toWellFormed() : fullError;
-    const text = Buffer.from(isCut ? error : error + fullStack);
+    const length = this.room.errorLength(fullError.length + stack.length, failing);
+    const error = length === undefined ? fullError : cutError(fullError, length);
+    const text = Buffer.from(length === undefined ? error + stack : error);
     const failure = this.index.createFailure(runs.id.get(run), this.now, Buffer.byteLength(error), text.length);
     this.index.clearFailure(run);
     runs.failure.set(run, failure);
@@ -313,6 +240,7 @@ export class Rules {
   }
 
   #enqueue(run: Run, end: End): void {
+    this.#runs.readyAt.set(run, this.now);
     this.turns.enqueue(run, end);
     this.backing.changed(run);
   }

@@ -58,6 +58,8 @@ export class Runs {
   /** When its delay ends. A leased run has none, and keeps the length of its lease there. */
   readonly dueAt = this.table.floatColumn(32);
   readonly leaseMs = this.dueAt;
+  /** A ready run keeps there when it became ready. */
+  readonly readyAt = this.dueAt;
   /** Its children in one of its queue's trees. They lie beside `dueAt`, so that a step of a search reads one line of the processor's cache. */
   readonly left = this.table.intColumn(40);
   readonly right = this.table.intColumn(44);

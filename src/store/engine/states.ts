@@ -19,6 +19,8 @@ export class States {
   readonly newestFirst: Trees;
   /** Queues that may have something to deliver now, for the engine to announce. */
   readonly woken: QueueState[] = [];
+  /** What waiting pulls have gathered, with its queue. */
+  readonly gathering = new Map<Run[], QueueState>();
   /** Of all queues. */
   leased = 0;
   readonly #runs: Runs;
@@ -55,6 +57,26 @@ export class States {
     if (queue.isDead) queue.deadRuns = this.newestFirst.add(queue.deadRuns, run);
     this.#runs.state.set(run, READY);
     queue.ready += this.#runs.count.get(run);
+    this.setExpiry(run);
+    this.wake(queue);
+  }
+
+  /** Right beside a ready run of one, which it is about to replace. */
+  makeReadyBeside(old: Run, run: Run): void {
+    const runs = this.#runs;
+    const { extras, groups } = this.index;
+    const queue = this.index.queueOf(run);
+    runs.position.set(run, runs.position.get(old));
+    runs.readyAt.set(run, runs.readyAt.get(old));
+    runs.state.set(run, runs.state.get(old));
+    if (runs.state.get(old) === BEHIND) {
+      groups.behind.insertAfter(extras.groupOf(run), old, run);
+      queue.behindRuns = this.byTurn.add(queue.behindRuns, run);
+    } else {
+      this.lines.addBefore(queue, old, run);
+      if (queue.isDead) queue.deadRuns = this.newestFirst.add(queue.deadRuns, run);
+    }
+    queue.ready++;
     this.setExpiry(run);
     this.wake(queue);
   }
@@ -155,6 +177,22 @@ export class States {
   /** For a ready run. */
   setExpiry(run: Run): void {
     this.timers.set(run, this.expiryOf(run), false);
+  }
+
+  /** A push has found no room in a queue, or in the whole store. */
+  crowd(only?: QueueState): void {
+    for (const queue of this.gathering.values()) {
+      if (queue.isCrowded || (only !== undefined && queue !== only)) continue;
+      queue.isCrowded = true;
+      this.wake(queue);
+    }
+  }
+
+  endGathering(held: Run[]): void {
+    const queue = this.gathering.size === 0 ? undefined : this.gathering.get(held);
+    if (queue === undefined) return;
+    this.gathering.delete(held);
+    queue.isCrowded = false;
   }
 
   wake(queue: QueueState): void {

@@ -43,22 +43,36 @@ export class Turns {
     return isFree;
   }
 
-  /** If a run was the first of its group, the next joins the back of the line. */
-  pass(run: Run): void {
-    if (!this.index.runs.isFirstOfGroup.get(run)) return;
+  /** Puts a held run in the place of a ready one of the same priority and group, which is about to be removed. */
+  standIn(old: Run, run: Run): void {
+    const { runs, extras } = this.index;
+    const group = extras.groupOf(old);
+    if (group !== NONE) extras.turn.set(extras.of(run), extras.turnOf(old));
+    if (runs.isFirstOfGroup.get(old)) {
+      this.#stepDown(old);
+      this.tryToLead(run);
+    }
+    this.states.makeReadyBeside(old, run);
+  }
+
+  /** If a run was the first of its group, the next joins the line, at the other end than it was taken from. */
+  pass(run: Run, takenFrom?: End): void {
+    const { runs, extras } = this.index;
+    if (!runs.isFirstOfGroup.get(run)) return;
+    const from = takenFrom ?? (runs.attempts.get(run) > 0 ? runs.endOf(run) : 'front');
     this.#stepDown(run);
-    this.moveUp(this.index.extras.groupOf(run));
+    this.moveUp(extras.groupOf(run), from === 'front' ? 'back' : 'front');
   }
 
   /** For a group with no first. */
-  moveUp(group: Group): void {
+  moveUp(group: Group, end: End): void {
     const next = this.index.groups.behind.first.get(group);
     if (next === NONE) return;
     const queue = this.index.queueOf(next);
     queue.turn = Math.max(queue.turn, this.index.extras.turnOf(next));
     this.states.makeHeld(next);
     this.tryToLead(next);
-    this.states.makeReady(next, 'back');
+    this.states.makeReady(next, end);
     this.backing.changed(next);
   }
 

@@ -16,8 +16,9 @@ export class Block extends Chunk {
   usedBytes = 0;
   /** What this block counts for in the budget. */
   charged = 0;
-  /** Whether it is waiting to be repacked. */
+  /** Whether it is waiting to be repacked: soon, or when room is short. */
   isSparse = false;
+  isLoose = false;
 
   constructor(bytes: Buffer, expectedCount: number) {
     super();

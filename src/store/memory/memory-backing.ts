@@ -14,16 +14,22 @@ const BLOCKS_PER_SWEEP = 200;
 /** A larger message gets a block of its own, or too much of a shared one could go unused. */
 const MAX_SHARED_BYTES = BLOCK_BYTES / 4;
 
-function isSparse({ first, bytes, liveBytes }: Block): boolean {
-  return first !== NONE && bytes.length > MIN_SWEPT_BYTES && liveBytes < bytes.length / 4;
+/** Whether a block is worth repacking if less than this share of it is in use. */
+function usesLessThan({ first, bytes, liveBytes }: Block, share: number): boolean {
+  return first !== NONE && bytes.length > MIN_SWEPT_BYTES && liveBytes < bytes.length * share;
 }
 
 /** Keeps messages in blocks of memory, and sees to it that a few stragglers do not pin a whole block. */
 export class MemoryBacking implements Backing, Storage {
   readonly keepsBytesInMemory = true;
+  readonly storedBytes = 0;
+  readonly maxBytes = Infinity;
+  readonly isShortOfRoom = false;
   readonly #buffers: BufferPool;
   /** Most of these empty of their own accord before the sweep comes. */
   readonly #sparse = new Set<Block>();
+  /** These have less to give, and are repacked only when room is short. */
+  readonly #loose = new Set<Block>();
   readonly #sweeper = new Alarm(() => this.#sweep(), { holdsProcess: false });
   #prepared: Block | undefined;
   /** The failures of all queues share blocks. */
@@ -36,8 +42,12 @@ export class MemoryBacking implements Backing, Storage {
     this.#buffers = new BufferPool(budget.limit);
   }
 
-  get isShortOfRoom(): boolean {
-    return this.budget.room < -this.budget.limit / 4 - 2 ** 20;
+  reclaim(bytes: number): void {
+    let left = BLOCKS_PER_SWEEP;
+    for (const block of this.#loose) {
+      if (left-- === 0 || this.budget.room >= bytes) return;
+      this.#repack(block);
+    }
   }
 
   admit(): void {}
@@ -134,7 +144,12 @@ export class MemoryBacking implements Backing, Storage {
       if (cost === 0 || block.charged === 0) this.budget.countObjects(cost === 0 ? -CHUNK_BYTES : CHUNK_BYTES);
       block.charged = cost;
     }
-    if (isSparse(block) === block.isSparse) return;
+    if (usesLessThan(block, 7 / 8) !== block.isLoose) {
+      block.isLoose = !block.isLoose;
+      if (block.isLoose) this.#loose.add(block);
+      else this.#loose.delete(block);
+    }
+    if (usesLessThan(block, 1 / 4) === block.isSparse) return;
     block.isSparse = !block.isSparse;
     if (!block.isSparse) this.#sparse.delete(block);
     else if (this.#sparse.add(block).size === 1) this.#sweeper.setWithin(SWEEP_MS);

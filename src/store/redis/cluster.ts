@@ -3,17 +3,13 @@ import { pause } from '../../base/abort.js';
 import { messageOf } from '../../base/errors.js';
 import { askOnce, connectToNode, watchErrors } from './connect.js';
 import type { Topology, TopologyEvents } from './topology.js';
-import type { Address, RedisTarget } from './url.js';
+import { type Address, nameOf, type RedisTarget } from './url.js';
 
 type SlotRange = [first: number, last: number, ...nodes: [host: string | null, port: number, ...unknown[]][]];
 
 const MIN_REFRESH_GAP_MS = 100;
 /** A primary that has lost its slots gets this long to answer what it has been sent. */
 const RETIRE_MS = 1000;
-
-function nameOf({ host, port }: Address): string {
-  return `${host}:${port}`;
-}
 
 /**
  * The primaries of a Redis Cluster. ioredis has a cluster client, but it resends redirected commands

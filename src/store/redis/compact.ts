@@ -95,7 +95,7 @@ export function compact(shared: string, script: string, rare: readonly string[])
   const isVariable = findVariables(tokens);
   const declared = new Set([...source.matchAll(DECLARATIONS)].flatMap(([, ...names]) => names.join().split(/, ?/)));
   // `unpack` is also the global that the local of that name is set from.
-  const locals = [...countUses(tokens)].filter(([name]) => declared.has(name) && name !== 'unpack');
+  const locals = [...countUses(tokens)].filter(([name]) => declared.has(name) && WORD.test(name) && name !== 'unpack');
   for (const [i, [name]] of locals.sort((a, b) => b[1] - a[1]).entries()) replacements.set(name, shortName(i));
 
   const short = tokens.map((token, at) => (isVariable[at] && replacements.get(token)) || token);

@@ -132,12 +132,13 @@ export class Health {
 
   /** No script runs before this has passed. */
   async #inspect(primaries: (Redis | undefined)[]): Promise<void> {
-    const { topology, scripts, layout, logger } = this.#parts;
+    const { topology, scripts, layout, replication, logger } = this.#parts;
     const connected = primaries.filter((node): node is Redis => node?.status === 'ready');
     if (connected.length === 0) throw new NotSent();
     try {
       if (!this.#hasSeenSettings) await inspectSettings(connected, topology.isCluster, logger);
       this.#hasSeenSettings = true;
+      await replication?.inspect(connected);
       await layout.check();
       scripts.refusal = undefined;
     } catch (error) {

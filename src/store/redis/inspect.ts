@@ -5,7 +5,8 @@ import { inTime } from './errors.js';
 /** This Redis can never be used as it is set up. */
 export class Unusable extends Error {}
 
-const WILL_NOT_MEND = /WRONGPASS|NOAUTH|NOPERM|invalid password|DB index|cluster support disabled|certificate/i;
+const WILL_NOT_MEND =
+  /WRONGPASS|NOAUTH|NOPERM|invalid password|DB index|cluster support disabled|certificate|undeclared key/i;
 
 /** Being away is no reason not to start, but a wrong password is. */
 export function unusableFor(message: string): Unusable | undefined {

@@ -2,6 +2,9 @@
 // feed, which no name has, and the number of a shard that has a sooner schedule.
 import { SHARDS } from './keys.js';
 
+/** Or this, when Redis has had no memory for a push. */
+export const FULL_NOTIFICATION = '\nfull';
+
 export function scheduleNotification(shard: number): string {
   return `\n${shard}`;
 }

@@ -39,10 +39,13 @@ class PullClaim implements Claim, TakenRuns<Buffer> {
   count = 0;
   bytes = 0;
   capped = false;
+  isBarred = false;
+  isBounded = false;
   renewAt = performance.now() + HOLD_MS / RENEWALS_PER_HOLD;
 
   constructor(
     private readonly pulls: Pulls,
+    readonly queue: string,
     readonly shard: number,
     readonly end: End,
   ) {}
@@ -73,12 +76,14 @@ export class Pulls {
     private readonly wakeups: Wakeups,
     private readonly retries: Retries,
     private readonly totals: Totals,
-  ) {}
+  ) {
+    wakeups.onFull = () => this.#crowdAll();
+  }
 
   async take(queue: string, params: TakeParams, gathered: Claim | undefined): Promise<Claim> {
     const shard = shardOf(queue);
     const nonce = this.#newName();
-    const claim = (gathered as PullClaim | undefined) ?? new PullClaim(this, shard, params.end);
+    const claim = (gathered as PullClaim | undefined) ?? new PullClaim(this, queue, shard, params.end);
     const extra = (): Argument[] => {
       const holdWhen = claim.count > 0 ? 'always' : params.waitsForMore ? 'short' : '';
       if (claim.count > 0) this.#holding.add(claim);
@@ -86,7 +91,13 @@ export class Pulls {
     };
     const onLate = (runs: Run[]): void => this.#putBack(shard, runs);
     try {
-      await takeRuns(this.scripts, this.wakeups, { script: 'take', queue, params, extra, onLate }, claim);
+      const { details } = await takeRuns(
+        this.scripts,
+        this.wakeups,
+        { script: 'take', queue, params, extra, onLate },
+        claim,
+      );
+      claim.isBounded = details[0] === 1;
     } catch (error) {
       if (gathered === undefined) this.restore(claim);
       throw error;
@@ -157,6 +168,11 @@ export class Pulls {
         this.retries.add(() => this.scripts.run('restore', shard, args), 'what a cancelled pull had taken is lost');
       }
     }
+  }
+
+  #crowdAll(): void {
+    for (const queue of new Set([...this.#holding].map((claim) => claim.queue)))
+      this.scripts.run('crowd', shardOf(queue), [queue]).catch(ignore);
   }
 
   #newName(): string {

@@ -4,6 +4,7 @@ import type { FailedMessages } from '../../protocol/reply.js';
 import type { Settings, SettingsChange } from '../../protocol/settings.js';
 import { noTotals, type WireStats } from '../../protocol/stats.js';
 import type { Census } from '../census.js';
+import { cutError, ERROR_CUTS } from '../headroom.js';
 import type { ListParams, Page, Target } from '../listing.js';
 import type { DueSchedules, Schedule } from '../schedules.js';
 import {
@@ -27,7 +28,7 @@ import { peek } from './peek.js';
 import { Pulls } from './pulls.js';
 import { Pushes } from './pushes.js';
 import { Replication } from './replication.js';
-import { reserve } from './reserve.js';
+import { Reserves } from './reserve.js';
 import { Retries } from './retries.js';
 import { SchedulePoller } from './schedule-poller.js';
 import { Schedules } from './schedules.js';
@@ -61,6 +62,7 @@ export class RedisStore implements Store {
   private readonly retries: Retries;
   private readonly pushes: Pushes;
   private readonly pulls: Pulls;
+  private readonly reserves: Reserves;
   private readonly scheduled: Schedules;
   private readonly poller: SchedulePoller;
 
@@ -73,7 +75,7 @@ export class RedisStore implements Store {
     });
     this.topology = topology;
     this.scripts = new Scripts(topology, sources, keys, this.totals, clock);
-    this.replication = replicas > 0 ? new Replication(topology, keys, replicas) : undefined;
+    this.replication = replicas > 0 ? new Replication(topology, keys, replicas, target) : undefined;
     const layout = new Layout(topology, this.scripts, keys, logger);
     this.health = new Health({ topology, scripts: this.scripts, layout, replication: this.replication, keys, logger });
     this.scheduled = new Schedules(this.scripts, this.replication);
@@ -82,6 +84,7 @@ export class RedisStore implements Store {
     this.pushes = new Pushes(this.scripts, this.replication);
     this.retries = new Retries(logger);
     this.pulls = new Pulls(this.scripts, this.wakeups, this.retries, this.totals);
+    this.reserves = new Reserves(this.scripts, this.wakeups, this.#refund);
   }
 
   static async open(options: RedisStoreOptions): Promise<RedisStore> {
@@ -117,7 +120,7 @@ export class RedisStore implements Store {
   }
 
   reserve(queue: string, params: TakeParams, lease: LeaseParams): Promise<Claim> {
-    return reserve(this.scripts, this.wakeups, { queue, params, lease, giveBack: this.#refund });
+    return this.reserves.reserve(queue, params, lease);
   }
 
   ack(receipts: string[]): Promise<string[]> {
@@ -125,7 +128,10 @@ export class RedisStore implements Store {
   }
 
   release(receipts: string[], { outcome, delayMs, error, stack }: ReleaseParams): Promise<string[]> {
-    const failure = error === undefined ? [] : stack === undefined ? [error] : [error, stack];
+    const failure =
+      error === undefined
+        ? []
+        : [error, stack ?? '', ...ERROR_CUTS.flatMap(({ level, length }) => [level, cutError(error, length)])];
     const args = [outcome, micros(delayMs), ...failure];
     // Each script puts its share at the head, so the last share goes first.
     return onLeases(this.scripts, 'release', args, receipts, outcome !== 'dead' && delayMs === 0);

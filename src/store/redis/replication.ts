@@ -4,23 +4,40 @@
 
 import { randomUUID } from 'node:crypto';
 import type { Redis } from 'ioredis';
-import { refusal } from '../../base/errors.js';
+import { messageOf, refusal } from '../../base/errors.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { plural } from '../../base/units.js';
 import { watchErrors } from './connect.js';
-import { inTime } from './errors.js';
+import { inTime, isReplyError } from './errors.js';
+import { Unusable } from './inspect.js';
 import type { Keys } from './keys.js';
 import type { Argument, Scripts } from './scripts.js';
+import { Sentinels } from './sentinels.js';
 import type { Topology } from './topology.js';
+import type { RedisTarget } from './url.js';
 
 const WAIT_MS = 1000;
 /** The DEL comes first because a full Redis lets a script go on once it has written. */
 const SET_MARKER = "redis.call('DEL', KEYS[1]) redis.call('SET', KEYS[1], 1, 'PX', 10000)";
 
+/** Why WAIT will never work here, if that is what its error means. */
+function refusalOfWait(error: unknown): string | undefined {
+  if (
+    !isReplyError(error) ||
+    /^(LOADING|BUSY|MASTERDOWN|CLUSTERDOWN|UNBLOCKED)\b|replica instances/.test(error.message)
+  )
+    return undefined;
+  return `this Redis refuses WAIT (${messageOf(error).trim().slice(0, 200)}); allow that command, or start without --redis-wait`;
+}
+
+function shortageOf(wanted: number): string {
+  return `--redis-wait asks for ${plural(wanted, 'replica')}, and fewer are answering`;
+}
+
 /** The replicas of one primary. */
 class Replicas {
-  /** The last WAIT found too few. */
-  areTooFew = false;
+  /** Why the last round could confirm nothing, if the next would fare the same. */
+  obstacle: string | undefined;
   readonly #waiter: Redis;
   #running: Promise<unknown> = Promise.resolve();
   /** The round that later writes will share, and the shards that it may put its marker in. */
@@ -29,6 +46,7 @@ class Replicas {
   constructor(
     private readonly primary: Redis,
     private readonly wanted: number,
+    private readonly sentinels: Sentinels | undefined,
   ) {
     this.#waiter = watchErrors(primary.duplicate({ enableOfflineQueue: true, autoResubscribe: false }), ignore);
   }
@@ -67,28 +85,48 @@ class Replicas {
   async #wait(marker: string): Promise<object | undefined> {
     const { stream } = this.primary;
     await inTime(this.primary.eval(SET_MARKER, 1, marker));
-    const answers = Promise.all([this.#waiter.del(marker), this.#waiter.wait(this.wanted, WAIT_MS)]);
-    const [deleted, count] = await inTime(answers);
+    const deletion = this.#waiter.del(marker);
+    const replicated = this.#waiter.wait(this.wanted, WAIT_MS);
+    replicated.catch((error) => (this.obstacle = refusalOfWait(error) ?? this.obstacle));
+    const [deleted, count, isReplaced] = await inTime(
+      Promise.all([deletion, replicated, this.sentinels?.areReplacing(this.primary)]),
+    );
     if (deleted === 0) {
       // After a failover, the two connections can lead to different nodes.
       this.#waiter.disconnect(true);
       return undefined;
     }
-    this.areTooFew = count < this.wanted;
-    return this.areTooFew ? undefined : stream;
+    this.obstacle = isReplaced
+      ? 'the sentinels are failing Redis over'
+      : count < this.wanted
+        ? shortageOf(this.wanted)
+        : undefined;
+    return this.obstacle === undefined ? stream : undefined;
   }
 }
 
 /** Confirms pushes and schedules only once enough replicas have them. */
 export class Replication {
   readonly #byPrimary = new Map<Redis, Replicas>();
+  readonly #sentinels: Sentinels | undefined;
   #isClosed = false;
 
   constructor(
     private readonly topology: Topology,
     private readonly keys: Keys,
     private readonly wanted: number,
-  ) {}
+    target: RedisTarget,
+  ) {
+    if (target.topology === 'sentinel') this.#sentinels = new Sentinels(target);
+  }
+
+  /** Throws if a primary refuses WAIT, as some hosted ones do. */
+  async inspect(primaries: Redis[]): Promise<void> {
+    for (const reason of await inTime(
+      Promise.all(primaries.map((node) => node.wait(0, 1).then(ignore, refusalOfWait))),
+    ))
+      if (reason) throw new Unusable(reason);
+  }
 
   async confirmed<R>(
     shard: number,
@@ -97,8 +135,8 @@ export class Replication {
   ): Promise<R> {
     const prefix = this.keys.shard(shard);
     const expected = this.topology.primaryOf(prefix);
-    if (expected !== undefined && this.#byPrimary.get(expected)?.areTooFew)
-      throw refusal('unavailable', `${this.#shortage}; the ${what} was not stored`);
+    const obstacle = expected && this.#byPrimary.get(expected)?.obstacle;
+    if (obstacle !== undefined) throw refusal('unavailable', `${obstacle}; the ${what} was not stored`);
     let sent: { primary: Redis; stream: object } | undefined;
     const result = await write((primary) => {
       sent = { primary, stream: primary.stream };
@@ -108,12 +146,12 @@ export class Replication {
     throw refusal('unavailable', `the ${what} did not reach ${plural(this.wanted, 'replica')} in time; ${fate}`);
   }
 
-  /** Throws unless a push to the shard would be confirmed. Only this can end a shortage, since no push is tried during one. */
+  /** Throws unless a push to the shard would be confirmed. Only this can find that an obstacle has gone, since no push is tried meanwhile. */
   async check(shard: number): Promise<void> {
     const prefix = this.keys.shard(shard);
     const primary = this.topology.primaryOf(prefix);
-    if (primary === undefined || (await this.#replicasOf(primary).confirm(prefix)) === undefined)
-      throw new Error(this.#shortage);
+    const replicas = primary && this.#replicasOf(primary);
+    if ((await replicas?.confirm(prefix)) === undefined) throw new Error(replicas?.obstacle ?? shortageOf(this.wanted));
   }
 
   /** Lets go of every primary but these. */
@@ -128,10 +166,7 @@ export class Replication {
   close(): void {
     this.#isClosed = true;
     this.keepOnly(new Set());
-  }
-
-  get #shortage(): string {
-    return `--redis-wait asks for ${plural(this.wanted, 'replica')}, and fewer are answering`;
+    this.#sentinels?.close();
   }
 
   #replicasOf(primary: Redis): Replicas {
@@ -139,7 +174,7 @@ export class Replication {
     if (replicas === undefined) {
       if (this.#isClosed || primary.status !== 'ready')
         throw refusal('unavailable', 'Redis was lost before the push could be confirmed');
-      replicas = new Replicas(primary, this.wanted);
+      replicas = new Replicas(primary, this.wanted, this.#sentinels);
       this.#byPrimary.set(primary, replicas);
     }
     return replicas;

@@ -1,50 +1,80 @@
 import { randomBytes } from 'node:crypto';
+import { formatSize } from '../../base/units.js';
 import { EntryWriter } from '../entries.js';
+import { HELD_BACK_PAUSE_MS, Headroom, heldBack } from '../headroom.js';
 import type { Claim, LeaseParams, TakeParams } from '../store.js';
 import { indexesFrom } from './bodies.js';
-import { shardOf } from './keys.js';
+import { SHARDS, shardOf } from './keys.js';
 import { receiptOf } from './leases.js';
 import { type Argument, micros, type Scripts } from './scripts.js';
 import { type TakenRuns, takeRuns } from './take.js';
 import type { Wakeups } from './wakeups.js';
 
-interface Reservation {
-  readonly queue: string;
-  readonly params: TakeParams;
-  readonly lease: LeaseParams;
-  /** Ends the leases of a claim that is restored. */
-  giveBack(receipts: string[]): void;
+type Runs = TakenRuns<Buffer | number>['runs'];
+/** Empty unless Redis is full. The level is in millionths. */
+type Memory = [level?: number, maxmemory?: number, leased?: number];
+
+/** Visits each message, in the order of the reply. */
+function eachLease(
+  runs: Runs,
+  { end }: TakeParams,
+  visit: (run: Runs[number], index: number, id: number) => void,
+): void {
+  for (const run of runs) {
+    const firstId = Number(run.fields[0].toString());
+    for (const index of indexesFrom(end, run.messages.count)) visit(run, index, firstId + index);
+  }
 }
 
-/** The leases begin in Redis at once, so delivering the claim needs no further script. */
-export async function reserve(
-  scripts: Scripts,
-  wakeups: Wakeups,
-  { queue, params, lease, giveBack }: Reservation,
-): Promise<Claim> {
-  const { leaseMs, maxAttempts, slots } = lease;
-  const nonce = randomBytes(6).toString('hex');
-  const taken: TakenRuns<Buffer | number> = { runs: [], count: 0, bytes: 0, capped: false };
-  const slotsLeft = (): Argument => (slots === undefined ? '' : Math.max(slots - taken.count, 0));
-  const extra = (): Argument[] => [micros(leaseMs), maxAttempts, nonce, slotsLeft()];
-  await takeRuns(scripts, wakeups, { script: 'reserve', queue, params, extra }, taken).catch((error) => {
-    // Leases that are not handed over would each cost an attempt.
-    if (taken.count === 0) throw error;
-  });
-  const { runs, ...sizes } = taken;
-  const writer = new EntryWriter(sizes.count, sizes.bytes);
-  const receipts: string[] = [];
-  const shard = shardOf(queue);
-  for (const { fields, messages } of runs) {
-    const firstId = Number(fields[0].toString());
-    for (const index of indexesFrom(params.end, messages.count)) {
-      const receipt = receiptOf(shard, firstId + index, nonce);
-      receipts.push(receipt);
-      writer.id(firstId + index);
-      writer.receiptText(receipt);
+/** The leases begin in Redis at once, so delivering a claim needs no further script. */
+export class Reserves {
+  /** By shard, since those may be on different nodes. */
+  readonly #headrooms = Array.from({ length: SHARDS }, () => new Headroom());
+
+  constructor(
+    private readonly scripts: Scripts,
+    private readonly wakeups: Wakeups,
+    /** Ends leases that nobody has been given, with no attempt counted. */
+    private readonly giveBack: (receipts: string[]) => void,
+  ) {}
+
+  async reserve(queue: string, params: TakeParams, lease: LeaseParams): Promise<Claim> {
+    const { leaseMs, maxAttempts, slots, postponeMs } = lease;
+    const shard = shardOf(queue);
+    const headroom = this.#headrooms[shard];
+    const nonce = randomBytes(6).toString('hex');
+    const taken: TakenRuns<Buffer | number> = { runs: [], count: 0, bytes: 0, capped: false, isBarred: false };
+    const slotsLeft = (): Argument => (slots === undefined ? '' : Math.max(slots - taken.count, 0));
+    const postpone = postponeMs === undefined ? '' : micros(postponeMs);
+    const extra = (): Argument[] => [micros(leaseMs), maxAttempts, nonce, slotsLeft(), postpone, headroom.ceiling];
+    const giveBack = (runs: Runs): void => {
+      const receipts: string[] = [];
+      eachLease(runs, params, (_run, _index, id) => receipts.push(receiptOf(shard, id, nonce)));
+      this.giveBack(receipts);
+    };
+    const taking = { script: 'reserve', queue, params, extra, onLate: giveBack } as const;
+    const end = await takeRuns(this.scripts, this.wakeups, taking, taken).catch((error) => {
+      // Leases that are not handed over would each cost an attempt.
+      if (taken.count === 0) throw error;
+    });
+    const [millionths = 0, maxmemory = 0, leased = 0] = (end?.details ?? []) as Memory;
+    const { ceiling } = headroom;
+    headroom.noteLevel(millionths / 1e6, maxmemory);
+    if (taken.count === 0 && end?.why === 'full' && headroom.ceiling > ceiling)
+      return this.reserve(queue, params, lease);
+    const { runs, count, bytes, capped, isBarred } = taken;
+    const writer = new EntryWriter(count, bytes);
+    eachLease(runs, params, ({ fields, messages }, index, id) => {
+      writer.id(id);
+      writer.receiptText(receiptOf(shard, id, nonce));
       writer.attempt(fields[1] as number);
       writer.value(messages.bytes, messages.offsets[index], messages.offsets[index + 1] - 1);
-    }
+    });
+    const claim = { count, bytes, capped, isBarred, deliver: () => writer.items(), restore: () => giveBack(runs) };
+    if (count > 0 || end?.why !== 'full') return claim;
+    headroom.noteHeldBack(millionths / 1e6);
+    this.wakeups.wakeIn(shard, HELD_BACK_PAUSE_MS);
+    const shortage = heldBack(`Redis's maxmemory of ${formatSize(maxmemory)}`, 'maxmemory');
+    return { ...claim, shortage, isBarred: leased > 0 };
   }
-  return { ...sizes, deliver: () => writer.items(), restore: () => giveBack(receipts) };
 }

@@ -38,6 +38,8 @@ export class Scripts {
   refusal: QueueError | undefined = new NotSent();
   /** Hears of each push that failed for a reason other than a full Redis. */
   onPushFailure: (shard: number, error: unknown) => void = ignore;
+  /** Hears of the others, and of such ticks. */
+  onFull: () => void = ignore;
   /** Hears of each script that a shard turned away for not having this layout. */
   onUnmoved: (shard: number) => void = ignore;
   readonly #catchUp = new CatchUp(async (shard) => (await this.run<number>('advance', shard, [])) === 1);
@@ -65,7 +67,10 @@ export class Scripts {
     const prefix = this.keys.shard(shard);
     // Neither key exists. Two missing keys are what makes both ends of a slot's move refuse a script.
     const result = this.runOn<R>(name, [prefix, `${prefix}nothing`], args, options, shard);
-    if (name === 'push') result.catch((error) => hasCode(error, 'full') || this.onPushFailure(shard, error));
+    if (name === 'push' || name === 'tick')
+      result.catch((error) =>
+        hasCode(error, 'full') ? this.onFull() : name === 'push' && this.onPushFailure(shard, error),
+      );
     return result;
   }
 

@@ -4,7 +4,7 @@ import { compact } from './compact.js';
 
 const RULES = ['shard', 'states', 'groups', 'rules', 'finish'];
 const READING = [...RULES, 'reading'];
-const TAKING = [...READING, 'limits', 'slicing', 'taking'];
+const TAKING = [...READING, 'limits', 'memory', 'slicing', 'taking'];
 const TARGETS = [...READING, 'slicing', 'targets'];
 
 /** Each script, and the files of `lua/shared` that come between `start` and it. */
@@ -13,12 +13,13 @@ const SHARED = {
   advance: [...RULES, 'retiming'],
   configure: [...RULES, 'retiming'],
   restore: RULES,
+  crowd: RULES,
   take: TAKING,
   reserve: TAKING,
   redrive: TAKING,
   held: [...RULES, 'limits', 'leases'],
   ack: [...RULES, 'leases'],
-  release: [...RULES, 'leases'],
+  release: [...RULES, 'leases', 'memory'],
   extend: [...RULES, 'leases'],
   peek: READING,
   purge: READING,
@@ -48,7 +49,7 @@ const RARE = [
   ...['wake', 'mayGain', 'drop', 'load', 'set', 'timeOf', 'isExpired', 'countHeld', 'listLease', 'underName'],
   ...['succeed', 'setSuccessor', 'unlistFormerKey'],
   ...['groupOf', 'leadOrFollow', 'passTurn', 'saveGroups', 'isBehindFirst', 'isOvertaken'],
-  ...['settingsOf', 'permittedOf', 'noteDeliveries', 'countOf'],
+  ...['settingsOf', 'permittedOf', 'noteDeliveries', 'countOf', 'memoryLevel', 'standIn', 'crowd'],
 ];
 
 export type ScriptName = keyof typeof SHARED;

@@ -1,7 +1,7 @@
 import type { Redis } from 'ioredis';
 import { messageOf } from '../../base/errors.js';
 import { askOnce, connectThroughSentinels, connectToNode, watchErrors } from './connect.js';
-import type { RedisTarget } from './url.js';
+import { type RedisTarget, sentinelsOf } from './url.js';
 
 export interface TopologyEvents {
   /** A connection has become usable, or has closed. */
@@ -33,7 +33,7 @@ export class SinglePrimary implements Topology {
     watchErrors(this.#node, onError).on('ready', onChange).on('close', onChange);
     // ioredis does not say why a sentinel could not be used, so they are asked.
     this.#node.once('sentinelError', () => {
-      const sentinel = { ...target, db: 0, username: target.sentinelUsername, password: target.sentinelPassword };
+      const sentinel = sentinelsOf(target);
       Promise.any(target.nodes.map((address) => askOnce(sentinel, address, (node) => node.ping()))).catch(
         ({ errors }: AggregateError) => onError(errors.map(messageOf).join('; ')),
       );

@@ -18,6 +18,15 @@ export interface RedisTarget {
   readonly sentinelPassword: string | undefined;
 }
 
+export function nameOf({ host, port }: Address): string {
+  return `${host}:${port}`;
+}
+
+/** The same with the sentinels' own credentials. */
+export function sentinelsOf(target: RedisTarget): RedisTarget {
+  return { ...target, db: 0, username: target.sentinelUsername, password: target.sentinelPassword };
+}
+
 const URL_SHAPE = /^redis(s?)(?:[-+](sentinel|cluster))?:\/\/(?:(.*)@)?([^/?@]+)((?:\/[^/?@]*)*)(?:\?([^@]*))?$/is;
 
 /** No message repeats any of the URL, which may hold a password. */

@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { Alarm } from '../../base/alarm.js';
 import type { Logger } from '../../base/logger.js';
+import { ignore } from '../../base/maybe-promise.js';
 import type { StoreHost } from '../store.js';
 import { type Keys, shardOf } from './keys.js';
-import { shardOfNotification } from './notifications.js';
+import { FULL_NOTIFICATION, shardOfNotification } from './notifications.js';
 import type { SchedulePoller } from './schedule-poller.js';
 import type { Scripts } from './scripts.js';
 import { Subscriber } from './subscriber.js';
@@ -12,11 +13,15 @@ import type { Topology } from './topology.js';
 const BEAT_MS = 1000;
 /** Waiters look again this often, which heals a wake-up that was missed. */
 const BEATS_PER_LOOK = 2;
+const FULL_GAP_MS = 100;
 const MAX_REPORTED_QUEUES = 1000;
 
 /** Wakes this server's waiters for what happens elsewhere, and tells the other servers of them. */
 export class Wakeups {
   host: StoreHost | undefined;
+  /** Hears that Redis has had no memory for a push of any server. */
+  onFull: () => void = ignore;
+  readonly #fullAlarm = new Alarm(() => this.#announceFull(), { holdsProcess: false });
   readonly #name = randomUUID();
   readonly #alarms = new Map<number, Alarm>();
   readonly #subscriber: Subscriber;
@@ -26,7 +31,7 @@ export class Wakeups {
   #isStopped = false;
 
   constructor(
-    topology: Topology,
+    private readonly topology: Topology,
     private readonly scripts: Scripts,
     private readonly keys: Keys,
     poller: SchedulePoller,
@@ -34,13 +39,15 @@ export class Wakeups {
   ) {
     const onMessage = (notification: string): void => {
       const shard = shardOfNotification(notification);
-      if (shard === undefined) this.host?.wake(notification);
+      if (notification === FULL_NOTIFICATION) this.onFull();
+      else if (shard === undefined) this.host?.wake(notification);
       else poller.invalidate(shard);
     };
     const onSubscribed = (): void => {
       this.#wakeAll();
       poller.invalidate();
     };
+    scripts.onFull = () => this.#isStopped || this.#fullAlarm.setWithin(FULL_GAP_MS);
     this.#subscriber = new Subscriber(topology, keys, { onMessage, onSubscribed }, logger);
   }
 
@@ -76,7 +83,14 @@ export class Wakeups {
     this.#isStopped = true;
     clearInterval(this.#timer);
     this.#subscriber.close();
+    this.#fullAlarm.clear();
     for (const alarm of this.#alarms.values()) alarm.clear();
+  }
+
+  #announceFull(): void {
+    const published = this.topology.primaryOf(this.keys.waiters)?.publish(this.keys.wakeChannel, FULL_NOTIFICATION);
+    // Without Pub/Sub, other servers notice only while Redis stays full.
+    published?.then((listeners) => listeners === 0 && this.onFull(), this.onFull);
   }
 
   #beat(): void {

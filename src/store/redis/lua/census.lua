@@ -18,7 +18,7 @@ local sums, deep, cutoff = { 0, 0, 0, 0 }, {}, tonumber(ARGV[4])
 for _, queue in ipairs(names) do
   local stored = call('HMGET', P .. 'counts:' .. queue, 'ready', 'delayed', 'leased', 'bytes')
   local ready, delayed, leased = tonumber(stored[1] or 0), tonumber(stored[2] or 0), leasedOf(queue, stored[3])
-  local age = ready > 0 and now - oldestPush(queue) or 0
+  local age = ready > 0 and now - oldestReady(queue) or 0
   sums = { sums[1] + ready, sums[2] + delayed, sums[3] + leased, math.max(sums[4], age) }
   if ready + delayed + leased > cutoff then deep[#deep + 1] = { queue, tonumber(stored[4]), { ready, delayed, leased, age } } end
 end

@@ -26,7 +26,7 @@ if ARGV[3] == '' then names, cursor = nextPage(ARGV[5]) end
 for i, queue in ipairs(names) do
   local counts = P .. 'counts:' .. queue
   local leased = leasedOf(queue, call('HGET', counts, 'leased'))
-  rows[i] = { queue, now - oldestPush(queue), leased, replyOfSettings(queue), call('HGETALL', counts) }
+  rows[i] = { queue, now - oldestReady(queue), leased, replyOfSettings(queue), call('HGETALL', counts) }
 end
 result[#result] = { cursor, rows }
 return result

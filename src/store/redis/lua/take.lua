@@ -3,7 +3,8 @@
 -- They are also held if there is more to take than one script may, and under a rate, which counts only
 -- what is delivered.
 -- Returns why it stopped, the time to the next timer, and in one list three things for each run: its id
--- and nonce if it is held, or else its packed fields and "", and then its body.
+-- and nonce if it is held, or else its packed fields and "", and then its body. Last comes 1 if the queue has a `maxLength`.
+local isFull = isRedisFull()
 if not begin() then return finish('again') end
 local queue, front, taken = ARGV[3], ARGV[4] == 'front', {}
 local settings = isConfigured and settingsOf(queue) or {}
@@ -19,7 +20,8 @@ local holds = settings.rate or why == 'bound' or ARGV[8] == 'always' or (ARGV[8]
 for i, run in ipairs(runs) do
   if holds then
     if run == part then write(HSET, BODIES, run[ID], bodies[i]) end
-    run[STATE], run[NONCE], run[DUE], run[MAX_ATTEMPTS] = 'leased', ARGV[9], now + ARGV[10], FAR
+    -- A hold has no last attempt, so that field keeps when the run became ready.
+    run[STATE], run[NONCE], run[DUE], run[MAX_ATTEMPTS] = 'leased', ARGV[9], now + ARGV[10], readyAtOf(run)
     countHeld(run, 1)
     attach(run, true)
   else
@@ -27,4 +29,5 @@ for i, run in ipairs(runs) do
   end
   taken[i * 3 - 2], taken[i * 3 - 1], taken[i * 3] = holds and run[ID] or encode(run), holds and ARGV[9] or '', bodies[i]
 end
-return finish({ why, watch(queue, why, rateAllowsIn), taken })
+if why == 'empty' and isCrowded(queue, isFull) then why = 'limited' end
+return finish({ why, watch(queue, why, rateAllowsIn), taken, settings.maxLength and 1 or 0 })

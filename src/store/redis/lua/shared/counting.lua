@@ -1,17 +1,26 @@
 -- What `stats` and `census` share.
 
--- When the oldest ready message was pushed, judging by both ends of the few highest priorities,
--- and by the next to move up in a group.
-local function oldestPush(queue)
+-- When the oldest ready message became ready, judging by the few highest priorities and by the next to move up in a group.
+-- Those that have been in line longest lie where the ones that entered at the front meet the others.
+local function oldestReady(queue)
   local oldest, after = now, nil
+  local function note(run)
+    if run then oldest = math.min(oldest, readyAtOf(run)) end
+  end
   for _ = 1, 4 do
     local first, member = eachReady(queue, true, 1, after)()
     if not first then break end
+    local middle = sub(member, 1, 10) .. 'b'
     after = sub(member, 1, 10) .. '~'
-    oldest = math.min(oldest, first[PUSHED], eachReady(queue, false, 1, after)()[PUSHED])
+    note(first)
+    note((eachReady(queue, false, 1, after)()))
+    if sub(member, 11, 11) == 'a' then
+      note((eachReady(queue, true, 1, middle)()))
+      note((eachReady(queue, false, 1, middle)()))
+    end
   end
-  local behind = eachReady(queue, true, 1, '9', true)()
-  return behind and math.min(oldest, behind[PUSHED]) or oldest
+  note((eachReady(queue, true, 1, '9', true)()))
+  return oldest
 end
 
 -- The count of leases includes held messages, which no reply counts.

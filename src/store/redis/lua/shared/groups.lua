@@ -50,8 +50,9 @@ local function enqueue(run, front)
   attach(run)
 end
 
--- For a detached run that leaves its group. If it was the first, the next joins the back of the line.
-local function passTurn(run)
+-- For a detached run that leaves its group. If it was the first, the next joins the line, at the other end than it was taken from.
+local function passTurn(run, fromFront)
+  if fromFront == nil then fromFront = run[ATTEMPTS] == 0 or run[FRONT] end
   local group, groups = groupOf(run)
   local name, wasChanged = underName(run[GROUP]), groups.changed[run[GROUP]]
   groups.changed[run[GROUP]] = true
@@ -63,7 +64,7 @@ local function passTurn(run)
   local first = load(group[FIRST])
   groups.turn, groups.highest = math.max(groups.turn, first[TURN]), math.max(groups.highest or -FAR, first[PRIORITY])
   detach(first)
-  enqueue(first, false)
+  enqueue(first, not fromFront)
 end
 
 -- Puts back a run that a pull had taken. A later one that has moved up since makes way, unless it has been delivered.

@@ -17,6 +17,25 @@ local function holdersOf(queue, keys)
   return holdersOf(queue, keys)
 end
 
+-- Removes a holder that nobody has taken. If the run that replaces it may have its place, this puts it there, and returns true.
+local function standIn(holder, run, front)
+  local group = holder[GROUP] or false
+  -- A push to the front asks for a place, except in a group, where no push can.
+  if holder[STATE] ~= 'ready' or run[DUE] > now or holder[PRIORITY] ~= run[PRIORITY] or group ~= (run[GROUP] or false) or (front and not group) then
+    drop(holder)
+    return false
+  end
+  run[STATE], run[PLACE], run[FRONT], run[DUE] = 'ready', holder[PLACE], front, readyAtOf(holder)
+  if holder[JOINED] then
+    local own, groups = groupOf(holder)
+    run[JOINED], run[TURN], groups.changed[group] = holder[JOINED], holder[TURN], true
+    if own[FIRST] == holder[ID] then own[FIRST] = run[ID] end
+  end
+  drop(holder)
+  attach(run)
+  return true
+end
+
 -- `terms` has for each run its count, priority, delay, and its ttl, key and group or `false`. Its body is
 -- in `bodies`, after the first `skipped`. Ids begin at `id`. Returns nothing if all is well. Past the
 -- queue's `maxLength`, it stores nothing, or if the messages are `separate`, those that fit. It then returns
@@ -35,13 +54,16 @@ local function push(queue, id, front, replaces, separate, terms, bodies, skipped
   end
 
   if room and not separate then
-    local seen = {}
+    local seen, growth = {}, 0
     for at = 1, #terms, TERMS do
       local key = terms[at + 4]
-      if not seen[key] and makesLonger(key) then room = room - terms[at] end
+      if not seen[key] and makesLonger(key) then growth = growth + terms[at] end
       seen[key] = key
     end
-    if room < 0 then return { maxLength } end
+    if growth > room then
+      if growth <= maxLength then crowd(queue) end
+      return { maxLength }
+    end
     room = nil
   end
 
@@ -66,23 +88,25 @@ local function push(queue, id, front, replaces, separate, terms, bodies, skipped
       for field = #run, FAILED, -1 do run[field] = nil end
       if group then set(run, GROUP, group) end
       if key and replaces then set(run, REPLACES, true) end
+      run[ID], run[STATE], run[COUNT], run[BYTES] = name, 'delayed', count, #body - count
+      run[PRIORITY], run[PLACE], run[DUE], run[EXPIRES], run[KEY] = priority, false, now + delay, ttl and now + ttl, key
       holder = holder and load(holder)
+      local isPlaced = false
       if holder and holder[STATE] == 'leased' then
         if holder[SUCCESSOR] then drop(load(holder[SUCCESSOR])) end
         setSuccessor(holder[ID], name)
         set(run, HOLDER, holder[ID])
       elseif key then
-        if holder then drop(holder) end
+        isPlaced = holder and standIn(holder, run, front)
         holders[key] = name
         write(HSET, keysOf[queue].keys, key, name)
       end
       write(HSET, BODIES, name, body)
-      run[ID], run[STATE], run[COUNT], run[BYTES] = name, 'delayed', count, #body - count
-      run[PRIORITY], run[PLACE], run[DUE], run[EXPIRES], run[KEY] = priority, false, now + delay, ttl and now + ttl, key
-      if delay > 0 or run[HOLDER] then attach(run) else enqueue(run, front) end
+      if delay > 0 or run[HOLDER] then attach(run) elseif not isPlaced then enqueue(run, front) end
       id = id + count
     end
   end
   if id > firstId then add(queue, 'pushed', id - firstId) end
+  if refused then crowd(queue) end
   return refused
 end

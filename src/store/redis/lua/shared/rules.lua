@@ -8,6 +8,13 @@ local function countHeld(run, sign)
   if call('HINCRBY', P .. 'held', run[QUEUE], text(sign * run[COUNT])) <= 0 then call('HDEL', P .. 'held', run[QUEUE]) end
 end
 
+-- A push has found no room. Pulls that are gathering the queue's messages look again, and hand them over.
+local function crowd(queue)
+  if heldOf(queue) == 0 then return end
+  call('SET', P .. 'crowded:' .. queue, '1', 'EX', '10')
+  woken[queue] = true
+end
+
 local function setSuccessor(holderId, id)
   local holder = load(holderId)
   set(holder, SUCCESSOR, id)
@@ -28,7 +35,9 @@ local function succeed(id)
   detach(run)
   run[HOLDER] = false
   write(HSET, keysOf[run[QUEUE]].keys, run[KEY], id)
-  if run[DUE] <= now then enqueue(run, run[FRONT]) else attach(run) end
+  if run[DUE] > now then return attach(run) end
+  run[DUE] = now
+  enqueue(run, run[FRONT])
 end
 
 -- Ends all that ties a detached run to its queue.
@@ -62,7 +71,7 @@ end
 local function move(run, queue, key, formerKey)
   leave(run)
   for field = #run, JOINED, -1 do run[field] = nil end
-  run[QUEUE], run[KEY] = queue, key or false
+  run[QUEUE], run[KEY], run[DUE] = queue, key or false, now
   set(run, ENTERED, now)
   if key then write(HSET, keysOf[queue].keys, key, run[ID]) end
   if formerKey then
@@ -95,7 +104,7 @@ local function release(runs, outcome, delay, reason, stack)
     else
       if outcome ~= 'refund' then add(run[QUEUE], 'retried', 1) end
       if delay == 0 then
-        returning[#returning + 1] = run
+        returning[#returning + 1], run[DUE] = run, now
       else
         run[STATE], run[DUE] = 'delayed', now + delay
         attach(run, true)
@@ -109,7 +118,7 @@ end
 local function unhold(run)
   detach(run)
   countHeld(run, -1)
-  run[STATE], run[NONCE], woken[run[QUEUE]] = 'ready', false, true
+  run[STATE], run[NONCE], run[DUE], woken[run[QUEUE]] = 'ready', false, math.min(run[MAX_ATTEMPTS], now), true
   if isExpired(run) then remove(run, 'expired') elseif run[SUCCESSOR] then remove(run) else putBack(run) end
 end
 

@@ -13,6 +13,9 @@ end
 
 local function isExpired(run) return (expiryOf(run) or FAR) <= now end
 
+-- When a ready run became so. An earlier version leaves there the end of its last lease.
+local function readyAtOf(run) return math.min(run[DUE], now) end
+
 -- When a run's timer is due, if it needs one. A successor's delay ends only with the lease before it.
 local function timeOf(run)
   if run[STATE] == 'leased' then return run[DUE] end

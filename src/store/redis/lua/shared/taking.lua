@@ -21,16 +21,17 @@ local function takePart(run, front, least, most, room)
 end
 
 -- Whether a message that has moved up in its group comes before this run, which was read earlier.
-local function isOvertaken(queue, front, run)
+local function isOvertaken(queue, run)
   local groups = rawget(groupsOf, queue)
   local highest = groups and groups.highest
-  if not highest or (run and (run[PRIORITY] > highest or (front and run[PRIORITY] == highest))) then return false end
+  if not highest or (run and run[PRIORITY] >= highest) then return false end
   groups.highest = nil
   return true
 end
 
 -- Takes ready runs out of line, with at most `permitted` messages. `mostOf`, if given, says how many of a
--- run's messages may follow those taken. For a pull, the next of a group moves up at once.
+-- run's messages may follow those taken, or is `false` if it has moved the run out of the way.
+-- For a pull, the next of a group moves up at once.
 -- Returns the runs, their bodies, why it stopped, and the last run again if its body is not stored.
 -- The reasons are "count", "bytes", "refused", "limited" by `permitted`, "empty", "behind" if it is empty
 -- only until timers have been applied, and "bound" if the caller should go on.
@@ -39,7 +40,7 @@ local function takeReady(queue, front, count, room, atLeastOne, permitted, isPul
   local nextRun = eachReady(queue, front, math.min(count, permitted + 1))
   repeat
     local run = nextRun()
-    if groupsOf and isOvertaken(queue, front, run) then
+    if groupsOf and isOvertaken(queue, run) then
       flush()
       nextRun = eachReady(queue, front, math.min(count, permitted + 1) - taken, nil, false, 1)
       run = nextRun()
@@ -47,19 +48,24 @@ local function takeReady(queue, front, count, room, atLeastOne, permitted, isPul
     if not run then break end
     local size, most = run[BYTES] + run[COUNT], (count < permitted and count or permitted) - taken
     if run[COUNT] < most then most = run[COUNT] end
-    if mostOf then most = math.min(most, mostOf(run, taken)) end
     if isBehind and isExpired(run) then
       wake(run)
+      most = false
+    elseif mostOf and most > 0 then
+      most = mostOf(run, taken, most)
+    end
+    if not most then
+      why = nil
     elseif most == 0 then
       why = taken == permitted and 'limited' or 'refused'
     elseif most < run[COUNT] or bytes + size > room then
       local fitting
       fitting, part, partBody = takePart(run, front, atLeastOne and taken == 0 and 1 or 0, most, room - bytes)
       why = fitting < most and 'bytes' or taken + most == count and 'count' or 'refused'
-      if isPull and part and part[JOINED] then passTurn(part) end
+      if isPull and part and part[JOINED] then passTurn(part, front) end
     else
       detach(run)
-      if isPull and run[JOINED] then passTurn(run) end
+      if isPull and run[JOINED] then passTurn(run, front) end
       local at = #runs + 1
       runs[at], ids[at], taken, bytes = run, run[ID], taken + most, bytes + size
       if taken == count then why = 'count' end
@@ -70,6 +76,11 @@ local function takeReady(queue, front, count, room, atLeastOne, permitted, isPul
   local bodies = read(BODIES, ids)
   runs[#runs + 1], bodies[#bodies + 1] = part, partBody
   return runs, bodies, why or isBehind and mayGain(queue) and 'behind' or 'empty', part
+end
+
+-- Whether pushes are refused while waiting pulls hold messages of the queue. Those must then make do with what they have.
+local function isCrowded(queue, isFull)
+  return heldOf(queue) > 0 and (isFull or call('EXISTS', P .. 'crowded:' .. queue) == 1)
 end
 
 -- For a caller that found the queue empty or at a limit: asks to be told of the next change. Returns the

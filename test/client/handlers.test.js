@@ -1,0 +1,67 @@
+import { cpSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import * as zenqueue from '../../dist/index.js';
+import { connect, outcome, tempDirectory, untilStats } from '../support/fixtures.js';
+
+async function secondCopy() {
+  const root = tempDirectory();
+  for (const path of ['dist', 'package.json'])
+    cpSync(new URL(`../../${path}`, import.meta.url), join(root, path), { recursive: true });
+  return import(pathToFileURL(join(root, 'dist/index.js')).href);
+}
+
+test('a PermanentError from a second copy of the package is not retried', async () => {
+  const { PermanentError } = await secondCopy();
+  class NoSuchUser extends PermanentError {}
+  const queue = connect('memory:');
+  await queue.push('job');
+  queue.consume(() => Promise.reject(new NoSuchUser()), { backoffMs: 0 });
+  await untilStats(queue.queue('default.dead'), { ready: 1 });
+  expect(await queue.queue('default.dead').peek()).toMatchObject([{ attempt: 1 }]);
+});
+
+test('an error of a second copy is an instance of the same classes, and of no others', async () => {
+  const error = await outcome(new (await secondCopy()).Queue().pull({ timeoutMs: 0 }));
+  class Own extends zenqueue.TimeoutError {}
+  const { QueueError, TimeoutError, ClosedError, PermanentError } = zenqueue;
+  const classes = { QueueError, TimeoutError, ClosedError, PermanentError, Own };
+  const classesOf = (value) => Object.keys(classes).filter((name) => value instanceof classes[name]);
+  expect(classesOf(error)).toEqual(['QueueError', 'TimeoutError']);
+  expect(classesOf(new Own())).toEqual(['QueueError', 'TimeoutError', 'Own']);
+  expect([null, undefined, 7, new Error('x')].flatMap(classesOf)).toEqual([]);
+});
+
+test.each(['consume', 'consumeMany'])('a copy of the context of %s has its signal', async (method) => {
+  const queue = connect('memory:');
+  await queue.push('job');
+  const reason = await new Promise((resolve) => {
+    const inner = ({ signal }) => new Promise(() => signal.addEventListener('abort', () => resolve(signal.reason)));
+    queue[method]((_job, context) => inner({ ...context }), { timeoutMs: 10, maxAttempts: 1 });
+  });
+  expect(reason.code).toBe('timeout');
+});
+
+test.each([
+  ['before', (stop, close) => [stop(), close()]],
+  ['after', (stop, close) => [close(), stop()]],
+])('close keeps to the time that stop is given %s it', async (_when, begin) => {
+  vi.useFakeTimers();
+  onTestFinished(() => vi.useRealTimers());
+  const queue = zenqueue.createClient('memory:');
+  await queue.push('job');
+  let consumer;
+  const signal = await new Promise((resolve) => {
+    consumer = queue.consume((_job, context) => new Promise(() => resolve(context.signal)));
+  });
+  const ending = begin(
+    () => consumer.stop({ timeoutMs: 30_000 }),
+    () => queue.close(),
+  );
+  await vi.advanceTimersByTimeAsync(29_000);
+  expect(signal.aborted).toBe(false);
+  await vi.advanceTimersByTimeAsync(2000);
+  await Promise.all(ending);
+  expect(signal.aborted).toBe(true);
+});
