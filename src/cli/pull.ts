@@ -63,7 +63,10 @@ function stalls(writing: Promise<unknown>, signal: AbortSignal): Promise<boolean
 /** Messages are leased, and acknowledged only once they have been written. */
 async function pull(client: Client<string>, flags: PullFlags): Promise<void> {
   let failure: unknown;
-  const activeLeases = new ActiveLeases(client, DEFAULT_LEASE_MS, (error) => (failure ??= error));
+  const fail = (error: unknown): void => {
+    failure ??= error;
+  };
+  const activeLeases = new ActiveLeases(client, DEFAULT_LEASE_MS, { onRetry: ignore, onGiveUp: fail, onLost: fail });
   const writer = new MessageWriter(activeLeases, flags.json);
   const signal = AbortSignal.any([interruption(), writer.failed]);
   const pace = new Pace();
@@ -94,7 +97,8 @@ async function pull(client: Client<string>, flags: PullFlags): Promise<void> {
         if (written < wanted) await pace.next(signal);
       } catch (error) {
         if (signal.aborted || (hasCode(error, 'timeout') && (written > 0 || flags.all))) break;
-        if (!flags.follow || !isTransient(error)) throw error;
+        // A store that is past its limit lets messages through as earlier ones are acknowledged.
+        if (!(flags.follow ? isTransient(error) : hasCode(error, 'full'))) throw error;
         if (failures++ === 0) process.stderr.write(`zenqueue: ${messageOf(error)}; trying again\n`);
         await pause(backoffMs(failures), signal);
       }
@@ -102,7 +106,7 @@ async function pull(client: Client<string>, flags: PullFlags): Promise<void> {
   } finally {
     await writer.settled();
     activeLeases.releaseAll(undefined);
-    await activeLeases.settled();
+    await activeLeases.finish();
   }
   // The unfinished write would keep the process alive.
   if (isStuck) process.exit(EXIT.failure);

@@ -49,11 +49,11 @@ export interface OptionalKwargs {
   readonly kwargs: string;
 }
 
-/** The key under which our own code adds those to a method's options. */
+/** The key under which our own code adds a list of those to a method's options. */
 export const IF_SUPPORTED = Symbol('ifSupported');
 
-export function optionalKwargsOf(options: object | undefined): OptionalKwargs | undefined {
-  return (options as { [IF_SUPPORTED]?: OptionalKwargs } | undefined)?.[IF_SUPPORTED];
+export function optionalKwargsOf(options: object | undefined): readonly OptionalKwargs[] | undefined {
+  return (options as { [IF_SUPPORTED]?: OptionalKwargs[] } | undefined)?.[IF_SUPPORTED];
 }
 
 export function joinKwargs(first: string, second: string): string {

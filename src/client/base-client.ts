@@ -33,6 +33,9 @@ import type {
   ScheduleOptions,
 } from './types.js';
 
+/** @internal */
+export const SETTLE = Symbol('settle');
+
 /** Leases, or their receipts. */
 type Receipts = Iterable<string | { receipt: string }>;
 
@@ -128,6 +131,16 @@ export abstract class BaseClient<T, M extends Mode> {
   /** Restarts the clock of many leases at once, and returns the receipts that were stale. */
   extend(receipts: Receipts, options?: { leaseMs?: number }): Outcome<M, string[]> {
     return this.#onReceipts('extend', receipts, options, parseJson<string[]>);
+  }
+
+  /** @internal For a worker, whose call is never refused as `busy`, and is tried in another way after `patienceMs`. */
+  [SETTLE](
+    action: 'ack' | 'release' | 'extend',
+    receipts: string[],
+    options: object | undefined,
+    patienceMs: number,
+  ): Outcome<M, string[]> {
+    return this.#onReceipts(action, receipts, options, parseJson<string[]>, { patienceMs });
   }
 
   /** Counts, by name, for every queue that has messages, waiters, settings or schedules; or for the one named, even if it is empty. */
@@ -262,12 +275,13 @@ export abstract class BaseClient<T, M extends Mode> {
     receipts: Receipts,
     options: object | undefined,
     decode: Decode<R>,
-    merges = false,
+    { merges = false, patienceMs = Infinity } = {},
   ): Outcome<M, R> {
     return this.#attempt(() => {
       const kwargs = withOptions(this.#kwargs, action, options);
       const call = new Call(action, this.name, encodeReceipts(receipts), kwargs, decode);
       call.merges = merges;
+      call.patienceMs = patienceMs;
       call.optionalKwargs = optionalKwargsOf(options);
       return this.#channel.submit(call);
     });
@@ -275,5 +289,5 @@ export abstract class BaseClient<T, M extends Mode> {
 
   // Releases are not merged: one by one they would each go to the head, ending up in another order.
   readonly #settle: Settler<M> = (action, receipt, options) =>
-    this.#onReceipts(action, [receipt], options, noneAreStale, action !== 'release');
+    this.#onReceipts(action, [receipt], options, noneAreStale, { merges: action !== 'release' });
 }

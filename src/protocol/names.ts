@@ -5,7 +5,7 @@ export const DEFAULT_QUEUE = 'default';
 export const DEFAULT_HOST = '127.0.0.1';
 export const DEFAULT_PORT = 3000;
 export const DEFAULT_HTTP_PORT = 3080;
-export const VERSION = '1.0.0';
+export const VERSION = '1.1.0';
 
 export const MAX_NAME_LENGTH = 200;
 const DEAD_SUFFIX = '.dead';

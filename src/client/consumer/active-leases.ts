@@ -2,10 +2,11 @@ import { Alarm } from '../../base/alarm.js';
 import { Chain } from '../../base/chain.js';
 import { monotonicNow } from '../../base/clock.js';
 import { ConnectionError, TimeoutError } from '../../base/errors.js';
-import { afterTimers } from '../../base/event-loop.js';
+import { afterTimers, holdProcess } from '../../base/event-loop.js';
 import type { Lease } from '../lease.js';
 import type { ReleaseOptions } from '../types.js';
 import type { LeaseClient } from './host.js';
+import { type CallEvents, LeaseCalls } from './lease-calls.js';
 
 /** A lease that this process is answerable for. */
 export class ActiveLease<T> {
@@ -31,12 +32,16 @@ export class ActiveLease<T> {
 
 /** A lease is extended after a quarter of its time, which leaves room for a handler that blocks for half. */
 const EXTENSIONS_PER_LEASE = 4;
-const MAX_RECEIPTS_PER_CALL = 5000;
+
+export interface LeaseEvents<T> extends CallEvents {
+  /** The message may be delivered again. */
+  onLost(error: Error, lease: Lease<T>): void;
+}
 
 /** Keeps leases alive until they are settled, and sends their acks in batches. */
 export class ActiveLeases<T> {
   readonly #active = new Chain<ActiveLease<T>>();
-  readonly #calls = new Set<Promise<void>>();
+  readonly #calls: LeaseCalls<ActiveLease<T>>;
   readonly #timer = new Alarm(() => this.#onTimer(), { holdsProcess: false });
   readonly #periodMs: number;
   #acks: ActiveLease<T>[] = [];
@@ -47,10 +52,11 @@ export class ActiveLeases<T> {
   #silentRings = 0;
 
   constructor(
-    private readonly client: LeaseClient<T>,
+    client: LeaseClient<T>,
     private readonly leaseMs: number,
-    private readonly report: (error: unknown, lease?: Lease<T>) => void,
+    private readonly events: LeaseEvents<T>,
   ) {
+    this.#calls = new LeaseCalls(client, leaseMs, events);
     this.#periodMs = leaseMs / EXTENSIONS_PER_LEASE;
   }
 
@@ -87,14 +93,12 @@ export class ActiveLeases<T> {
     if (this.#acks.length === 0) return;
     const acks = this.#acks;
     this.#acks = [];
-    const onStale = ({ lease }: ActiveLease<T>): void =>
-      this.report(new TimeoutError('the lease ended before the work was acknowledged, so it may be done again'), lease);
-    this.#call(acks, (receipts) => this.client.ack(receipts), onStale);
+    void this.#calls.send(acks, { action: 'ack', onStale: this.#onStaleAck });
   }
 
   release(group: ActiveLease<T>[], options: ReleaseOptions): void {
     const leases = group.filter((active) => this.#drop(active));
-    if (leases.length > 0) this.#call(leases, (receipts) => this.client.release(receipts, options));
+    if (leases.length > 0) void this.#calls.send(leases, { action: 'release', options });
   }
 
   /** Aborts the work on every lease, and hands them back with no attempt counted. */
@@ -116,15 +120,26 @@ export class ActiveLeases<T> {
       }
       this.#extendAt = Math.min(this.#extendAt, active.extendedAt + this.#periodMs);
     }
-    if (due.length > 0) this.#extend(due, now);
+    if (due.length > 0) void this.#extend(due);
     return due.length > 0;
   }
 
-  /** Resolves once every ack, release and extension so far has been answered. */
+  /** Resolves once every ack, release and extension so far has been answered or given up. */
   async settled(): Promise<void> {
     this.sendAcks();
-    await Promise.all(this.#calls);
+    await this.#calls.settled();
     if (this.#active.first === undefined) this.#timer.clear();
+  }
+
+  /** For a worker that is ending: calls that keep failing are given up when their leases' time is over. */
+  beginEnding(): void {
+    this.#calls.beginEnding();
+  }
+
+  /** Both of those, with the process kept alive meanwhile. */
+  finish(): Promise<void> {
+    this.beginEnding();
+    return this.settled().finally(holdProcess());
   }
 
   #all(): ActiveLease<T>[] {
@@ -140,60 +155,39 @@ export class ActiveLeases<T> {
     return true;
   }
 
-  /** `onEnd` hears whether the server answered. */
-  #call(
-    group: ActiveLease<T>[],
-    send: (receipts: string[]) => Promise<string[]>,
-    onStale?: (active: ActiveLease<T>) => void,
-    onEnd?: (isAnswered: boolean) => void,
-  ): void {
-    const parts: Promise<void>[] = [];
-    for (let from = 0; from < group.length; from += MAX_RECEIPTS_PER_CALL) {
-      const part = group.slice(from, from + MAX_RECEIPTS_PER_CALL);
-      const onReply = (receipts: string[]): void => {
-        if (receipts.length === 0) return;
-        const stale = new Set(receipts);
-        for (const active of part) if (stale.has(active.lease.receipt)) onStale?.(active);
-      };
-      parts.push(send(part.map(({ lease }) => lease.receipt)).then(onReply));
-    }
-    const end = (isAnswered: boolean): void => {
-      this.#calls.delete(call);
-      onEnd?.(isAnswered);
-    };
-    const call = Promise.all(parts).then(
-      () => end(true),
-      (error) => {
-        this.report(error);
-        end(false);
-      },
+  readonly #onStaleAck = ({ lease }: ActiveLease<T>, mayBeOwnDoing: boolean): void => {
+    if (mayBeOwnDoing) return;
+    this.events.onLost(
+      new TimeoutError('the lease ended before the work was acknowledged, so it may be done again'),
+      lease,
     );
-    this.#calls.add(call);
-  }
+  };
 
-  #extend(due: ActiveLease<T>[], now: number): void {
+  async #extend(due: ActiveLease<T>[]): Promise<void> {
+    const dueAt = due[0].extendedAt;
     this.#unansweredExtensions++;
-    this.#call(
-      due,
-      (receipts) => this.client.extend(receipts, { leaseMs: this.leaseMs }),
-      (active) => this.#lose(active, new TimeoutError('the lease was lost: it ended before it was extended')),
-      (isAnswered) => {
-        this.#unansweredExtensions--;
-        if (isAnswered) this.#silentRings = 0;
-        const endedAt = monotonicNow();
-        for (const active of due) {
-          if (isAnswered) active.confirmedAt = now;
-          else if (endedAt - active.confirmedAt >= this.leaseMs)
-            this.#lose(active, new TimeoutError('the lease was lost: it could not be extended'));
-        }
+    await this.#calls.send(due, {
+      action: 'extend',
+      options: { leaseMs: this.leaseMs },
+      isWanted: (active) => {
+        if (monotonicNow() - active.confirmedAt >= this.leaseMs)
+          this.#lose(active, new TimeoutError('the lease was lost: it could not be extended'));
+        // Otherwise a later extension has taken over.
+        return active.isActive && active.extendedAt === dueAt;
       },
-    );
+      onStale: (active) => this.#lose(active, new TimeoutError('the lease was lost: it ended before it was extended')),
+      onAnswer: (part, sentAt) => {
+        this.#silentRings = 0;
+        for (const active of part) active.confirmedAt = Math.max(active.confirmedAt, sentAt);
+      },
+    });
+    this.#unansweredExtensions--;
   }
 
   #lose(active: ActiveLease<T>, reason: Error): void {
     if (!this.#drop(active)) return;
     active.watcher?.abort(reason);
-    this.report(reason, active.lease);
+    this.events.onLost(reason, active.lease);
   }
 
   #onTimer(): void {

@@ -92,7 +92,8 @@ class RunningConsumer<T> implements Slots<T> {
     this.#settings = settings;
     this.#handler = new Handler(handler, settings.timeoutMs);
     this.#reporter = new Reporter(settings.onError, host.logger);
-    this.#leases = new ActiveLeases(client, settings.leaseMs, (error, lease) => this.#report(error, lease));
+    const report = (error: unknown, lease?: Lease<T>): void => this.#report(error, lease);
+    this.#leases = new ActiveLeases(client, settings.leaseMs, { onRetry: report, onGiveUp: report, onLost: report });
     this.#buffer = new JobBuffer(settings.concurrency, settings.batchSize, () => this.busy);
     this.#fetcher = new Fetcher(client, this, settings, host.pollMs, this.#stopping.signal);
     this.#releaseProcess = holdProcess();
@@ -140,6 +141,7 @@ class RunningConsumer<T> implements Slots<T> {
 
   async #stop(): Promise<void> {
     this.#stopping.abort();
+    this.#leases.beginEnding();
     this.#bufferAlarm.clear();
     this.#handBackBuffer();
     if (this.busy > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve));

@@ -7,6 +7,7 @@
 //               every job of a queue with `rate` or `concurrency`.
 //   isolating   The next job is a suspect: its lease has run out twice, so it may be what kills workers.
 //               Nothing is fetched until the running jobs have ended. Then the suspect runs alone.
+//   postponing  Another consumer of the process is running a suspect, so this one's are put off (see `suspect-turns.ts`).
 //   retrying    The request failed, and there is a pause before the next.
 //
 // The server does the judging, when a request says how many `slots` are free. It answers with no jobs if
@@ -16,11 +17,12 @@ import { pause } from '../../base/abort.js';
 import { backoffMs } from '../../base/backoff.js';
 import { areTimersFake, monotonicNow } from '../../base/clock.js';
 import { hasCode } from '../../base/errors.js';
-import { ignore } from '../../base/maybe-promise.js';
+import { POSTPONE } from '../../protocol/actions.js';
 import { IF_SUPPORTED } from '../arguments.js';
 import type { Lease } from '../lease.js';
 import type { LeaseClient } from './host.js';
 import type { ConsumerSettings } from './options.js';
+import { inTurn, mayRunSuspect, POSTPONE_MS } from './suspect-turns.js';
 
 /** A consumer fetches ahead what its handlers get through in this time. */
 const LOOKAHEAD_MS = 20;
@@ -32,8 +34,7 @@ const MAX_ISOLATION_MS = 30_000;
 /** While it waits for jobs to end, it asks again this often, since another worker may take the suspect. */
 const ASK_AGAIN_MS = 1000;
 
-/** A crash ends every consumer of the process, so they take turns with their suspects. */
-let suspectsTurn: Promise<unknown> = Promise.resolve();
+const POSTPONING = { feature: POSTPONE, kwargs: `"postpone":${POSTPONE_MS / 1000}` };
 
 /** What the fetcher sees of the consumer. */
 export interface Slots<T> {
@@ -52,6 +53,7 @@ export interface Slots<T> {
 export class Fetcher<T> {
   isAwaitingReply = false;
   #isFetching = false;
+  #isPostponing = false;
   #onProgress: (() => void) | undefined;
 
   constructor(
@@ -99,12 +101,14 @@ export class Fetcher<T> {
     for (let failures = 0; !this.signal.aborted && this.#wanted > 0; ) {
       try {
         const room = this.#sureRoom;
+        this.#isPostponing &&= !mayRunSuspect(this);
         // After a failure it does not wait, so that it learns at once whether the queue is back.
-        const outcome = await this.#reserve(this.#wanted, failures > 0 ? 0 : this.pollMs, room);
+        const timeoutMs = failures > 0 ? 0 : this.#isPostponing ? POSTPONE_MS : this.pollMs;
+        const outcome = await this.#reserve(this.#wanted, timeoutMs, room);
         failures = 0;
         if (outcome !== 'refused') continue;
         if (room === 0) await this.#waitFor(() => this.#sureRoom > 0);
-        else if (await this.#waitFor(() => this.#isQuiet)) await this.#runSuspect();
+        else await this.#meetSuspect();
       } catch (error) {
         if (this.signal.aborted) break;
         this.slots.onOutcome(error);
@@ -117,7 +121,8 @@ export class Fetcher<T> {
   async #reserve(count: number, timeoutMs: number | undefined, room?: number): Promise<'some' | 'none' | 'refused'> {
     const { leaseMs, maxAttempts, batchSize } = this.settings;
     const maxBytes = batchSize > 1 ? MAX_BATCH_BYTES : FETCH_BYTES;
-    const extra = room === undefined ? undefined : { feature: 'slots', kwargs: `"slots":${room}` };
+    const extra = room === undefined ? [] : [{ feature: 'slots', kwargs: `"slots":${room}` }];
+    if (this.#isPostponing) extra.push(POSTPONING);
     const options = { leaseMs, maxAttempts, maxBytes, timeoutMs, signal: this.signal, [IF_SUPPORTED]: extra };
     const [sentAt, wasBusy] = [monotonicNow(), this.slots.busy > 0];
     let leases: Lease<T>[] | undefined;
@@ -137,13 +142,16 @@ export class Fetcher<T> {
     return 'some';
   }
 
-  #runSuspect(): Promise<void> {
-    const turn = suspectsTurn.then(async () => {
+  async #meetSuspect(): Promise<void> {
+    // The server is too old to put it off.
+    if (this.#isPostponing) return pause(POSTPONE_MS, this.signal);
+    if (mayRunSuspect(this) && !(await this.#waitFor(() => this.#isQuiet))) return;
+    this.#isPostponing = !mayRunSuspect(this);
+    if (this.#isPostponing) return;
+    await inTurn(this, async () => {
       await this.#reserve(1, 0);
       while (!this.signal.aborted && !(await this.#waitFor(() => this.#isQuiet || this.#hasRunLong)));
     });
-    suspectsTurn = turn.catch(ignore);
-    return turn;
   }
 
   get #hasRunLong(): boolean {

@@ -1,8 +1,8 @@
 // All that a consumer needs of the client that it runs on.
 import type { Logger } from '../../base/logger.js';
-import type { BaseClient } from '../base-client.js';
+import type { BaseClient, SETTLE } from '../base-client.js';
 
-export type LeaseClient<T> = Pick<BaseClient<T, 'async'>, 'name' | 'reserve' | 'ack' | 'release' | 'extend'>;
+export type LeaseClient<T> = Pick<BaseClient<T, 'async'>, 'name' | 'reserve' | typeof SETTLE>;
 
 export interface ConsumerHost {
   readonly logger: Logger;

@@ -1,4 +1,3 @@
-import { hasCode } from '../../base/errors.js';
 import { type Logger, SILENT } from '../../base/logger.js';
 import { describeFailure } from './failure.js';
 
@@ -9,6 +8,8 @@ export class Reporter<Subject> {
   constructor(
     private readonly onError: ((error: unknown, subject?: Subject) => unknown) | undefined,
     private readonly logger: Logger,
+    /** Such an error comes and goes, and needs no process warning. */
+    private readonly isRoutine: (error: unknown) => boolean = () => false,
   ) {}
 
   /** A failure with a `subject` concerns one message, and is stored with it, so it needs no process warning. */
@@ -29,8 +30,7 @@ export class Reporter<Subject> {
 
   #log(error: unknown, text: string, fields: object, mayWarn: boolean): void {
     if (this.logger !== SILENT) this.logger.warn({ ...fields, error: describeFailure(error) }, text);
-    // A full queue is back-pressure, which comes and goes.
-    else if (mayWarn && !this.#hasWarned && !hasCode(error, 'full')) {
+    else if (mayWarn && !this.#hasWarned && !this.isRoutine(error)) {
       this.#hasWarned = true;
       process.emitWarning(`${text}: ${describeFailure(error)}`, 'ZenQueueWarning');
     }

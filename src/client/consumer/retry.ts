@@ -49,7 +49,7 @@ export function* releasesOf<T>(
     const stack = stackOf(error);
     const texts = {
       error: describeFailure(error),
-      [IF_SUPPORTED]: stack && { feature: 'stacks', kwargs: kwargsOf({ stack }) },
+      [IF_SUPPORTED]: stack && [{ feature: 'stacks', kwargs: kwargsOf({ stack }) }],
     };
     for (const [attempt, group] of byAttempt) {
       // Nothing moves on from a dead queue, so without a pause the job would come straight back.

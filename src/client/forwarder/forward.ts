@@ -103,7 +103,9 @@ class ForwardLoop {
     this.#lingerMs = checkDuration('lingerMs', options.lingerMs ?? 10, true, 1000);
     this.#leaseMs = checkDuration('leaseMs', options.leaseMs ?? DEFAULT_LEASE_MS, false, 1000);
     this.#logger = options.logger ?? SILENT;
-    this.#reporter = new Reporter(checkCallback('onError', options.onError), this.#logger);
+    this.#reporter = new Reporter(checkCallback('onError', options.onError), this.#logger, (error) =>
+      hasCode(error, 'full'),
+    );
     this.#origin = new Dispatcher(from, RAW);
     this.#from = new Client(this.#origin, RAW, from.queue);
     this.#to = new Client(new Dispatcher(to, RAW), RAW, to.queue);

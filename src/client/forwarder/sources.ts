@@ -1,5 +1,6 @@
 import { hasCode, messageOf, refusal } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
+import { ignore } from '../../base/maybe-promise.js';
 import { NO_LAST_ATTEMPT } from '../../protocol/actions.js';
 import { deadQueueOf, isDeadQueue } from '../../protocol/names.js';
 import type { Client } from '../client.js';
@@ -42,7 +43,7 @@ export class LeasedSource implements Source<Leased> {
   ) {
     const report = (error: unknown): void =>
       logger.warn({ error: messageOf(error) }, 'messages may be forwarded twice');
-    this.#activeLeases = new ActiveLeases(client, leaseMs, (error, lease) => lease === undefined && report(error));
+    this.#activeLeases = new ActiveLeases(client, leaseMs, { onRetry: ignore, onGiveUp: report, onLost: ignore });
   }
 
   async take(count: number, maxBytes: number, timeoutMs: number | undefined, signal: AbortSignal): Promise<Leased[]> {
@@ -69,7 +70,7 @@ export class LeasedSource implements Source<Leased> {
   finish(undelivered: Leased[]): Promise<void> {
     const leases = undelivered.map(({ held }) => held);
     this.#activeLeases.release(leases, { refund: true });
-    return this.#activeLeases.settled();
+    return this.#activeLeases.finish();
   }
 }
 

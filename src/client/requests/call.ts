@@ -20,7 +20,7 @@ export type Decode<R> = (result: Buffer) => R;
 export class Call {
   /** The same text as `args`, for writing without ever having it in one string. */
   pieces: string[] | undefined = undefined;
-  optionalKwargs: OptionalKwargs | undefined = undefined;
+  optionalKwargs: readonly OptionalKwargs[] | undefined = undefined;
   needs: readonly Need[] | undefined = undefined;
   /** Those of a single push. They become text only if it goes alone or first. */
   options: WireOptions = NO_OPTIONS;
@@ -29,6 +29,8 @@ export class Call {
   waitNumber = 0;
   /** Whether it may share a request with its neighbours. */
   merges = false;
+  /** Set for a worker's own ack, release or extension: how long it waits for an answer before another way is tried too. */
+  patienceMs = Infinity;
   isSettled = false;
   /** When it began to wait for a connection; 0 if it has not. */
   offlineSince = 0;

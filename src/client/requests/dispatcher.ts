@@ -9,10 +9,12 @@ import type { Codec } from '../codec.js';
 import { clientClosed } from '../errors.js';
 import type { ConnectionSettings } from '../options.js';
 import { Connection } from '../transport/connection.js';
+import { RECEIPT_ACTIONS } from '../transport/link.js';
 import type { Call, Channel } from './call.js';
 import { hasPushEach, reasonToRefuse, takeMergeable } from './merging.js';
 import { Outbox } from './outbox.js';
 import { sendPushes } from './pushes.js';
+import { SecondTries } from './second-tries.js';
 import { Waits } from './waits.js';
 import { sendAlone, sendReceipts } from './writes.js';
 
@@ -28,6 +30,7 @@ export class Dispatcher implements Channel {
   readonly #outbox: Outbox;
   readonly #connection: Connection;
   readonly #waits: Waits;
+  readonly #secondTries: SecondTries | undefined;
   readonly #maxPendingBytes: number;
   readonly #closing = new AbortController();
   #flushIsDue = false;
@@ -45,6 +48,11 @@ export class Dispatcher implements Channel {
     this.#connection = new Connection(settings, this.#outbox, this.#flush);
     const { logger, closing } = this;
     this.#waits = new Waits(this.#outbox, this.#connection, { codec, logger, closing, flushSoon: onSendable });
+    const openSpare = (patienceMs: number): Channel => {
+      const heartbeatMs = Math.ceil(patienceMs / 2);
+      return new Dispatcher({ ...settings, addresses: this.#connection.alternatives, heartbeatMs, store: {} }, codec);
+    };
+    if (settings.addresses[0].kind !== 'local') this.#secondTries = new SecondTries(this.#connection, openSpare);
   }
 
   get closing(): AbortSignal {
@@ -56,7 +64,9 @@ export class Dispatcher implements Channel {
       if (!this.#isOpen) throw clientClosed();
       signal?.throwIfAborted();
       const { unsettledBytes } = this.#outbox;
-      if (unsettledBytes > 0 && unsettledBytes + call.args.length > this.#maxPendingBytes) {
+      // A worker's own calls are bounded by its leases.
+      const isWorkers = call.patienceMs !== Infinity;
+      if (!isWorkers && unsettledBytes > 0 && unsettledBytes + call.args.length > this.#maxPendingBytes) {
         throw refusal(
           'busy',
           `${formatSize(unsettledBytes)} of calls are unanswered; await some, or raise maxPendingBytes`,
@@ -69,6 +79,7 @@ export class Dispatcher implements Channel {
       if (call.wait !== undefined && areTimersFake()) call.fakeStartedAt = monotonicNow();
       this.#outbox.track(call);
       this.#outbox.add(call);
+      if (isWorkers) this.#secondTries?.watch(call);
       if (call.action === 'push' && ++this.#pushesInTick === EARLY_PUSHES) this.#flushEarly();
     });
   }
@@ -127,7 +138,12 @@ export class Dispatcher implements Channel {
       if (!this.#outbox.isEmpty) this.#connection.connect();
       return;
     }
-    while (this.#outbox.maySend) this.#sendNext(link.serverInfo);
+    for (let isChecked = false; this.#outbox.maySend; this.#sendNext(link.serverInfo)) {
+      // These are sent again if the link is dead, and a lease may not last until that is known.
+      if (isChecked || RECEIPT_ACTIONS.includes((this.#outbox.first as Call).action)) continue;
+      if (!link.checkUsable()) break;
+      isChecked = true;
+    }
     link.flush();
   };
 

@@ -4,11 +4,21 @@ import { areTimersFake, monotonicNow } from '../../base/clock.js';
 import { ConnectionError, hasCode, messageOf } from '../../base/errors.js';
 import { type Logger, SILENT } from '../../base/logger.js';
 import { ACTIONS } from '../../protocol/actions.js';
+import type { Address } from '../address.js';
 import { clientClosed, Misconfigured } from '../errors.js';
 import { firstUnmet } from '../needs.js';
 import type { ConnectionSettings } from '../options.js';
 import { Dialer } from './dialer.js';
-import { connectionLost, type Link, type Request } from './link.js';
+import {
+  connectionLost,
+  LeftIdle,
+  type Link,
+  type LinkSettings,
+  mayBeAbandoned,
+  REPEATABLE,
+  type Request,
+  WAITS,
+} from './link.js';
 
 /** What a connection needs of the calls that are waiting for it. */
 interface Backlog {
@@ -20,9 +30,10 @@ interface Backlog {
 const MAX_SENDS = 10;
 const BUSY_PAUSE_MS = 500;
 const UNREF_DELAY_MS = 10;
-const WAITS = ['pull', 'pull_many', 'reserve'];
-/** Running one of these twice does no harm. */
-const REPEATABLE = ['ack', 'release', 'extend', 'stats', 'peek', 'list', 'schedules'];
+
+function isRemembered({ serverInfo }: Link, { action }: Request): boolean {
+  return serverInfo?.session !== undefined && ACTIONS[action].usualResult !== undefined;
+}
 
 function unconfirmed({ action }: Request, cause: unknown): ConnectionError {
   const fate = action.startsWith('push') ? 'been stored' : 'taken effect';
@@ -33,7 +44,7 @@ function unconfirmed({ action }: Request, cause: unknown): ConnectionError {
 /**
  * Dials while a call is waiting, and after a lost link sends again what can safely be sent again:
  *
- * - A request that never left is simply sent.
+ * - A request that never left is simply sent. So is one that a stopping server says it has not run.
  * - An action with a `usualResult`, such as a push, goes again under its old id if the server still has our session, which
  *   then answers it without running it twice (see `broker/sessions.ts`).
  * - With no session, what does no harm twice goes again under a new id, and the rest is `unconfirmed`.
@@ -63,6 +74,10 @@ export class Connection {
     this.#backlog = backlog;
     this.#offlineTimeoutMs = settings.offlineTimeoutMs;
     this.#logger = settings.store.logger ?? SILENT;
+  }
+
+  get alternatives(): Address[] {
+    return this.#dialer.alternatives;
   }
 
   /** There must be a link. */
@@ -120,9 +135,8 @@ export class Connection {
     if (hasCode(this.#toResend[0]?.cause, 'busy')) await pause(backoffMs(1, BUSY_PAUSE_MS, BUSY_PAUSE_MS), signal);
     for (let failures = 1; this.#isWanted && !signal.aborted; failures++) {
       try {
-        this.#adopt(
-          await this.#dialer.dial(this.#session, (link, cause, unanswered) => this.#lose(link, cause, unanswered)),
-        );
+        const onLost: LinkSettings['onLost'] = (link, cause, unanswered) => this.#lose(link, cause, unanswered);
+        this.#adopt(await this.#dialer.dial(this.#session, { onLost, onUsable: this.#onConnected }));
         return;
       } catch (error) {
         const mayPass = error instanceof ConnectionError && !(error instanceof Misconfigured);
@@ -154,14 +168,18 @@ export class Connection {
   #lose(link: Link, cause: Error, unanswered: Request[]): void {
     if (link === this.link) {
       this.link = undefined;
-      this.#dialer.moveOn();
+      // Only this server can tell what became of a push, so it is tried once more.
+      const needsSession = unanswered.some(
+        (request) => request.sends > 0 && !mayBeAbandoned(request) && isRemembered(link, request),
+      );
+      if (!needsSession && !(cause instanceof LeftIdle)) this.#dialer.moveOn();
       this.#logger[unanswered.length > 0 ? 'warn' : 'debug']({ error: cause.message }, 'the connection was lost');
     }
     const since = monotonicNow();
     for (const request of unanswered) {
       const { action, sends } = request;
-      const isRemembered = link.serverInfo?.session !== undefined && ACTIONS[action].usualResult !== undefined;
-      const mayGoAgain = sends === 0 || (sends < MAX_SENDS && (isRemembered || REPEATABLE.includes(action)));
+      const mayGoAgain =
+        sends === 0 || (sends < MAX_SENDS && (isRemembered(link, request) || REPEATABLE.includes(action)));
       if (this.#closing.signal.aborted) request.fail(clientClosed());
       else if (WAITS.includes(action) && (sends > 0 || request.isCancelled)) {
         request.fail(connectionLost(cause));

@@ -24,19 +24,32 @@ export class Dialer {
     this.#settings = settings;
   }
 
+  /** All the addresses, with the one in use last. */
+  get alternatives(): Address[] {
+    const { addresses } = this.#settings;
+    return [...addresses.slice(this.#next + 1), ...addresses.slice(0, this.#next + 1)];
+  }
+
   /** The link in use has failed, so the next address is tried first. */
   moveOn(): void {
     this.#next = (this.#next + 1) % this.#settings.addresses.length;
   }
 
   /** Tries each address once. If one was merely away, the error is a plain `ConnectionError`. */
-  async dial(session: string, onLost: LinkSettings['onLost']): Promise<Link> {
+  async dial(session: string, events: Pick<LinkSettings, 'onLost' | 'onUsable'>): Promise<Link> {
     const { addresses, token, ca, heartbeatMs } = this.#settings;
     const connectTimeoutMs = addresses.length > 1 ? 2000 : 5000;
     const errors: unknown[] = [];
     for (; errors.length < addresses.length; this.moveOn()) {
       try {
-        return await this.#open(addresses[this.#next], { token, ca, heartbeatMs, connectTimeoutMs, session, onLost });
+        return await this.#open(addresses[this.#next], {
+          token,
+          ca,
+          heartbeatMs,
+          connectTimeoutMs,
+          session,
+          ...events,
+        });
       } catch (error) {
         errors.push(error);
       }

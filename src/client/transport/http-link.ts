@@ -3,6 +3,7 @@ import { request as httpRequest, type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { systemCode } from '../../base/errors.js';
 import { ignore } from '../../base/maybe-promise.js';
+import { Stopwatch } from '../../base/stopwatch.js';
 import { labelOf, type NetworkAddress } from '../address.js';
 import { Misconfigured } from '../errors.js';
 import {
@@ -50,7 +51,7 @@ class HttpPool implements ConnectionPool {
   readonly #settings: LinkSettings;
   readonly #headers: Record<string, string>;
   /** Each with the way to stop watching it. */
-  readonly #idle = new Map<Socket, () => void>();
+  readonly #idle = new Map<Socket, { unwatch(): void; idle: Stopwatch }>();
   #isClosed = false;
 
   constructor(address: NetworkAddress, settings: LinkSettings) {
@@ -111,9 +112,11 @@ class HttpPool implements ConnectionPool {
   }
 
   #takeIdle(): Promise<Socket> | undefined {
-    for (const [socket, unwatch] of this.#idle) {
+    for (const [socket, { unwatch, idle }] of this.#idle) {
       unwatch();
-      if (socket.writable) return Promise.resolve(socket);
+      // In a process that has been frozen, the timer has yet to ring.
+      if (socket.writable && idle.elapsedMs < IDLE_MS) return Promise.resolve(socket);
+      socket.destroy();
     }
     return undefined;
   }
@@ -130,7 +133,7 @@ class HttpPool implements ConnectionPool {
       this.#idle.delete(socket);
     };
     socket.on('data', drop).on('end', drop).on('close', drop);
-    this.#idle.set(socket, unwatch);
+    this.#idle.set(socket, { unwatch, idle: new Stopwatch() });
     if (this.#isClosed || this.#idle.size > MAX_IDLE || !socket.writable) drop();
   }
 }

@@ -11,8 +11,8 @@ export class LineReader {
   /** The line is valid only during the call. */
   onLine: (line: Buffer) => void = ignore;
   onLost: (cause: Error) => void = ignore;
-  /** Set by every byte that arrives. */
-  heard = false;
+  /** How many chunks have arrived. */
+  arrivals = 0;
   readonly framer = new Framer(constants.MAX_STRING_LENGTH);
   /** Set once it is open. Writers use it directly. */
   stream: Duplex | undefined;
@@ -40,7 +40,7 @@ export class LineReader {
   }
 
   #read(chunk: Buffer): void {
-    this.heard = true;
+    this.arrivals++;
     this.framer.feed(chunk);
     for (let line = this.framer.next(); line !== undefined && !this.#isLost; line = this.framer.next()) {
       if (line === OVERLONG) this.destroy(new Error('the server sent an over-long reply'));

@@ -2,7 +2,7 @@ import { ConnectionError, hasCode, type QueueError } from '../../base/errors.js'
 import type { ActionName, ServerInfo } from '../../protocol/actions.js';
 import { CLOSE_ARRAY, COMMA, OPEN_ARRAY, QUOTE } from '../../protocol/ascii.js';
 import { BYTES_PER_CHARACTER } from '../../protocol/parts.js';
-import { errorOfReply } from '../../protocol/reply.js';
+import { errorOfReply, STOPPING_TEXT } from '../../protocol/reply.js';
 import { joinKwargs, type OptionalKwargs } from '../arguments.js';
 import { parseJson } from '../codec.js';
 import { Misconfigured } from '../errors.js';
@@ -24,7 +24,7 @@ export function fits(action: string, args: string, kwargs: string, { limits }: S
 export class Request {
   /** The same text as `args`, for writing without ever having it in one string. */
   pieces: string[] | undefined = undefined;
-  optionalKwargs: OptionalKwargs | undefined = undefined;
+  optionalKwargs: readonly OptionalKwargs[] | undefined = undefined;
   /** What it cannot be sent without, and what is done in its place at a server that lacks any of that. */
   needs: { readonly all: readonly Need[]; otherwise(serverInfo: ServerInfo | undefined): void } | undefined = undefined;
   /** A server did not know its action or an argument, whatever `hello` had said. */
@@ -49,9 +49,10 @@ export class Request {
 
   /** Decided for each link, since a resend can reach another server. */
   kwargsFor(server: ServerInfo | undefined): string {
-    const optional = this.optionalKwargs;
-    if (optional === undefined || !server?.features.includes(optional.feature)) return this.kwargs;
-    const kwargs = joinKwargs(this.kwargs, optional.kwargs);
+    if (this.optionalKwargs === undefined || server === undefined) return this.kwargs;
+    let { kwargs } = this;
+    for (const optional of this.optionalKwargs)
+      if (server.features.includes(optional.feature)) kwargs = joinKwargs(kwargs, optional.kwargs);
     return fits(this.action, this.args, kwargs, server) ? kwargs : this.kwargs;
   }
 }
@@ -62,6 +63,12 @@ export interface Link {
   readonly serverInfo: ServerInfo | undefined;
   /** Whether the operating system is known to have all that has been flushed. */
   readonly hasSentAll: boolean;
+  /** Grows whenever something arrives. */
+  readonly arrivals: number;
+  /** False if the process has been frozen for so long that the link may be dead. It is then lost, or `onUsable` is called. */
+  checkUsable(): boolean;
+  /** Gives the link up, unless it carries a request that could then be neither repeated nor put right. */
+  abandon(cause: Error): void;
   send(request: Request): void;
   /** Writes what has been sent. */
   flush(): void;
@@ -79,8 +86,26 @@ export interface LinkSettings {
   readonly connectTimeoutMs: number;
   /** The session to resume, or "". */
   readonly session: string;
+  onUsable(): void;
   /** The link is no use any more, and these will get no answer. */
   onLost(link: Link, cause: Error, unanswered: Request[]): void;
+}
+
+export const WAITS: readonly string[] = ['pull', 'pull_many', 'reserve'];
+export const RECEIPT_ACTIONS: readonly string[] = ['ack', 'release', 'extend'];
+/** Running one of these twice does no harm. */
+export const REPEATABLE: readonly string[] = [...RECEIPT_ACTIONS, 'stats', 'peek', 'list', 'schedules'];
+
+/** A `reserve` whose reply is lost costs an attempt, but no message. */
+export function mayBeAbandoned({ action }: Request): boolean {
+  return action === 'reserve' || REPEATABLE.includes(action);
+}
+
+/** Why a link is replaced although its server has done nothing wrong. */
+export class LeftIdle extends Error {
+  constructor() {
+    super('the connection was left idle for too long');
+  }
 }
 
 export const NO_HELLO_REPLY = 'no answer to hello';
@@ -119,6 +144,11 @@ export function isUnknownArgument(reply: RawReply): boolean {
   return reply.status === 'error:request' && /^invalid: \w+ has no argument /.test(errorOfRaw(reply).message);
 }
 
+/** How a server says that it has not run a request, and will not. */
+export function isStopping(reply: RawReply): boolean {
+  return reply.status === 'error:action' && errorOfRaw(reply).message === STOPPING_TEXT;
+}
+
 /** Makes a request succeed or fail, as its reply says. */
 export function settle(request: Request, reply: RawReply): void {
   if (reply.status === 'success') request.succeed(reply.result);
@@ -132,6 +162,7 @@ export function serverInfoOf(reply: RawReply | undefined, label: string): Server
     if (serverInfo?.limits !== undefined) return serverInfo;
   } else if (reply !== undefined) {
     const error = errorOfRaw(reply);
+    if (isStopping(reply)) throw new Error('the server is stopping');
     // Over HTTP, 0.5.2 reports an unknown route as a fault of its own.
     if (isUnknownAction(reply) || hasCode(error, 'unknown')) return undefined;
     throw hasCode(error, 'invalid') ? new Misconfigured(`${label}: ${error.message.replace('invalid: ', '')}`) : error;

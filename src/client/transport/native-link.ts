@@ -1,8 +1,10 @@
 import { constants } from 'node:buffer';
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { holdProcess } from '../../base/event-loop.js';
+import { Alarm } from '../../base/alarm.js';
+import { holdProcess, onNextTurn } from '../../base/event-loop.js';
 import { InFlight } from '../../base/in-flight.js';
+import { Stopwatch } from '../../base/stopwatch.js';
 import { MAX_ENTRIES, MISSED_HEARTBEATS, type ServerInfo } from '../../protocol/actions.js';
 import { COMMA, NINE, ZERO } from '../../protocol/ascii.js';
 import { writeParts } from '../../protocol/parts.js';
@@ -11,13 +13,17 @@ import { LegacyPool } from './legacy/legacy-pool.js';
 import { LineReader, type OpenStream, requestFrame, requestLine } from './line-reader.js';
 import {
   errorOfRaw,
+  isStopping,
+  LeftIdle,
   type Link,
   type LinkSettings,
+  mayBeAbandoned,
   NO_HELLO_REPLY,
   type Request,
   serverInfoOf,
   settle,
   splitReply,
+  WAITS,
 } from './link.js';
 import { SerialLink } from './serial-link.js';
 
@@ -26,6 +32,9 @@ const FLUSH_LENGTH = 16 * 1024;
 const GOODBYE_MS = 1000;
 /** Requests have ids from 1, so the reply to this one finds nobody and is dropped. */
 const UNWATCHED_ID = 0;
+/** No request gets as far as this id. */
+const PROBE_ID = 10 ** 15;
+const PROBE_MS = 500;
 
 /** Many requests at once on one connection, matched to their replies by id. */
 class NativeLink implements Link {
@@ -35,10 +44,18 @@ class NativeLink implements Link {
   readonly #unanswered = new InFlight<Request>();
   readonly #heartbeat: NodeJS.Timeout | undefined;
   #releaseProcess: (() => void) | undefined;
+  readonly #settings: LinkSettings;
   #silentBeats = 0;
+  #arrivalsAtBeat = 0;
+  #sinceBeat = new Stopwatch();
+  /** A heartbeat was missed here. A gateway may have forgotten the connection meanwhile, whatever lies unread in it. */
+  #isInDoubt = false;
+  #probe: Alarm | undefined;
   #text = '';
 
-  constructor(lines: LineReader, serverInfo: ServerInfo, { heartbeatMs, onLost }: LinkSettings) {
+  constructor(lines: LineReader, serverInfo: ServerInfo, settings: LinkSettings) {
+    const { heartbeatMs, onLost } = settings;
+    this.#settings = settings;
     this.#lines = lines;
     this.#stream = lines.stream as Duplex;
     this.serverInfo = serverInfo;
@@ -51,6 +68,7 @@ class NativeLink implements Link {
     lines.onLine = (line) => this.#receive(line);
     lines.onLost = (cause) => {
       clearInterval(this.#heartbeat);
+      this.#probe?.clear();
       this.keepProcessAlive(false);
       onLost(this, cause, this.#unanswered.values());
     };
@@ -60,6 +78,23 @@ class NativeLink implements Link {
   get hasSentAll(): boolean {
     // A pipe within the process delivers on a later turn.
     return this.#stream instanceof Socket && this.#stream.writable && this.#stream.writableLength === 0;
+  }
+
+  get arrivals(): number {
+    return this.#lines.arrivals;
+  }
+
+  checkUsable(): boolean {
+    if (!this.#isInDoubt && !this.#hasMissedBeat) return true;
+    this.#isInDoubt = true;
+    if (this.#probe !== undefined) return false;
+    if (this.#unanswered.values().length === 0) this.#lines.destroy(new LeftIdle());
+    else this.#startProbe();
+    return false;
+  }
+
+  abandon(cause: Error): void {
+    if (this.#unanswered.values().every(mayBeAbandoned)) this.#lines.destroy(cause);
   }
 
   send(request: Request): void {
@@ -112,10 +147,39 @@ class NativeLink implements Link {
     if (this.#stream.writable) this.#stream.write(text);
   }
 
+  get #hasMissedBeat(): boolean {
+    return this.#heartbeat !== undefined && this.#sinceBeat.elapsedMs > this.#settings.heartbeatMs * 2;
+  }
+
+  /** Replacing the connection would lose the replies that it owes, so it first gets a chance to show that it works. */
+  #startProbe(): void {
+    let { arrivals } = this;
+    const probe = new Alarm(() => onNextTurn(check), { holdsProcess: false }).setIn(PROBE_MS);
+    const check = (): void => {
+      if (this.#probe !== probe) return;
+      if (this.arrivals === arrivals) this.#lines.destroy(new LeftIdle());
+      else probe.setIn(PROBE_MS);
+      arrivals = this.arrivals;
+    };
+    this.#probe = probe;
+    this.#text += requestLine('ping', '', '', PROBE_ID);
+    this.flush();
+  }
+
+  #endProbe(): void {
+    this.#probe?.clear();
+    this.#probe = undefined;
+    this.#isInDoubt = false;
+    this.#sinceBeat = new Stopwatch();
+    this.#settings.onUsable();
+  }
+
   /** Counting beats, not time, keeps a stall of this process from being blamed on the server. */
   #beat(): void {
-    this.#silentBeats = this.#lines.heard ? 0 : this.#silentBeats + 1;
-    this.#lines.heard = false;
+    this.#isInDoubt ||= this.#hasMissedBeat;
+    this.#sinceBeat = new Stopwatch();
+    this.#silentBeats = this.arrivals > this.#arrivalsAtBeat ? 0 : this.#silentBeats + 1;
+    this.#arrivalsAtBeat = this.arrivals;
     if (this.#silentBeats >= MISSED_HEARTBEATS) this.#lines.destroy(new Error('the server has gone silent'));
     else this.#write('\r\n');
   }
@@ -128,6 +192,8 @@ class NativeLink implements Link {
     const reply = line[at] === COMMA ? splitReply(line, at) : undefined;
     if (reply === undefined) {
       const notice = splitReply(line);
+      if (notice !== undefined && isStopping(notice))
+        for (const request of this.#unanswered.values()) if (!WAITS.includes(request.action)) request.sends--;
       this.#lines.destroy(
         notice === undefined ? new Error('the server sent a reply that makes no sense') : errorOfRaw(notice),
       );
@@ -135,6 +201,7 @@ class NativeLink implements Link {
     }
     const request = this.#unanswered.take(id);
     if (request !== undefined) settle(request, reply);
+    else if (id === PROBE_ID) this.#endProbe();
   }
 }
 
@@ -148,7 +215,8 @@ export async function openNativeLink(openStream: OpenStream, label: string, sett
     const serverInfo = await new Promise<ServerInfo | undefined>((resolve, reject) => {
       lines.onLost = reject;
       lines.onLine = (line) => {
-        lines.onLine = () => {};
+        // Only a server that is stopping says more before it is asked.
+        lines.onLine = (next) => next.length > 0 && lines.destroy(new Error('the server closed the connection'));
         try {
           resolve(serverInfoOf(splitReply(line), label));
         } catch (error) {

@@ -4,10 +4,13 @@ import { Ring } from '../../base/ring.js';
 import { MISSED_HEARTBEATS, type ServerInfo } from '../../protocol/actions.js';
 import {
   connectionLost,
+  errorOfRaw,
+  isStopping,
   isUnknownAction,
   isUnknownArgument,
   type Link,
   type LinkSettings,
+  mayBeAbandoned,
   type RawReply,
   type Request,
   settle,
@@ -42,6 +45,7 @@ const MIN_BYTES_PER_MS = 16;
 export class SerialLink implements Link {
   readonly serverInfo: ServerInfo | undefined;
   readonly hasSentAll = false;
+  arrivals = 0;
   readonly #pool: ConnectionPool;
   readonly #settings: LinkSettings;
   readonly #queued = new Ring<Request>();
@@ -55,6 +59,16 @@ export class SerialLink implements Link {
     this.#pool = pool;
     this.serverInfo = serverInfo;
     this.#settings = settings;
+  }
+
+  /** The pool sees to that for each connection. */
+  checkUsable(): boolean {
+    return true;
+  }
+
+  abandon(cause: Error): void {
+    if (![...this.#attempts.keys()].every(mayBeAbandoned)) return;
+    for (const attempt of this.#attempts.values()) attempt.destroy(cause);
   }
 
   send(request: Request): void {
@@ -106,7 +120,11 @@ export class SerialLink implements Link {
     attempt.reply.then(
       (reply) => {
         end();
-        if (request.needs !== undefined && (isUnknownAction(reply) || isUnknownArgument(reply))) {
+        this.arrivals++;
+        if (isStopping(reply) && !request.isCancelled) {
+          request.sends--;
+          this.#lose(request, errorOfRaw(reply));
+        } else if (request.needs !== undefined && (isUnknownAction(reply) || isUnknownArgument(reply))) {
           // An older server has come in place of the one that said hello. It has not run this, and is greeted anew.
           request.wasNotKnown = true;
           request.sends = 0;
