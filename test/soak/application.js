@@ -37,6 +37,8 @@ function ticksOf(queue) {
 }
 
 export class Application {
+  /** A cron follows the wall clock, so it may tick at each jump and at each return. */
+  clockJumps = 0;
   #serial = 0;
   /** When each job first began, on the clock that all processes share. */
   #startedAt = new Map();
@@ -160,13 +162,13 @@ export class Application {
   }
 
   async #countTicks(client, name) {
-    const { periodMs, missesNone } = SCHEDULES[name];
+    const { options, periodMs, missesNone } = SCHEDULES[name];
     const queue = client.queue(`${this.name}-${name}`);
     const now = Date.now();
     this.#check('stopped a schedule', !(await succeeds(until(async () => (await ticksOf(queue)).nextAt > now))));
     const [first, last] = [this.#firstTicks[name], await ticksOf(queue)];
     const [pushed, due] = [last.count - first.count, Math.round((last.nextAt - first.nextAt) / periodMs)];
-    this.#check('doubled a tick', pushed > due);
+    this.#check('doubled a tick', pushed > due + (options.cron ? 2 * this.clockJumps : 0));
     this.#check('missed a tick', missesNone && pushed < due);
     return `${pushed} of ${due}`;
   }

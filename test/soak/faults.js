@@ -25,12 +25,18 @@ export function diskFaults(data) {
   };
 }
 
-export function redisFaults({ admin }) {
+/** `holder.redis` is replaced at each restart. */
+export function redisFaults(holder) {
   return {
     async demote({ untilHealth }) {
-      await admin.replicaof('127.0.0.1', await freePort());
+      await holder.redis.admin.replicaof('127.0.0.1', await freePort());
       await untilHealth(503);
-      await admin.replicaof('NO', 'ONE');
+      await holder.redis.admin.replicaof('NO', 'ONE');
+    },
+    async restartRedis() {
+      await holder.redis.kill();
+      await sleep(400);
+      holder.redis = await holder.redis.revive();
     },
   };
 }
@@ -48,6 +54,12 @@ export function clusterFaults(cluster, slot) {
       await sleep(2500);
       await move.finish();
     },
-    failOver: async () => cluster.failOver(await cluster.ownerOf(slot)),
+    switchOver: () => cluster.switchOver(slot),
+    async failOver({ ledger }) {
+      // Acks do not wait for replicas, so the latest can be undone.
+      const from = performance.now() - 1000;
+      await cluster.failOver(await cluster.ownerOf(slot));
+      ledger.excuse(from);
+    },
   };
 }

@@ -1,58 +1,92 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, writeFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { createClient } from '../../dist/index.js';
 import { median } from '../support/median.js';
-import { launch, residentBytes, serveProcess, until } from '../support/processes.js';
+import { clockShiftedBy } from '../support/preloads.js';
+import { launch, portOf, residentBytes, serveProcess, until } from '../support/processes.js';
 import { startProxy } from '../support/proxy.js';
 import { range, seeded } from '../support/random.js';
 import { Application } from './application.js';
 import { serveCrowd } from './crowd.js';
 import { pullIntoSmallFile } from './faults.js';
 import { Ledger } from './ledger.js';
+import { failBacklog, fillLimits, gatherUnderLimits } from './limits.js';
 
 const WORKER = fileURLToPath(new URL('worker.js', import.meta.url));
 const MAX_BACKLOG = 5000;
+/** Longer than any fault keeps the store from a worker. So only a worker's death or a lost ack excuses a second run. */
+const LEASE_MS = 12_000;
+/** How long a worker that died may have been waiting to send an ack. */
+const UNSENT_MS = 5000;
+const MONTH_MS = 30 * 86_400_000;
 const LIMITS = ['--max-memory', '48MiB', '--max-message', '1MiB', '--max-connections', '11000'];
 const ignore = () => {};
 
 /**
- * Producers and workers on one store, with faults throughout. Servers are killed only in the first
+ * Producers and workers on one store, with faults throughout. Servers are restarted only in the first
  * third, so that the other two show whether one process's memory and descriptors stay flat.
  */
-export async function runPhase({ flags, survivesKill, seconds, connections, random, queue = 'default', storeFaults }) {
-  const start = () => serveProcess([...LIMITS, ...flags]);
+export async function runPhase(settings) {
+  const {
+    flags,
+    survivesKill,
+    isShared,
+    seconds,
+    connections,
+    random,
+    clockFile,
+    queue = 'default',
+    storeFaults,
+  } = settings;
+  const shiftClock = (ms) => writeFileSync(clockFile, `${ms}`);
+  shiftClock(0);
+  const start = (ports = []) => serveProcess([...LIMITS, ...flags, ...ports], { env: clockShiftedBy(clockFile) });
   let server = await start();
-  const proxy = await startProxy(server.url);
+  const startAgain = async () => {
+    server = await start(['-p', `${portOf(server.url)}`, '--http-port', `${portOf(server.httpUrl)}`]);
+  };
+  const others = isShared ? [await start()] : [];
+  const proxies = await Promise.all([server, ...others].map(({ url }) => startProxy(url)));
+  const urls = proxies.map(({ url }) => url);
   const ledger = new Ledger();
   const application = new Application('application', seeded(random.below(2 ** 31)));
   const startedAt = performance.now();
   const progress = () => (performance.now() - startedAt) / 1000 / seconds;
   const faults = {};
+  let isRunning = true;
 
   /** A worker that ends while it is in this set is replaced. */
   const workers = new Set();
-  const hire = () => {
-    const worker = launch(process.execPath, [WORKER, `${proxy.url}/${queue}`, application.name]);
+  const hire = (heartbeatMs) => {
+    const argument = JSON.stringify({
+      urls,
+      queue,
+      applicationQueue: application.name,
+      heartbeatMs,
+      leaseMs: LEASE_MS,
+    });
+    const worker = launch(process.execPath, [WORKER, argument]);
     createInterface({ input: worker.child.stdout }).on('line', (line) => {
       const [serial, at] = line.split(' ').map(Number);
-      if (at === undefined) ledger.markDone(serial);
+      if (at === undefined) ledger.markDone(serial, worker.child.pid);
       else application.noteStart(serial, at);
     });
     workers.add(worker);
     void worker.exited.then(({ code }) => {
+      ledger.excuse(performance.now() - UNSENT_MS, worker.child.pid);
       if (!workers.delete(worker)) return;
       if (code !== null) faults.handlerCrash = (faults.handlerCrash ?? 0) + 1;
-      hire();
+      hire(heartbeatMs);
     });
   };
-  hire();
-  hire();
+  hire(300);
+  hire(undefined);
 
-  const producer = createClient(proxy.url, { queue, heartbeatMs: 300 });
+  const producer = createClient(urls, { queue, heartbeatMs: 300 });
   const produce = async (size) => {
-    while (progress() < 1) {
+    while (isRunning) {
       // One message in a thousand is never done, and so never leaves this count.
       if (ledger.confirmed * 0.998 - ledger.done > MAX_BACKLOG) await sleep(20);
       else {
@@ -73,24 +107,47 @@ export async function runPhase({ flags, survivesKill, seconds, connections, rand
       const dead = client.queue(`${queue}.dead`);
       for (const { serial } of await dead.pullMany(null, { timeoutMs: 0 }).catch(() => [])) ledger.markDead(serial);
     });
-  const fillLimits = () =>
-    directly(async (client) => {
-      const filler = client.queue('filler');
-      const codeOf = (size) => filler.push('x'.repeat(size)).then(ignore, ({ code }) => code);
-      if ((await codeOf(2 ** 21)) !== 'too_large') throw new Error('a message past the limit was not refused');
-      let code;
-      for (let pushes = 0; pushes < 500 && code === undefined; pushes++) code = await codeOf(500_000);
-      if (code !== 'full') throw new Error(`filling the store gave ${code}, not full`);
-      await filler.purge();
+  const levelOf = async () => {
+    const text = await (await fetch(`${server.httpUrl}/metrics`)).text();
+    const metric = (name) => Number(new RegExp(`^zenqueue_${name} (.*)`, 'm').exec(text)[1]);
+    return metric('memory_bytes') / metric('memory_limit_bytes');
+  };
+  /** No push may fail for it, over either protocol. */
+  const restartUnderLoad = async () => {
+    let isOver = false;
+    const failures = [];
+    const pushing = [server.url, server.url, server.httpUrl, server.httpUrl].map(async (url) => {
+      const client = createClient(url, { queue, offlineTimeoutMs: 30_000 });
+      while (!isOver) {
+        const serial = ledger.issued++;
+        await client.push({ serial }).then(
+          () => ledger.confirm(serial),
+          (error) => failures.push(error),
+        );
+      }
+      await client.close();
     });
+    await sleep(100);
+    await server.stop('SIGTERM');
+    await startAgain();
+    isOver = true;
+    await Promise.all(pushing);
+    const lost = failures.find(({ code }) => code === 'unconfirmed' || code === 'connection');
+    if (lost !== undefined) throw new Error('a planned restart failed a push', { cause: lost });
+  };
+  const freeze = async ({ child }, ms) => {
+    child.kill('SIGSTOP');
+    await sleep(ms);
+    child.kill('SIGCONT');
+  };
   const untilHealth = (status) =>
     until(async () => (await fetch(`${server.httpUrl}/health`, { method: 'HEAD' })).status === status, { everyMs: 50 });
   /** The fault strikes while a wait that can never have enough is gathering messages. */
   const whileGathering = (fault) => () =>
     directly(async (client) => {
-      client.pullMany(1e9).catch(ignore);
+      client.pullMany(1e9).then((jobs) => jobs.map(({ serial }) => ledger.markDone(serial)), ignore);
       await sleep(100);
-      await fault({ untilHealth });
+      await fault({ untilHealth, ledger });
       await untilHealth(200);
     });
   const chaos = {
@@ -98,19 +155,30 @@ export async function runPhase({ flags, survivesKill, seconds, connections, rand
     async shortWrite() {
       for (const { serial } of await pullIntoSmallFile(`${server.url}/${queue}`)) ledger.markDone(serial);
     },
-    cut: () => proxy.cut(),
-    stall: () => proxy.stall(random.pick(['client', 'server', 'both'])),
-    fill: fillLimits,
+    cut: () => random.pick(proxies).cut(),
+    stall: () => random.pick(proxies).stall(random.pick(['client', 'server', 'both'])),
+    fill: () => directly(fillLimits),
+    failBacklog: () => directly((client) => failBacklog(client, settings.levelOf ?? levelOf)),
+    gatherUnderLimits: () => directly(gatherUnderLimits),
+    async jumpClock() {
+      application.clockJumps++;
+      shiftClock(random.pick([MONTH_MS, -3_600_000]));
+      await sleep(1200);
+      shiftClock(0);
+      await sleep(600);
+    },
+    freezeWorker: () => freeze(random.pick([...workers]), 1000),
     killWorker: () => [...workers][0].stop(),
-    killServer: whileGathering(async () => {
-      await server.stop();
-      server = await start();
-      proxy.target = server.url;
-    }),
+    ...(isShared && { freezeServer: () => freeze(server, 3000) }),
+  };
+  const restarts = {
+    restartServer: restartUnderLoad,
+    killServer: whileGathering(() => server.stop().then(startAgain)),
   };
   const samples = [[], [], []];
   const misbehave = async () => {
-    const names = Object.keys(chaos);
+    const all = { ...chaos, ...(survivesKill && restarts) };
+    const names = Object.keys(all);
     // Every fault comes at least once, however short the run.
     const firsts = names.toReversed();
     for (
@@ -118,9 +186,8 @@ export async function runPhase({ flags, survivesKill, seconds, connections, rand
       progress() < 1 || firsts.length > 0;
       await sleep(random.below(2000) * Math.min(seconds / 30, 1))
     ) {
-      const name = firsts.shift() ?? random.pick(names.slice(0, progress() < 1 / 3 ? undefined : -1));
-      if (name === 'killServer' && !survivesKill) continue;
-      await chaos[name]();
+      const name = firsts.shift() ?? random.pick(progress() < 1 / 3 ? names : Object.keys(chaos));
+      await all[name]();
       faults[name] = (faults[name] ?? 0) + 1;
       await buryDead();
       if (crowd > 0 && progress() > 0.3) {
@@ -138,9 +205,9 @@ export async function runPhase({ flags, survivesKill, seconds, connections, rand
   let features;
   try {
     await directly((client) => application.setUp(client));
-    const loads = [...[1, 1, 1, 1, 10, 50].map(produce), application.run(producer, () => progress() < 1)];
-    await Promise.all([misbehave(), ...loads]);
-    proxy.cut();
+    const loads = [...[1, 1, 1, 1, 10, 50].map(produce), application.run(producer, () => isRunning)];
+    await Promise.all([misbehave().finally(() => (isRunning = false)), ...loads]);
+    for (const proxy of proxies) proxy.cut();
     const isEmpty = async (client) => (await client.stats(queue))[queue].bytes === 0;
     await directly((client) => until(() => isEmpty(client), { everyMs: 100, timeoutMs: 60_000 }));
     await buryDead();
@@ -149,8 +216,8 @@ export async function runPhase({ flags, survivesKill, seconds, connections, rand
     const stopping = [...workers].map((worker) => worker.stop());
     workers.clear();
     await Promise.all([producer.close(), ...stopping]);
-    await proxy.close();
-    await server.stop();
+    await Promise.all(proxies.map((proxy) => proxy.close()));
+    await Promise.all([server, ...others].map((each) => each.stop()));
   }
   const thirds = (field) => samples.slice(1).map((third) => Math.round(median(third.map((sample) => sample[field]))));
   return { ...ledger.account(), ...features, faults, MiB: thirds('MiB'), descriptors: thirds('descriptors') };

@@ -2,15 +2,18 @@
 // Of the application's, some fail, hang, block the process or end it on their first attempt.
 import { createClient } from '../../dist/index.js';
 
-const [url, applicationQueue] = process.argv.slice(2);
-const client = createClient(url, { heartbeatMs: 300 });
+const { urls, queue, applicationQueue, heartbeatMs, leaseMs } = JSON.parse(process.argv[2]);
+const client = createClient(urls, { queue, heartbeatMs });
 const options = { concurrency: 8, leaseMs: 1000, backoffMs: 5, onError() {} };
 const say = (line) => new Promise((resolve) => process.stdout.write(`${line}\n`, resolve));
 
-client.consume(({ serial }) => {
-  if (serial % 1000 === 999) throw new Error('this one never works');
-  return say(serial);
-}, options);
+client.consume(
+  ({ serial }) => {
+    if (serial % 1000 === 999) throw new Error('this one never works');
+    return say(serial);
+  },
+  { ...options, leaseMs },
+);
 
 client.queue(applicationQueue).consume(
   async ({ serial }, { attempt }) => {
