@@ -26,7 +26,7 @@ spec:
       securityContext: { runAsNonRoot: true, fsGroup: 1000, fsGroupChangePolicy: OnRootMismatch }
       containers:
         - name: server
-          image: zenqueue:1.0.0
+          image: zenqueue:1.1.0
           env:
             - name: ZENQUEUE_TOKEN
               valueFrom:
@@ -74,7 +74,7 @@ spec:
       securityContext: { runAsNonRoot: true }
       containers:
         - name: worker
-          image: zenqueue:1.0.0
+          image: zenqueue:1.1.0
           # Put your own program in place of cat. It gets each job on standard input.
           args: ["work", "--queue", "emails", "--timeout", "50s", "--", "cat"]
           env:

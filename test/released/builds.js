@@ -20,5 +20,11 @@ async function buildIn(directory) {
 }
 
 export const today = await buildIn(fileURLToPath(new URL('../..', import.meta.url)));
-/** Undefined in a checkout that lacks the commit. */
-export const released = inject('released') && (await buildIn(inject('released')));
+const built = await Promise.all(
+  ['30a38f1', '51c3718'].map(async (commit) => [
+    commit,
+    inject('released')[commit] && (await buildIn(inject('released')[commit])),
+  ]),
+);
+/** By commit. A build is undefined in a checkout that lacks its commit. */
+export const RELEASES = Object.fromEntries(built);

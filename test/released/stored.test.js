@@ -4,7 +4,7 @@ import { closedAfter, drain, tempDirectory, untilHealth } from '../support/fixtu
 import { range, seeded } from '../support/random.js';
 import { startRedis } from '../support/redis.js';
 import { lacks } from '../support/tools.js';
-import { released, today } from './builds.js';
+import { RELEASES, today } from './builds.js';
 
 const HOUR = 3_600_000;
 const QUEUES = ['jobs', '../odd {name} é', 'bulk'];
@@ -50,7 +50,8 @@ async function contentsOf(client) {
   return { counts: Object.fromEntries(counts), peeks };
 }
 
-async function expectToOpenWhole(flags, signal) {
+async function expectToOpenWhole(commit, flags, signal) {
+  const released = RELEASES[commit];
   const before = await released.serve(...flags);
   const writer = released.connect(before.url);
   await work(writer, seeded(1));
@@ -63,8 +64,9 @@ async function expectToOpenWhole(flags, signal) {
   const after = await today.serve(...flags);
   await untilHealth(after, 200);
   const client = today.connect(after.url);
-  // A lease outlives the released server only in Redis.
-  if (flags[0] === '--redis') expect(await client.queue('leased').ack([lease.receipt])).toEqual([]);
+  // Format 1 does not keep leases.
+  if (flags[0] === '--redis' || commit !== '30a38f1')
+    expect(await client.queue('leased').ack([lease.receipt])).toEqual([]);
   else expect(await drain(client.queue('leased'))).toEqual(['in hand']);
   await client.queue('jobs').push('duplicate', { key: 'taken' });
   expect(await contentsOf(client)).toEqual(expected);
@@ -79,12 +81,76 @@ async function expectToOpenWhole(flags, signal) {
   expect(await client.stats()).toEqual({});
 }
 
-describe.skipIf(!released)('what the released server stored opens whole', () => {
-  test.each(['SIGTERM', 'SIGKILL'])('on disk, after %s', (signal) =>
-    expectToOpenWhole(['--data', tempDirectory()], signal),
+/** What only 51c3718 and later can store. */
+async function addLaterFeatures(client) {
+  await client.configure({ maxLength: 50, retentionMs: HOUR });
+  await client.pushMany(['a1', 'a2', 'b1', 'keyed'], { group: ['a', 'a', 'b', null], key: [null, null, 'dies', 'k'] });
+  const [a1, b1] = await client.reserve(3, { leaseMs: HOUR });
+  await a1.release({ delayMs: HOUR, error: 'later' });
+  await b1.release({ dead: true, error: 'never' });
+  await client.push('successor', { key: 'k', replace: true });
+  // These two are refused when they are new.
+  await client.schedule('aws', 1, { cron: '30 12 ? 29 2 *' });
+  await client.schedule('zone', 2, { cron: '0 3 29 2 *', timeZone: 'BST', key: 'tick' });
+}
+
+async function laterFeaturesOf(client) {
+  const pages = await Promise.all(['ready', 'delayed', 'leased', 'dead'].map((state) => client.list({ state })));
+  const shown = ({ id, state, value, attempt, key, group, error }) => ({
+    id,
+    state,
+    value,
+    attempt,
+    key,
+    group,
+    error,
+  });
+  return [await client.configure(), await client.schedules(), pages.flatMap(({ messages }) => messages.map(shown))];
+}
+
+const STORES = [
+  ['on disk, after SIGTERM', async () => ['--data', tempDirectory()], 'SIGTERM'],
+  ['on disk, after SIGKILL', async () => ['--data', tempDirectory()], 'SIGKILL'],
+  ...(lacks('redis-server')
+    ? []
+    : [['in Redis', async () => ['--redis', closedAfter(await startRedis()).url], 'SIGTERM']]),
+];
+
+for (const [commit, build] of Object.entries(RELEASES)) {
+  test.skipIf(!build).each(STORES)(`what ${commit} stored opens whole %s`, async (_where, flagsOf, signal) =>
+    expectToOpenWhole(commit, await flagsOf(), signal),
+  );
+}
+
+describe.skipIf(!RELEASES['51c3718'])('51c3718 has the same formats as today', () => {
+  test.each(STORES)(
+    'so its groups, settings and schedules open %s, and it opens them again',
+    async (_where, flagsOf, signal) => {
+      const flags = await flagsOf();
+      let expected;
+      for (const build of [RELEASES['51c3718'], today, RELEASES['51c3718']]) {
+        const server = await build.serve(...flags);
+        const client = build.connect(server.url);
+        if (expected === undefined) await addLaterFeatures(client);
+        else expect(await laterFeaturesOf(client)).toEqual(expected);
+        await client.pushMany(['x', 'y', 'X'], { key: ['x', 'y', 'x'], group: 'a', replace: true });
+        expected = await laterFeaturesOf(client);
+        await client.close();
+        await server.stop(signal);
+      }
+    },
   );
 
-  test.skipIf(lacks('redis-server'))('in Redis', async () => {
-    await expectToOpenWhole(['--redis', closedAfter(await startRedis()).url], 'SIGTERM');
+  test.skipIf(lacks('redis-server'))('so its server and ours can share a Redis', async () => {
+    const flags = ['--redis', closedAfter(await startRedis()).url];
+    const builds = [RELEASES['51c3718'], today];
+    const clients = await Promise.all(builds.map(async (build) => build.connect((await build.serve(...flags)).url)));
+    for (const [one, other] of [clients, clients.toReversed()]) {
+      const gathered = other.pullMany(3);
+      for (const value of range(3)) await one.push(value);
+      expect(await gathered).toEqual(range(3));
+      await one.pushMany(['a1', 'a2'], { group: 'a' });
+      expect([await other.ack(await one.reserve(2)), await drain(other)]).toEqual([[], ['a2']]);
+    }
   });
 });

@@ -1,40 +1,97 @@
-// Runs the released commit's own tests, unchanged, with today's dist/ in place of its own.
+// Runs each released commit's own tests of the public surface, unchanged, with today's dist/ in place of its own.
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { VERSION } from '../../dist/protocol/names.js';
 import { stoppedAfter, tempDirectory } from '../support/fixtures.js';
 import { launch } from '../support/processes.js';
-import { released, today } from './builds.js';
+import { RELEASES, today } from './builds.js';
 
-const FILES = ['contract', 'client', 'consumer', 'native', 'http', 'access', 'queue', 'forwarder', 'sync', 'cli'];
-/** To tell when a thread is asleep, its helpers read this internal file, which has moved. */
-const MOVED = {
-  'dist/queue/shared/layout.js':
-    "export { LOCK, MAX_SLOTS as MAX_SEATS, SLOT_WORDS as SEAT_WORDS, SLOTS as SEATS } from '../threads/layout.js';",
+const inFolder = (folder, ...names) => names.map((name) => `${folder}/${name}`);
+
+/** `corrected` has the tests that held a wrong result in place, each with the failure that it must now give. */
+const SUITES = {
+  '30a38f1': {
+    files: ['contract', 'client', 'consumer', 'native', 'http', 'access', 'queue', 'forwarder', 'sync', 'cli'],
+    // To tell when a thread is asleep, its helpers read this internal file, which has moved.
+    moved: {
+      'dist/queue/shared/layout.js':
+        "export { LOCK, MAX_SLOTS as MAX_SEATS, SLOT_WORDS as SEAT_WORDS, SLOTS as SEATS } from '../threads/layout.js';",
+    },
+    corrected: {},
+  },
+  '51c3718': {
+    files: [
+      ...inFolder('cli', 'cli', 'environment', 'operating', 'output', 'work'),
+      ...inFolder(
+        'client',
+        'client',
+        'consumer',
+        'consumer-limits',
+        'features',
+        'forwarder',
+        'jobs',
+        'merged-pushes',
+        'sync',
+      ),
+      ...inFolder('contract', 'contract', 'contract-redis', 'queues'),
+      ...inFolder('queue', 'queue', 'sync-queue'),
+      ...inFolder('server', 'access', 'http', 'metrics', 'native', 'proxies', 'pushes', 'queue-actions'),
+    ],
+    moved: {},
+    corrected: {
+      // Its last line has a replaced message go to the back.
+      'replace makes the latest push win, with its own options and no attempts':
+        "expected [ [ 'fourth', 'other' ], {} ]",
+    },
+  },
 };
 
-function withTodaysBuild() {
+function withTodaysBuild(released, moved) {
   const root = tempDirectory();
-  for (const path of ['test', 'vitest.config.js'])
+  for (const path of ['test', 'vitest.config.js', 'docs', 'package.json'])
     cpSync(join(released.directory, path), join(root, path), { recursive: true });
-  for (const path of ['dist', 'package.json'])
-    cpSync(join(today.directory, path), join(root, path), { recursive: true });
+  cpSync(join(today.directory, 'dist'), join(root, 'dist'), { recursive: true });
   symlinkSync(join(today.directory, 'node_modules'), join(root, 'node_modules'));
-  for (const [path, text] of Object.entries(MOVED)) {
+  // They expect `hello` to give their own version.
+  const names = 'dist/protocol/names.js';
+  const renumbered = readFileSync(join(root, names), 'utf8').replace(`'${VERSION}'`, "'1.0.0'");
+  for (const [path, text] of Object.entries({ ...moved, [names]: renumbered })) {
     mkdirSync(dirname(join(root, path)), { recursive: true });
     writeFileSync(join(root, path), text);
   }
   return root;
 }
 
-test.skipIf(!released)("the released tests pass against today's build", { timeout: 600_000 }, async () => {
-  const cwd = withTodaysBuild();
-  const paths = FILES.map((name) => `test/${name}.test.js`);
-  const flags = ['--reporter=dot', '--reporter=json', '--outputFile.json=report.json'];
-  const vitest = launch(process.execPath, ['node_modules/vitest/vitest.mjs', 'run', ...flags, ...paths], { cwd });
-  const { code, stdout, stderr } = await stoppedAfter(vitest).exited;
-  expect(code, stdout + stderr).toBe(0);
-  const { testResults } = JSON.parse(readFileSync(join(cwd, 'report.json'), 'utf8'));
-  const ran = testResults.filter(({ assertionResults }) => assertionResults.some(({ status }) => status === 'passed'));
-  expect(ran).toHaveLength(FILES.length);
-});
+for (const [commit, { files, moved, corrected }] of Object.entries(SUITES)) {
+  test.skipIf(!RELEASES[commit])(
+    `the tests of ${commit} pass against today's build`,
+    { timeout: 900_000 },
+    async () => {
+      const cwd = withTodaysBuild(RELEASES[commit], moved);
+      const paths = files.map((name) => `test/${name}.test.js`);
+      const flags = ['--reporter=dot', '--reporter=json', '--outputFile.json=report.json'];
+      const vitest = launch(process.execPath, ['node_modules/vitest/vitest.mjs', 'run', ...flags, ...paths], { cwd });
+      const { stdout, stderr } = await stoppedAfter(vitest).exited;
+      const { testResults } = JSON.parse(readFileSync(join(cwd, 'report.json'), 'utf8'));
+      const failed = testResults
+        .flatMap(({ assertionResults }) => assertionResults)
+        .filter(({ status }) => status === 'failed');
+      const isCorrected = ({ title, failureMessages }) =>
+        title in corrected && failureMessages[0].includes(corrected[title]);
+      expect(
+        failed.filter((each) => !isCorrected(each)),
+        stdout + stderr,
+      ).toEqual([]);
+      expect(stdout + stderr).not.toMatch(/Unhandled Error|Failed Suites/);
+      expect([...new Set(failed.map(({ title }) => title))]).toEqual(Object.keys(corrected));
+      expect(testResults).toHaveLength(files.length);
+      if (process.env.FAIL_ON_SKIP)
+        for (const { name, assertionResults } of testResults)
+          expect(
+            assertionResults.map(({ status }) => status),
+            name,
+          ).toContain('passed');
+    },
+  );
+}

@@ -1,15 +1,22 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { drain, outcome, statsOf, untilStats } from '../support/fixtures.js';
+import { portOf } from '../support/processes.js';
 import { range } from '../support/random.js';
-import { released, today } from './builds.js';
+import { RELEASES, today } from './builds.js';
 
 const HOUR = 3_600_000;
-const PAIRS = ['url', 'httpUrl'].flatMap((address) => [
-  ["the released client and today's server", address, released, today],
-  ["today's client and the released server", address, today, released],
-]);
+const ADDRESSES = ['url', 'httpUrl'];
+const PAIRS = Object.entries(RELEASES).flatMap(([commit, build]) =>
+  ADDRESSES.flatMap((address) => [
+    [`the client of ${commit} and today's server`, address, build, today],
+    [`today's client and the server of ${commit}`, address, today, build],
+  ]),
+);
+/** The first has no groups, settings, schedules or listing. */
+const { '30a38f1': first, '51c3718': second } = RELEASES;
 
-describe.skipIf(!released).each(PAIRS)('%s, over %s', (_title, address, ofClient, ofServer) => {
+describe.skipIf(!first || !second).each(PAIRS)('%s, over %s', (_title, address, ofClient, ofServer) => {
   const open = async (...flags) => ofClient.connect((await ofServer.serve(...flags))[address], { queue: 'jobs' });
 
   test('messages keep their order, ends, priorities, keys, delays and expiries', async () => {
@@ -89,9 +96,9 @@ describe.skipIf(!released).each(PAIRS)('%s, over %s', (_title, address, ofClient
   });
 });
 
-describe.skipIf(!released).each(['url', 'httpUrl'])('over %s', (address) => {
+describe.skipIf(!first).each(ADDRESSES)('30a38f1, over %s', (address) => {
   test('what the released server lacks is refused by name, and stores nothing', async () => {
-    const jobs = today.connect((await released.serve())[address]);
+    const jobs = today.connect((await first.serve())[address]);
     const calls = [
       ['group', () => jobs.push(1, { group: 'g' })],
       ['replace', () => jobs.push(1, { key: 'k', replace: true })],
@@ -113,7 +120,7 @@ describe.skipIf(!released).each(['url', 'httpUrl'])('over %s', (address) => {
 
   test("the released client takes what today's features have put in a queue", async () => {
     const server = await today.serve();
-    const [producer, worker] = [today, released].map((build) => build.connect(server[address]));
+    const [producer, worker] = [today, first].map((build) => build.connect(server[address]));
     await producer.configure({ concurrency: 5, rate: { count: 100, perMs: 1000 } });
     await producer.pushMany(['first', 'second'], { group: 'g' });
     const leases = await worker.reserve(2);
@@ -125,3 +132,51 @@ describe.skipIf(!released).each(['url', 'httpUrl'])('over %s', (address) => {
     expect(await worker.pull()).toBe('second');
   });
 });
+
+describe.skipIf(!first || !second).each(PAIRS.filter(([title]) => title.includes('51c3718')))(
+  '%s, over %s',
+  (_title, address, ofClient, ofServer) => {
+    test('groups, replacement, settings, schedules and single messages work', async () => {
+      const jobs = ofClient.connect((await ofServer.serve())[address]);
+      expect(await jobs.configure({ concurrency: 5, maxLength: 9 })).toEqual({ concurrency: 5, maxLength: 9 });
+      await jobs.pushMany(['a1', 'a2'], { group: 'a' });
+      await jobs.push('old', { key: 'k', delayMs: HOUR });
+      await jobs.push('new', { key: 'k', delayMs: HOUR, replace: true });
+      expect((await jobs.reserve(5)).map(({ value }) => value)).toEqual(['a1']);
+      expect((await jobs.list({ state: 'delayed' })).messages).toMatchObject([{ value: 'new', key: 'k' }]);
+      expect([await jobs.retry({ key: 'k' }), await jobs.remove({ key: 'k' })]).toEqual([true, true]);
+      await jobs.schedule('s', 'tick', { everyMs: 100, key: 's' });
+      expect([await jobs.pull(), (await jobs.schedules()).length, await jobs.unschedule('s')]).toEqual([
+        'tick',
+        1,
+        true,
+      ]);
+    });
+
+    test('two consumers of one process get through their suspects', async () => {
+      const client = ofClient.connect((await ofServer.serve())[address]);
+      const queues = ['a', 'b'].map((name) => client.queue(name));
+      for (const queue of queues) {
+        await queue.pushMany([1, 2]);
+        for (const _ of range(2)) {
+          await queue.reserve(2, { leaseMs: 1 });
+          await untilStats(queue, { ready: 2 });
+        }
+      }
+      const seen = [];
+      for (const queue of queues) queue.consume((value) => sleep(20).then(() => seen.push(value)));
+      for (const queue of queues) await untilStats(queue, { bytes: 0 });
+      expect(seen.sort()).toEqual([1, 1, 2, 2]);
+    });
+
+    test('a client goes on after its server has been stopped and started again', async () => {
+      const server = await ofServer.serve();
+      const jobs = ofClient.connect(server[address]);
+      await jobs.push('before');
+      await server.stop('SIGTERM');
+      await ofServer.serve('-p', `${portOf(server.url)}`, '--http-port', `${portOf(server.httpUrl)}`);
+      await jobs.push('after');
+      expect(await drain(jobs)).toEqual(['after']);
+    });
+  },
+);

@@ -247,7 +247,7 @@ test('a line that looks like HTTP closes the connection before its body can run'
 test('hello gives the version, the limits and the features; --order lifo makes a stack', async () => {
   const { a, client } = await setUp({ order: 'lifo', maxMessage: '1KiB' });
   expect((await a.ask(['hello']))[1]).toMatchObject({
-    version: '1.0.0',
+    version: '1.1.0',
     limits: { max_message: 1024 },
     features: expect.arrayContaining(['leases']),
   });
