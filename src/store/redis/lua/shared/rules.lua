@@ -11,6 +11,7 @@ end
 -- A push has found no room. Pulls that are gathering the queue's messages look again, and hand them over.
 local function crowd(queue)
   if heldOf(queue) == 0 then return end
+  call('SET', P .. 'crowded', '1', 'EX', '10')
   call('SET', P .. 'crowded:' .. queue, '1', 'EX', '10')
   woken[queue] = true
 end

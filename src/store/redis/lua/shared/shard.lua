@@ -1,6 +1,6 @@
 -- Reads and writes a shard. A command costs far more than an argument, so writes are gathered and made together.
--- The two flags come with the layout, so a shard with no settings and no list of leases pays no command for them.
-local layout, isConfigured, listsLeases = unpack(call('MGET', P .. 'layout', P .. 'configured', P .. 'listing'))
+-- The flags come with the layout, so a shard with no settings, list of leases or refused push pays no command for them.
+local layout, isConfigured, listsLeases, wasCrowded = unpack(call('MGET', P .. 'layout', P .. 'configured', P .. 'listing', P .. 'crowded'))
 if layout ~= '2' then
   return redis.error_reply(layout and 'ERR the keys have layout ' .. layout or 'NOLAYOUT the keys are not in layout 2 yet')
 end

@@ -80,7 +80,7 @@ end
 
 -- Whether pushes are refused while waiting pulls hold messages of the queue. Those must then make do with what they have.
 local function isCrowded(queue, isFull)
-  return heldOf(queue) > 0 and (isFull or call('EXISTS', P .. 'crowded:' .. queue) == 1)
+  return (isFull or wasCrowded and call('EXISTS', P .. 'crowded:' .. queue) == 1) and heldOf(queue) > 0
 end
 
 -- For a caller that found the queue empty or at a limit: asks to be told of the next change. Returns the
