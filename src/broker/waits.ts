@@ -38,6 +38,8 @@ export class Wait extends Waiter {
   #shortage: Error | undefined;
   /** It has all that it wanted, so it is not ending for lack of time. */
   #hasEnough = false;
+  /** It is known to want more than a small reply. */
+  #isLarge = false;
   #count = 0;
   #bytes = 0;
 
@@ -88,12 +90,22 @@ export class Wait extends Waiter {
   /** Anything larger waits for room, as it would for a slow disk: its time does not run out meanwhile. */
   #takeIfSmall(params: TakeParams): MaybePromise<TakeOutcome> {
     const later = (): Promise<TakeOutcome> => this.#host.replies.untilChange().then(() => this.take());
-    // A `pull_many` that stopped at a size would return too few.
-    if (this.#plan.mode !== 'one' && this.#plan.mode !== 'any') return later();
-    const small = { ...params, bytes: Math.min(params.bytes, SMALL_REPLY_BYTES), atLeastOne: false };
-    return andThen(this.#plan.take(small, undefined), (claim) =>
-      claim.count === 0 && claim.capped ? later() : this.#gather(claim),
-    );
+    if (this.#isLarge || this.#plan.mode === 'discard') return later();
+    const bytes = Math.max(Math.min(params.bytes, SMALL_REPLY_BYTES - this.#bytes), 0);
+    return andThen(this.#plan.take({ ...params, bytes, atLeastOne: false }, this.#claim), (claim) => {
+      if (claim.count === 0 && claim.isBarred) return this.#gather({ ...claim, capped: false });
+      // A `pull_many` that stopped at this size would return too few.
+      const isCutShort = this.#plan.mode === 'all' && bytes < params.bytes && !claim.isBarred;
+      if (!claim.capped || (claim.count > 0 && !isCutShort)) return this.#gather(claim);
+      if (claim.count > 0) {
+        this.#isLarge = true;
+        this.#claim = undefined;
+        this.#count = this.#bytes = 0;
+        this.isHolding = false;
+        claim.restore();
+      }
+      return later();
+    });
   }
 
   #deliver(claim: Claim): MaybePromise<Buffer[]> {

@@ -84,6 +84,7 @@ async function pull(client: Client<string>, flags: PullFlags): Promise<void> {
   const sayWaiting = (): boolean => written === 0 && process.stderr.write(`waiting for a message on ${client.name}…\n`);
   if (process.stderr.isTTY && !flags.all) setTimeout(sayWaiting, QUIET_MS).unref();
   let isStuck = false;
+  let hasSaidFull = false;
   try {
     for (let failures = 0; written < wanted && !signal.aborted; ) {
       try {
@@ -99,7 +100,10 @@ async function pull(client: Client<string>, flags: PullFlags): Promise<void> {
         if (signal.aborted || (hasCode(error, 'timeout') && (written > 0 || flags.all))) break;
         // A store that is past its limit lets messages through as earlier ones are acknowledged.
         if (!(flags.follow ? isTransient(error) : hasCode(error, 'full'))) throw error;
-        if (failures++ === 0) process.stderr.write(`zenqueue: ${messageOf(error)}; trying again\n`);
+        const isFull = hasCode(error, 'full');
+        if (failures++ === 0 && !(isFull && hasSaidFull))
+          process.stderr.write(`zenqueue: ${messageOf(error)}; trying again\n`);
+        hasSaidFull ||= isFull;
         await pause(backoffMs(failures), signal);
       }
     }

@@ -43,6 +43,8 @@ export interface ConnectionSettings {
   readonly ca: string | Buffer | undefined;
   readonly offlineTimeoutMs: number;
   readonly heartbeatMs: number;
+  /** Shortens the time that an address has to answer. */
+  readonly connectWithinMs?: number;
   /** The timeout for loops that wait for ever. Over HTTP, only a wait that should have ended shows a stall. */
   readonly pollMs: number | undefined;
   readonly maxPendingBytes: number;

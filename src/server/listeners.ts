@@ -11,6 +11,8 @@ import { withSharedReads } from './shared-reads.js';
 /** How long a connection may take over its TLS handshake and its token. */
 const UNTRUSTED_MS = 10_000;
 const REFUSED_MS = 1000;
+/** How long a stopping server waits for a TLS handshake. The client may already have sent a request behind it. */
+const LAST_HANDSHAKE_MS = 1000;
 const KEEP_ALIVE_MS = 30_000;
 const MAX_LAST_TURNS = 200;
 const TLS_HANDSHAKE = 0x16;
@@ -34,6 +36,7 @@ export class Listeners {
   readonly #open = new Map<Socket, () => void>();
   #served = 0;
   #accepted = 0;
+  #isClosing = false;
 
   constructor(maxConnections: number, logger: Logger) {
     this.#maxConnections = maxConnections;
@@ -68,6 +71,7 @@ export class Listeners {
       await nextTurn();
     }
     const closed = this.#listeners.map((listener) => new Promise((resolve) => listener.close(resolve)));
+    this.#isClosing = true;
     for (const windDown of this.#open.values()) windDown();
     const timer = setTimeout(() => {
       for (const socket of this.#open.keys()) socket.destroy();
@@ -83,7 +87,10 @@ export class Listeners {
     const fields = { protocol: protocol.scheme, address: socket.remoteAddress, port: socket.remotePort };
     this.#logger.debug(fields, 'connection opened');
     if (isAccepted) this.#served++;
-    this.#open.set(socket, () => socket.destroy());
+    let lastChance: NodeJS.Timeout | undefined;
+    this.#open.set(socket, () => {
+      lastChance = setTimeout(() => socket.destroy(), tls === undefined ? 0 : LAST_HANDSHAKE_MS).unref();
+    });
     socket.on('error', ignore).once('close', () => {
       clearTimeout(deadline);
       if (isAccepted) this.#served--;
@@ -95,8 +102,14 @@ export class Listeners {
     const begin = (stream: Socket): void => {
       const onTrusted = (): void => clearTimeout(deadline);
       const advice = `all ${this.#maxConnections} connections are in use; raise --max-connections`;
-      if (isAccepted) this.#open.set(socket, protocol.serve(stream, onTrusted));
-      else turnAway(stream, refusal('busy', advice));
+      if (!isAccepted) {
+        turnAway(stream, refusal('busy', advice));
+        return;
+      }
+      const windDown = protocol.serve(stream, onTrusted);
+      this.#open.set(socket, windDown);
+      clearTimeout(lastChance);
+      if (this.#isClosing) windDown();
     };
     if (tls === undefined) {
       begin(socket);

@@ -22,6 +22,8 @@ const MIN_SCALE_BYTES = 2 ** 20;
 const HALF_RISE_MS = 300_000;
 /** Longer than a worker's pause between tries. */
 const MAX_GAP_MS = 3000;
+/** A level that has been above the ceiling for this long is no passing peak. */
+const SETTLED_MS = 5000;
 /** How soon a wait that is held back looks again. */
 export const HELD_BACK_PAUSE_MS = 25;
 
@@ -43,6 +45,8 @@ interface Shortage {
   readonly from: number;
   heldMs: number;
   notedAt: number;
+  /** The lowest level since `heldMs` was last a multiple of `SETTLED_MS`. */
+  lowest: number;
 }
 
 /**
@@ -51,6 +55,8 @@ interface Shortage {
  */
 export class Headroom {
   #shortage: Shortage | undefined;
+  /** The limit under which room for draining has been given. Given again, it would let failing jobs climb for ever. */
+  #drainingLimit: number | undefined;
 
   get ceiling(): number {
     if (this.#shortage === undefined) return HOLD_LEVEL;
@@ -59,20 +65,29 @@ export class Headroom {
   }
 
   noteLevel(level: number, limit: number): void {
-    if (level < ERROR_CUTS[1].level) this.#shortage = undefined;
-    else if (level > this.ceiling + MAX_LEVEL - TOP_LEVEL && level > MAX_LEVEL)
+    if (level < ERROR_CUTS[1].level) this.#shortage = this.#drainingLimit = undefined;
+    else if (level > MAX_LEVEL && limit !== this.#drainingLimit) {
+      this.#drainingLimit = limit;
       this.#begin(level + DRAINING_BYTES / scaleOf(limit));
+    }
   }
 
   noteHeldBack(level: number): void {
     const shortage = this.#shortage ?? this.#begin(Math.max(level, HOLD_LEVEL));
     const now = monotonicNow();
+    const period = Math.floor(shortage.heldMs / SETTLED_MS);
+    const lowest = Math.min(shortage.lowest, level);
     shortage.heldMs += Math.min(now - shortage.notedAt, MAX_GAP_MS);
     shortage.notedAt = now;
+    shortage.lowest = lowest;
+    if (Math.floor(shortage.heldMs / SETTLED_MS) === period) return;
+    shortage.lowest = level;
+    // Retries with longer errors can take the level to where the ceiling would never reach it.
+    if (lowest > this.ceiling && lowest < MAX_LEVEL - 2 * LEAST_RISE) this.#begin(lowest);
   }
 
   #begin(from: number): Shortage {
-    this.#shortage = { from, heldMs: 0, notedAt: monotonicNow() };
+    this.#shortage = { from, heldMs: 0, notedAt: monotonicNow(), lowest: Infinity };
     return this.#shortage;
   }
 }

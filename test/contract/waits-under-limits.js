@@ -46,7 +46,7 @@ export function waitsUnderLimitsContract(open) {
     const waiting = queue.reserve();
     await waiters(1);
     expect(await queue.pull(NOW)).toBe('pulled');
-    await lease.ack();
+    await queue.ack([lease]);
     expect((await waiting)[0].value).toBe('next');
   });
 }

@@ -111,6 +111,56 @@ describe.each(Object.keys(STORES))('%s', (kind) => {
     },
   );
 
+  /** Leases all that the queue will give, and then fails it. Returns the highest level on the way. */
+  async function failAll(queues, used, { maxAttempts = 1, count = 10_000, ...failure }) {
+    const lease = (queue) => queue.reserve(count, { maxAttempts, timeoutMs: 0, leaseMs: 100_000 }).catch(() => []);
+    for (let peak = 0, failed = 0; ; ) {
+      const leases = [];
+      for (let from = 0; from < queues.length; from += 50)
+        leases.push(...(await Promise.all(queues.slice(from, from + 50).map(lease))).flat());
+      for (let from = 0; from < leases.length; from += 200) {
+        await Promise.all(leases.slice(from, from + 200).map((each) => each.release(failure)));
+        peak = Math.max(peak, await used());
+      }
+      failed += leases.length;
+      // In the time that a round of many queues takes, a few are let through.
+      if (leases.length < Math.min(queues.length, 20)) {
+        expect(failed).toBeGreaterThan(1000);
+        return peak / LIMIT;
+      }
+    }
+  }
+
+  test.each([
+    ['thousands of queues', 'q', 10_000, 2, 1],
+    ['hundreds of queues', 'q', 200, 500, 50],
+    ['a queue with a long name', 'é'.repeat(199), 1, 500, 10_000],
+  ])('jobs that die in %s keep it within that too', async (_title, name, most, size, count) => {
+    const { server, used } = await STORES[kind]();
+    const client = connect(server.url);
+    const queues = range(most).map((i) => client.queue(`${name}${i}`));
+    const values = range(size).map(() => 'x'.repeat(size > 2 ? 100 : 1));
+    const pushFifty = async (from) =>
+      void (await Promise.all(range(50, from).map((i) => queues[i % most].pushMany(values))));
+    for (let from = 0; from < 10_000 && (await outcome(pushFifty(from))) === undefined; ) from += 50;
+    expect(await failAll(queues, used, { count, error: 'boom' })).toBeLessThan(1.5);
+  });
+
+  test('healthy workers drain it after retries have failed with longer errors than the first tries', async () => {
+    const { server, used } = await STORES[kind]();
+    const queue = connect(server.url);
+    await fill(queue, false);
+    await failAll([queue], used, { maxAttempts: 2, count: 500, error: 'timeout', delayMs: 5000 });
+    await untilStats(queue, { delayed: 0 });
+    expect(await failAll([queue], used, { maxAttempts: 2, count: 500, error: 'x'.repeat(200) })).toBeLessThan(1.5);
+    const paused = queue.queue('paused');
+    await paused.configure({ paused: true });
+    const polling = setInterval(() => outcome(paused.reserve(1, { timeoutMs: 0 })), 200);
+    closedAfter({ close: () => clearInterval(polling) });
+    queue.consume(() => {}, { concurrency: 50, onError() {} });
+    await until(async () => (await statsOf(queue)).ready === 0, { timeoutMs: 150_000, everyMs: 100 });
+  }, 200_000);
+
   test('when jobs wait for a distant retry, it says why it holds others back, and healthy workers still get those', async () => {
     const { server, queue, count, refusals } = await failBacklog(false, { backoffMs: 3_600_000 });
     expect(refusals[0]).toMatchObject({
@@ -123,6 +173,24 @@ describe.each(Object.keys(STORES))('%s', (kind) => {
     expect(await queue.pullMany(null, { timeoutMs: 0 })).toHaveLength(ready - 2000);
   });
 });
+
+test.skipIf(lacks('redis-server'))(
+  'a Redis that is far past a lowered limit gets room to be drained in only once',
+  async () => {
+    const { url, admin } = closedAfter(await startRedis());
+    const used = async () => Number(/used_memory:(\d+)/.exec(await admin.info('memory'))[1]);
+    const client = connect((await serveApart(['--redis', url])).url);
+    const queues = range(200).map((i) => client.queue(`q${i}`));
+    for (const queue of queues) await queue.pushMany(range(1000).map((i) => `${i}`.padEnd(40)));
+    const before = await used();
+    await admin.config('SET', 'maxmemory', Math.round(before / 1.55));
+    for (const queue of queues) {
+      const leases = await queue.reserve(1000, { maxAttempts: 1, timeoutMs: 0 }).catch(() => []);
+      await Promise.all(leases.map((lease) => lease.release({ error: 'boom' })));
+    }
+    expect(((await used()) - before) / MiB).toBeLessThan(2);
+  },
+);
 
 test('a directory that needs more memory is refused with the flag that allows it, and workers can then drain it', async () => {
   const data = tempDirectory();
@@ -187,8 +255,23 @@ describe('deliveries wait for room', () => {
     let hasLarge = false;
     const large = queue.reserve().then(() => (hasLarge = true));
     await sleep(1000);
-    await queue.queue('other').push('small');
-    expect([await queue.queue('other').pull(), hasLarge]).toEqual(['small', false]);
+    const other = queue.queue('other');
+    await other.pushMany(range(5));
+    expect([await other.pull(), await Promise.all([other.pull(), other.pull()]), await other.pullMany(2)]).toEqual([
+      0,
+      [1, 2],
+      [3, 4],
+    ]);
+    await expect(other.pullMany(5, { timeoutMs: 100 })).rejects.toMatchObject({ code: 'timeout' });
+    await other.configure({ rate: { count: 1, perMs: 60_000 } });
+    await other.pushMany([1, 2]);
+    await other.pull();
+    await expect(other.pull({ timeoutMs: 100 })).rejects.toMatchObject({ code: 'timeout' });
+    // This one starts small, and is not cut short for it.
+    const mixed = queue.queue('mixed');
+    await mixed.pushMany(['a', 'x'.repeat(MiB), 'b']);
+    expect(hasLarge).toBe(false);
+    expect((await mixed.pullMany(3)).map(({ length }) => length)).toEqual([1, MiB, 1]);
     await large;
   });
 });

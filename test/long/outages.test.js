@@ -65,6 +65,12 @@ const OUTAGES = {
       end: () => sleep(6000).then(server.start),
     };
   },
+  async 'one of two servers losing its Redis'() {
+    const redis = closedAfter(await startRedis());
+    const proxy = await proxyTo(redis.url);
+    const [first, second] = [await serveApart(['--redis', proxy.url]), await serveApart(['--redis', redis.url])];
+    return { url: `${first.url},${second.url}`, other: second.url, begin: proxy.close, end() {} };
+  },
   'one of two servers going silent': () => silence('url'),
   'one of two servers going silent, over HTTP': () => silence('httpUrl'),
 };
@@ -208,4 +214,54 @@ test('a stop waits for an ack no longer than its lease could last', async () => 
     const worker = queue.consume(handler, { leaseMs: 1000, onError: ({ code }) => errors.push(code) });
   });
   expect(errors).toContain('connection');
+});
+
+test.skipIf(lacks('redis-server'))(
+  'an ack finds the third server within a short lease, if two are silent',
+  async () => {
+    const flags = ['--redis', closedAfter(await startRedis()).url];
+    const servers = await Promise.all(range(3).map(() => serveApart(flags)));
+    const client = connect(servers[2].url);
+    await client.push('job');
+    const handler = () => void [0, 1].map((i) => servers[i].child.kill('SIGSTOP'));
+    connect(servers.map(({ url }) => url)).consume(handler, { leaseMs: 2000, maxAttempts: 1, onError() {} });
+    await untilEmpty(client);
+    expect(await statsOf(client.queue('default.dead'))).toMatchObject(EMPTY);
+  },
+);
+
+test('a worker that has stopped waiting for its acks lets its process end', async () => {
+  const server = await serveApart();
+  await connect(server.url).pushMany(range(12).map((i) => i * 35));
+  const worker = stoppedAfter(
+    script(`
+      import { once } from 'node:events';
+      import { setTimeout as sleep } from 'node:timers/promises';
+      const told = once(process, 'SIGTERM');
+      const queue = zq.createClient('${server.url}', { offlineTimeoutMs: 1000 });
+      const handler = (ms) => (console.log(ms), told.then(() => sleep(ms)));
+      const consumer = queue.consume(handler, { concurrency: 12, leaseMs: 600_000, onError() {} });
+      await told;
+      await consumer.stop({ timeoutMs: 500 });`),
+  );
+  await worker.says(/385/);
+  await server.stop();
+  worker.child.kill('SIGTERM');
+  expect((await worker.exited).code).toBe(0);
+});
+
+test('so does a forwarder', async () => {
+  const [near, far] = [await serveApart(), await serve()];
+  await connect(near.url).pushMany([1, 2]);
+  await connect(far.url).push('in the way');
+  await connect(far.url).configure({ maxLength: 2 });
+  const forwarder = stoppedAfter(
+    script(`
+      const forwarder = zq.forward({ from: '${near.url}', to: '${far.url}', leaseMs: 600_000, onError: () => console.log('full') });
+      process.once('SIGTERM', () => forwarder.stop({ timeoutMs: 500 }));`),
+  );
+  await forwarder.says(/full/);
+  await near.stop();
+  forwarder.child.kill('SIGTERM');
+  expect((await forwarder.exited).code).toBe(0);
 });

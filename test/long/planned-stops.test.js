@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
+import { makeCertificate } from '../support/certificates.js';
 import { restartable } from '../support/deployments.js';
 import {
   closedAfter,
@@ -72,6 +73,37 @@ describe.each(['url', 'httpUrl'])('over %s', (address) => {
   });
 
   test.each([
+    ['many pushes', range(300)],
+    ['a large push', ['x'.repeat(3e6)]],
+  ])('a process that was busy while its server stopped sends %s to the next', async (_title, values) => {
+    const [first, second] = [await serveApart(), await serveApart()];
+    const client = connect([first[address], second[address]]);
+    await client.push('before');
+    first.child.kill('SIGTERM');
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1500);
+    await Promise.all(values.map((value) => client.push(value)));
+    expect(await drain(connect(second.url))).toHaveLength(values.length);
+  });
+
+  test.skipIf(lacks('openssl'))('a stop fails no push whose TLS handshake is under way', async () => {
+    const { tlsCert, tlsKey, ca } = makeCertificate();
+    const flags = ['--tls-cert', tlsCert, '--tls-key', tlsKey];
+    const [first, second] = [await serveApart(flags), await serveApart(flags)];
+    // With a slow line, the client has sent its request long before the server has the end of the handshake.
+    const proxy = await proxyTo(first[address], { delayMs: 400 });
+    const client = connect([proxy.url, second[address]], { ca });
+    await client.stats();
+    proxy.cut();
+    await sleep(50);
+    const { connections } = proxy;
+    const pushed = client.push('job');
+    await until(() => proxy.connections > connections || address === 'url');
+    await sleep(300);
+    await first.stop('SIGTERM');
+    expect(await outcome(pushed)).toBeUndefined();
+  });
+
+  test.each([
     ['idle', ''],
     ['waiting on another queue', "queue.queue('other').pull().catch(() => {});"],
   ])(
@@ -98,6 +130,19 @@ describe.each(['url', 'httpUrl'])('over %s', (address) => {
       expect([(await producer.exited).code, await drain(connect(server.url))]).toEqual([0, ['before', 'after']]);
     },
   );
+});
+
+test("a lease's own ack goes at once after a freeze, though a gateway has forgotten the connection", async () => {
+  const server = await serveApart();
+  const proxy = await proxyTo(server.url);
+  const client = connect(proxy.url, { heartbeatMs: 1000 });
+  await client.push('job');
+  const [lease] = await client.reserve();
+  proxy.stall();
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2100);
+  const acknowledged = lease.ack();
+  // Heartbeats would take twice as long to show that the connection is dead.
+  expect(await Promise.race([acknowledged.then(() => 'in time'), sleep(1000)])).toBe('in time');
 });
 
 test('a wait outlives a freeze of its process that its connection has survived', async () => {
@@ -193,6 +238,21 @@ describe.skipIf(lacks('redis-server', 'redis-sentinel', 'redis-cli'))('a failove
     const cluster = closedAfter(await startCluster({ replicated: true }));
     const result = await failOverUnderLoad(cluster.url, async () => cluster.switchOver(await cluster.slotOf('jobs')));
     expect(result).toEqual({ lost: [], repeats: 0 });
+  });
+
+  test('cannot be seen if the sentinels refuse to tell, and the server warns of that', async () => {
+    const redis = closedAfter(await startSentinel());
+    await redis.sentinels[0].admin.acl(
+      'SETUSER',
+      'default',
+      '-sentinel',
+      '+sentinel|get-master-addr-by-name',
+      '+sentinel|sentinels',
+    );
+    const server = await serveApart(['--redis', redis.url, '--redis-wait', '1']);
+    await connect(server.url).push(1);
+    await server.says(/sentinel refuses a command/);
+    expect(server.output.stdout + server.output.stderr).toContain('allow +sentinel|master');
   });
 
   test('is not suspected while a sentinel is silent or dead', async () => {

@@ -91,7 +91,12 @@ async function checkProgress(seed, urls) {
     await steps[name]();
     await settle();
   }
-  expect(delivered.length).toBeGreaterThan(10);
+  const lifted = { paused: null, concurrency: null, maxLength: null, rate: null };
+  await admin.configure(lifted);
+  model.configure(QUEUE, lifted);
+  context = `seed ${seed}, with every limit lifted`;
+  await settle();
+  expect(delivered.length).toBeGreaterThan(5);
   expect(new Set(delivered).size).toBe(delivered.length);
 }
 

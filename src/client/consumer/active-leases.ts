@@ -136,7 +136,12 @@ export class ActiveLeases<T> {
     this.#calls.beginEnding();
   }
 
-  /** Both of those, with the process kept alive meanwhile. */
+  /** For a worker that has stopped waiting. */
+  end(): void {
+    this.#calls.end();
+  }
+
+  /** `beginEnding` and `settled`, with the process kept alive meanwhile. */
   finish(): Promise<void> {
     this.beginEnding();
     return this.settled().finally(holdProcess());

@@ -153,6 +153,7 @@ class RunningConsumer<T> implements Slots<T> {
     await pause(Infinity, AbortSignal.any([answered.signal, this.#deadline.signal]));
     await pause(HAND_BACK_MS, answered.signal);
     this.#deadline.abort();
+    this.#leases.end();
     this.#stopAlarm.clear();
     this.#releaseProcess();
     this.host.beforeClose.delete(this.#onClose);

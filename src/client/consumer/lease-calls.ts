@@ -42,6 +42,7 @@ export class LeaseCalls<L extends Leased> {
   readonly #running = new Set<Promise<void>>();
   readonly #patienceMs: number;
   #isEnding = false;
+  #isOver = false;
 
   constructor(
     private readonly client: LeaseClient<unknown>,
@@ -71,6 +72,11 @@ export class LeaseCalls<L extends Leased> {
     this.#isEnding = true;
   }
 
+  /** Nobody waits for the calls any more, so none is tried again. Each try would hold the process. */
+  end(): void {
+    this.#isOver = true;
+  }
+
   async #repeat(whole: L[], { action, options, isWanted, onStale, onAnswer }: LeaseCall<L>): Promise<void> {
     for (let part = whole, failures = 0; part.length > 0; ) {
       const sentAt = monotonicNow();
@@ -84,15 +90,17 @@ export class LeaseCalls<L extends Leased> {
           if (ended.has(leased.lease.receipt)) onStale?.(leased, wasRepeated && this.#isInTime(leased));
         return;
       } catch (error) {
-        const alive = !isTransient(error)
-          ? []
-          : this.#isEnding
-            ? part.filter((leased) => this.#isInTime(leased))
-            : part;
+        const alive =
+          this.#isOver || !isTransient(error)
+            ? []
+            : this.#isEnding
+              ? part.filter((leased) => this.#isInTime(leased))
+              : part;
         if (alive.length < part.length) this.events.onGiveUp(error);
         else if (failures === 0) this.events.onRetry(error);
         if (alive.length === 0) return;
         await this.#pause(++failures);
+        if (this.#isOver) return this.events.onGiveUp(error);
         part = isWanted === undefined ? alive : alive.filter(isWanted);
       }
     }

@@ -76,6 +76,7 @@ function settingsOfEndpoint(name: string, endpoint: Endpoint): ConnectionSetting
 /** One batch at a time, so that order holds: take, deliver, confirm. */
 class ForwardLoop {
   readonly totals: ForwardTotals = { forwarded: 0, refused: 0 };
+  source: Source | undefined;
   readonly #origin: Dispatcher;
   readonly #from: Client<string>;
   readonly #to: Client<string>;
@@ -112,19 +113,18 @@ class ForwardLoop {
   }
 
   async run(): Promise<ForwardTotals> {
-    let source: Source | undefined;
     try {
       while (!this.signal.aborted) {
         try {
-          source ??= await this.#openSource();
-          await this.#load(source);
+          this.source ??= await this.#openSource();
+          await this.#load(this.source);
         } catch (error) {
           if (!this.signal.aborted) await this.#waitToRetry(error, 'source');
         }
-        if (source !== undefined) await this.#deliver(source);
+        if (this.source !== undefined) await this.#deliver(this.source);
       }
     } finally {
-      await Promise.resolve(source?.finish(this.#held)).finally(() =>
+      await Promise.resolve(this.source?.finish(this.#held)).finally(() =>
         Promise.all([this.#from.close(), this.#to.close()]),
       );
     }
@@ -214,7 +214,10 @@ export function forward(options: ForwardOptions): Forwarder {
     stopping.abort();
     if (timeoutMs === Infinity) return done;
     return new Promise((resolve, reject) => {
-      const deadline = new Alarm(() => resolve({ ...loop.totals })).setIn(timeoutMs);
+      const deadline = new Alarm(() => {
+        loop.source?.giveUp?.();
+        resolve({ ...loop.totals });
+      }).setIn(timeoutMs);
       done.then(resolve, reject).then(() => deadline.clear());
     });
   };

@@ -21,6 +21,8 @@ export interface Source<C extends Message = Message> {
   setAside(message: C, error: unknown): string;
   /** Returns what was not delivered, and sees everything through. */
   finish(undelivered: C[]): Promise<void>;
+  /** Nobody waits for `finish` any more. */
+  giveUp?(): void;
 }
 
 function noneOnTimeout(error: unknown): never[] {
@@ -71,6 +73,10 @@ export class LeasedSource implements Source<Leased> {
     const leases = undelivered.map(({ held }) => held);
     this.#activeLeases.release(leases, { refund: true });
     return this.#activeLeases.finish();
+  }
+
+  giveUp(): void {
+    this.#activeLeases.end();
   }
 }
 

@@ -1,15 +1,16 @@
 import { onAbort } from '../../base/abort.js';
 import { areTimersFake, monotonicNow } from '../../base/clock.js';
-import { refusal } from '../../base/errors.js';
-import { onNextTick } from '../../base/event-loop.js';
+import { hasCode, refusal } from '../../base/errors.js';
+import { onNextTick, onNextTurn } from '../../base/event-loop.js';
 import { type Logger, SILENT } from '../../base/logger.js';
 import { formatSize } from '../../base/units.js';
 import type { ServerInfo } from '../../protocol/actions.js';
+import type { Address } from '../address.js';
 import type { Codec } from '../codec.js';
 import { clientClosed } from '../errors.js';
 import type { ConnectionSettings } from '../options.js';
 import { Connection } from '../transport/connection.js';
-import { RECEIPT_ACTIONS } from '../transport/link.js';
+import { REPEATABLE } from '../transport/link.js';
 import type { Call, Channel } from './call.js';
 import { hasPushEach, reasonToRefuse, takeMergeable } from './merging.js';
 import { Outbox } from './outbox.js';
@@ -20,6 +21,9 @@ import { sendAlone, sendReceipts } from './writes.js';
 
 /** The first pushes of a busy tick leave at once, so that the server stores them while the rest are being made. */
 const EARLY_PUSHES = 128;
+/** Shorter than the time for which a stopping server still reads. */
+const MAX_UNREAD_MS = 250;
+const MIN_SPARE_CONNECT_MS = 400;
 
 /** The async channel. It gathers the calls of a tick, and sends them in order in as few requests as it can. */
 export class Dispatcher implements Channel {
@@ -36,6 +40,8 @@ export class Dispatcher implements Channel {
   #flushIsDue = false;
   #pushesInTick = 0;
   #isEarly = false;
+  /** When a write was last allowed, or undefined while input is being read first. */
+  #wroteAt: number | undefined = 0;
   #isOpen = true;
   #closed: Promise<void> | undefined;
 
@@ -45,12 +51,13 @@ export class Dispatcher implements Channel {
     this.#maxPendingBytes = settings.maxPendingBytes;
     const onSendable = (): void => this.#flushSoon();
     this.#outbox = new Outbox({ onSendable, onBusy: (isBusy) => this.#connection.keepProcessAlive(isBusy) });
-    this.#connection = new Connection(settings, this.#outbox, this.#flush);
+    this.#connection = new Connection(settings, this.#outbox, this.#flushAfterRead);
     const { logger, closing } = this;
     this.#waits = new Waits(this.#outbox, this.#connection, { codec, logger, closing, flushSoon: onSendable });
-    const openSpare = (patienceMs: number): Channel => {
+    const openSpare = (addresses: Address[], patienceMs: number): Channel => {
       const heartbeatMs = Math.ceil(patienceMs / 2);
-      return new Dispatcher({ ...settings, addresses: this.#connection.alternatives, heartbeatMs, store: {} }, codec);
+      const connectWithinMs = Math.max(patienceMs, MIN_SPARE_CONNECT_MS);
+      return new Dispatcher({ ...settings, addresses, heartbeatMs, connectWithinMs, store: {} }, codec);
     };
     if (settings.addresses[0].kind !== 'local') this.#secondTries = new SecondTries(this.#connection, openSpare);
   }
@@ -73,7 +80,7 @@ export class Dispatcher implements Channel {
         );
       }
       call.onValue = resolve;
-      call.onError = reject;
+      call.onError = isWorkers ? (error) => this.#failWorkers(call, error, resolve, reject) : reject;
       call.unwatch = signal && onAbort(signal, () => this.#waits.abort(call, signal.reason));
       if (this.#connection.link === undefined) call.offlineSince = monotonicNow();
       if (call.wait !== undefined && areTimersFake()) call.fakeStartedAt = monotonicNow();
@@ -111,6 +118,11 @@ export class Dispatcher implements Channel {
     return this.#outbox.isEmpty && this.#connection.link?.hasSentAll === true;
   }
 
+  #failWorkers(call: Call, error: unknown, resolve: (stale: unknown) => void, reject: (error: unknown) => void): void {
+    if (this.#secondTries === undefined || !hasCode(error, 'unavailable')) reject(error);
+    else void this.#secondTries.tryElsewhere(call).then((stale) => (stale ? resolve(stale) : reject(error)));
+  }
+
   /** The next tick comes after the promise jobs, so it catches every caller that one reply has woken. */
   #flushSoon(): void {
     if (this.#flushIsDue) return;
@@ -139,13 +151,32 @@ export class Dispatcher implements Channel {
       return;
     }
     for (let isChecked = false; this.#outbox.maySend; this.#sendNext(link.serverInfo)) {
-      // These are sent again if the link is dead, and a lease may not last until that is known.
-      if (isChecked || RECEIPT_ACTIONS.includes((this.#outbox.first as Call).action)) continue;
-      if (!link.checkUsable()) break;
+      const first = this.#outbox.first as Call;
+      // A worker's calls get second tries, and a lease may not last until the link has been checked.
+      if (isChecked || first.patienceMs !== Infinity) continue;
+      if (this.#mustReadBefore(first) || !link.checkUsable()) break;
       isChecked = true;
     }
     link.flush();
   };
+
+  readonly #flushAfterRead = (): void => {
+    this.#wroteAt = monotonicNow();
+    this.#flush();
+  };
+
+  /** While the process was busy, the server may have said that it is stopping. A write would reset the connection, with that unread. */
+  #mustReadBefore({ action, wait }: Call): boolean {
+    if (this.#wroteAt === undefined) return true;
+    const now = monotonicNow();
+    if (now - this.#wroteAt < MAX_UNREAD_MS) this.#wroteAt = now;
+    else if (wait === undefined && !REPEATABLE.includes(action) && !areTimersFake()) {
+      this.#wroteAt = undefined;
+      // The first turn may be one whose reading is over.
+      onNextTurn(() => onNextTurn(this.#flushAfterRead));
+    }
+    return this.#wroteAt === undefined;
+  }
 
   #sendNext(serverInfo: ServerInfo | undefined): void {
     const first = this.#outbox.takeFirst();

@@ -6,6 +6,7 @@ import { Alarm } from '../../base/alarm.js';
 import { monotonicNow } from '../../base/clock.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { Ring } from '../../base/ring.js';
+import type { Address } from '../address.js';
 import type { Connection } from '../transport/connection.js';
 import type { Link } from '../transport/link.js';
 import { Call, type Channel } from './call.js';
@@ -24,9 +25,13 @@ export class SecondTries {
   /** Open only while it has calls, so that each outage begins with a fresh one. */
   #spare: { channel: Channel; calls: number } | undefined;
 
+  /** How many spares have failed, so that the next begins at another address. */
+  #failures = 0;
+  #elsewhereAt = 0;
+
   constructor(
     private readonly connection: Connection,
-    private readonly openSpare: (patienceMs: number) => Channel,
+    private readonly openSpare: (addresses: Address[], patienceMs: number) => Channel,
   ) {}
 
   watch(call: Call): void {
@@ -34,6 +39,19 @@ export class SecondTries {
     const { link } = this.connection;
     this.#watched.pushBack({ call, dueAt: monotonicNow() + call.patienceMs, link, arrivals: link?.arrivals });
     this.#alarm.setWithin(call.patienceMs);
+  }
+
+  /** For a call that a server has refused for lack of its store. Resolves with the stale receipts if another server has taken it. */
+  async tryElsewhere(call: Call): Promise<string[] | undefined> {
+    const { link, alternatives } = this.connection;
+    const now = monotonicNow();
+    if (alternatives.length === 1 || now < this.#elsewhereAt) return undefined;
+    this.#elsewhereAt = now + call.patienceMs / 4;
+    const stale = await this.#sendCopy(call, alternatives.slice(0, -1)).catch(ignore);
+    if (!stale) return undefined;
+    this.#elsewhereAt = 0;
+    link?.abandon(new Error('the server has lost its store'));
+    return stale;
   }
 
   #sendOverdue(): void {
@@ -54,11 +72,6 @@ export class SecondTries {
 
   async #send(watched: Watched): Promise<void> {
     const { call, link, arrivals } = watched;
-    const copy = new Call(call.action, call.queue, call.args, call.kwargs, call.decode);
-    copy.optionalKwargs = call.optionalKwargs;
-    this.#spare ??= { channel: this.openSpare(call.patienceMs), calls: 0 };
-    const spare = this.#spare;
-    spare.calls++;
     // Once the first try is answered, nothing is left to hold the process.
     const answered = new AbortController();
     const { onSettled } = call;
@@ -67,14 +80,32 @@ export class SecondTries {
       answered.abort();
     };
     try {
-      const stale = (await spare.channel.submit(copy, answered.signal)) as string[];
-      // A server that knows none of the leases may have another store.
-      if (stale.length === call.args.split(',').length) return;
+      const stale = await this.#sendCopy(call, this.connection.alternatives, answered.signal);
+      if (stale === undefined) return;
       call.resolve(stale);
       if (link?.arrivals === arrivals) link?.abandon(new Error('the server has gone silent'));
     } catch {
       call.onSettled = onSettled;
       if (!call.isSettled) this.#watchUntil(watched, monotonicNow() + call.patienceMs / 4);
+    }
+  }
+
+  /** Undefined if the server knows none of the leases, since it may have another store. */
+  async #sendCopy(call: Call, addresses: Address[], signal?: AbortSignal): Promise<string[] | undefined> {
+    const copy = new Call(call.action, call.queue, call.args, call.kwargs, call.decode);
+    copy.optionalKwargs = call.optionalKwargs;
+    const first = this.#failures % addresses.length;
+    const inTurn = [...addresses.slice(first), ...addresses.slice(0, first)];
+    this.#spare ??= { channel: this.openSpare(inTurn, call.patienceMs), calls: 0 };
+    const spare = this.#spare;
+    spare.calls++;
+    try {
+      const stale = (await spare.channel.submit(copy, signal)) as string[];
+      this.#failures = 0;
+      return stale.length === call.args.split(',').length ? undefined : stale;
+    } catch (error) {
+      if (spare.calls === 1 && !signal?.aborted) this.#failures++;
+      throw error;
     } finally {
       if (--spare.calls === 0) {
         this.#spare = undefined;

@@ -37,8 +37,8 @@ export class Dialer {
 
   /** Tries each address once. If one was merely away, the error is a plain `ConnectionError`. */
   async dial(session: string, events: Pick<LinkSettings, 'onLost' | 'onUsable'>): Promise<Link> {
-    const { addresses, token, ca, heartbeatMs } = this.#settings;
-    const connectTimeoutMs = addresses.length > 1 ? 2000 : 5000;
+    const { addresses, token, ca, heartbeatMs, connectWithinMs = Infinity } = this.#settings;
+    const connectTimeoutMs = Math.min(addresses.length > 1 ? 2000 : 5000, connectWithinMs);
     const errors: unknown[] = [];
     for (; errors.length < addresses.length; this.moveOn()) {
       try {

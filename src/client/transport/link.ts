@@ -92,9 +92,8 @@ export interface LinkSettings {
 }
 
 export const WAITS: readonly string[] = ['pull', 'pull_many', 'reserve'];
-export const RECEIPT_ACTIONS: readonly string[] = ['ack', 'release', 'extend'];
 /** Running one of these twice does no harm. */
-export const REPEATABLE: readonly string[] = [...RECEIPT_ACTIONS, 'stats', 'peek', 'list', 'schedules'];
+export const REPEATABLE: readonly string[] = ['ack', 'release', 'extend', 'stats', 'peek', 'list', 'schedules'];
 
 /** A `reserve` whose reply is lost costs an attempt, but no message. */
 export function mayBeAbandoned({ action }: Request): boolean {

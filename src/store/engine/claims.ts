@@ -32,7 +32,7 @@ export class Claims {
       if (gathered !== undefined) {
         const sum = gathered as Claim & Taken;
         for (const run of runs) sum.runs.push(run);
-        return Object.assign(sum, { count: sum.count + count, bytes: sum.bytes + bytes, capped });
+        return Object.assign(sum, { count: sum.count + count, bytes: sum.bytes + bytes, capped, isBarred });
       }
       const isGathering = params.waitsForMore === true && count > 0 && count < params.count;
       if (isGathering) states.gathering.set(runs, index.queueOf(runs[0]));
@@ -41,6 +41,7 @@ export class Claims {
         count,
         bytes,
         capped,
+        isBarred,
         isBounded: isGathering && index.queueOf(runs[0]).limits?.settings.maxLength !== undefined,
         deliver: () => this.#deliver(runs, params.end),
         restore: () => this.#restore(runs),
@@ -77,7 +78,8 @@ export class Claims {
     const { index, room } = this.parts;
     this.#heldBack.add(queue);
     this.#alarm.setWithin(HELD_BACK_PAUSE_MS);
-    return { ...NO_CLAIM, shortage: room.holdBack(), isBarred: Boolean(index.queues.get(queue)?.leased) };
+    const state = index.queues.get(queue);
+    return { ...NO_CLAIM, shortage: room.holdBack(state?.nameBytes ?? 0), isBarred: Boolean(state?.leased) };
   }
 
   #wakeHeldBack(): void {

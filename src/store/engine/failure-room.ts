@@ -2,7 +2,7 @@ import { formatSize } from '../../base/units.js';
 import { ERROR_CUTS, Headroom, heldBack, scaleOf } from '../headroom.js';
 import type { Backing } from './backing.js';
 import { EXTRAS_BYTES } from './extras.js';
-import type { MessageIndex } from './message-index.js';
+import { type MessageIndex, QUEUE_BYTES } from './message-index.js';
 import { RUN_BYTES } from './runs.js';
 import type { States } from './states.js';
 
@@ -29,7 +29,8 @@ export class FailureRoom {
     private readonly backing: Backing,
   ) {
     const { budget } = index;
-    const inMemory = (): number => budget.stored + index.failures * EXTRAS_BYTES;
+    const deadQueuesToCome = (): number => Math.min(states.leased + index.failures, index.liveQueues);
+    const inMemory = (): number => budget.stored + index.failures * EXTRAS_BYTES + deadQueuesToCome() * QUEUE_BYTES;
     const onDisk = (): number => backing.storedBytes;
     this.#limits = [
       { headroom: new Headroom(), bytes: budget.limit, name: 'memory', flag: '--max-memory', used: inMemory },
@@ -37,10 +38,10 @@ export class FailureRoom {
     ].filter(({ bytes }) => bytes !== Infinity);
   }
 
-  /** How many more messages that have not failed yet may be leased. */
-  get firstDeliveries(): number {
+  /** How many more messages that have not failed yet may be leased from a queue with so long a name. */
+  firstDeliveries(nameBytes: number): number {
     let least = Infinity;
-    for (const limit of this.#limits) least = Math.min(least, this.#firstDeliveriesUnder(limit));
+    for (const limit of this.#limits) least = Math.min(least, this.#firstDeliveriesUnder(limit, nameBytes));
     return least;
   }
 
@@ -53,17 +54,19 @@ export class FailureRoom {
   }
 
   /** To be called when `firstDeliveries` has held a message back. Returns why. */
-  holdBack(): Error {
-    const limit = this.#limits.find((each) => this.#firstDeliveriesUnder(each) === 0) ?? this.#limits[0];
+  holdBack(nameBytes: number): Error {
+    const limit = this.#limits.find((each) => this.#firstDeliveriesUnder(each, nameBytes) === 0) ?? this.#limits[0];
     limit.headroom.noteHeldBack(this.#levelOf(limit, 0));
     this.backing.reclaim(Infinity);
     return heldBack(`the ${limit.name} limit of ${formatSize(limit.bytes)}`, limit.flag);
   }
 
-  #firstDeliveriesUnder(limit: Limit): number {
+  #firstDeliveriesUnder(limit: Limit, nameBytes: number): number {
     const level = this.#levelOf(limit, 0);
     limit.headroom.noteLevel(level, limit.bytes);
-    return Math.max(Math.floor(((limit.headroom.ceiling - level) * scaleOf(limit.bytes)) / FIRST_DELIVERY_BYTES), 0);
+    const roomBytes = (limit.headroom.ceiling - level) * scaleOf(limit.bytes);
+    // In a log, each run has its queue's name.
+    return Math.max(Math.floor(roomBytes / (FIRST_DELIVERY_BYTES + nameBytes)), 0);
   }
 
   /** As it would be if every lease failed. */

@@ -34,6 +34,8 @@ export class MessageIndex {
   nextId = Math.max(Date.now(), 1) * 1000;
   /** The length of its queue's name, summed over all runs. A log needs it to know its own size. */
   nameBytes = 0;
+  /** Those with messages, other than dead queues. */
+  liveQueues = 0;
   /** How many messages have a failure stored. */
   failures = 0;
   readonly #numbered = new Numbered<QueueState>();
@@ -219,6 +221,7 @@ export class MessageIndex {
     if (queue.size === 0) {
       this.#idle.delete(queue);
       this.budget.countObjects(QUEUE_BYTES);
+      if (!queue.isDead) this.liveQueues++;
     }
     this.runs.queue.set(run, queue.number);
     queue.size += this.runs.count.get(run);
@@ -235,6 +238,7 @@ export class MessageIndex {
     queue.openChunk = undefined;
     queue.front = queue.back = queue.turn = 0;
     this.budget.countObjects(-QUEUE_BYTES);
+    if (!queue.isDead) this.liveQueues--;
     this.#idle.add(queue);
     // In bulk: taking the first of a Set again and again has to skip all those taken before.
     if (this.#idle.size < MAX_IDLE_QUEUES * 2) return;

@@ -43,7 +43,7 @@ export class Taking {
     const { count, bytes, atLeastOne, end } = params;
     const { runs } = this.index;
     const lease = typeof purpose === 'string' ? undefined : purpose;
-    const firstDeliveries = lease === undefined ? Infinity : this.room.firstDeliveries;
+    const firstDeliveries = lease === undefined ? Infinity : this.room.firstDeliveries(queue.nameBytes);
     for (let left = SLICE; taken.count < count && !taken.capped; left--) {
       let run = this.states.lines.next(queue, end);
       if (run === NONE) {

@@ -75,7 +75,7 @@ export class RedisStore implements Store {
     });
     this.topology = topology;
     this.scripts = new Scripts(topology, sources, keys, this.totals, clock);
-    this.replication = replicas > 0 ? new Replication(topology, keys, replicas, target) : undefined;
+    this.replication = replicas > 0 ? new Replication(topology, keys, replicas, target, logger) : undefined;
     const layout = new Layout(topology, this.scripts, keys, logger);
     this.health = new Health({ topology, scripts: this.scripts, layout, replication: this.replication, keys, logger });
     this.scheduled = new Schedules(this.scripts, this.replication);
@@ -84,7 +84,12 @@ export class RedisStore implements Store {
     this.pushes = new Pushes(this.scripts, this.replication);
     this.retries = new Retries(logger);
     this.pulls = new Pulls(this.scripts, this.wakeups, this.retries, this.totals);
-    this.reserves = new Reserves(this.scripts, this.wakeups, this.#refund);
+    this.reserves = new Reserves(
+      this.scripts,
+      this.wakeups,
+      (shard) => topology.primaryOf(keys.shard(shard)),
+      this.#refund,
+    );
   }
 
   static async open(options: RedisStoreOptions): Promise<RedisStore> {

@@ -5,6 +5,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Redis } from 'ioredis';
 import { messageOf, refusal } from '../../base/errors.js';
+import type { Logger } from '../../base/logger.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { plural } from '../../base/units.js';
 import { watchErrors } from './connect.js';
@@ -116,8 +117,9 @@ export class Replication {
     private readonly keys: Keys,
     private readonly wanted: number,
     target: RedisTarget,
+    logger: Logger,
   ) {
-    if (target.topology === 'sentinel') this.#sentinels = new Sentinels(target);
+    if (target.topology === 'sentinel') this.#sentinels = new Sentinels(target, logger);
   }
 
   /** Throws if a primary refuses WAIT, as some hosted ones do. */

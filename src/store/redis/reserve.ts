@@ -1,18 +1,17 @@
 import { randomBytes } from 'node:crypto';
 import { formatSize } from '../../base/units.js';
 import { EntryWriter } from '../entries.js';
-import { HELD_BACK_PAUSE_MS, Headroom, heldBack } from '../headroom.js';
+import { HELD_BACK_PAUSE_MS, heldBack } from '../headroom.js';
 import type { Claim, LeaseParams, TakeParams } from '../store.js';
 import { indexesFrom } from './bodies.js';
-import { SHARDS, shardOf } from './keys.js';
+import { shardOf } from './keys.js';
 import { receiptOf } from './leases.js';
+import { type Fullness, NodeRoom } from './node-room.js';
 import { type Argument, micros, type Scripts } from './scripts.js';
 import { type TakenRuns, takeRuns } from './take.js';
 import type { Wakeups } from './wakeups.js';
 
 type Runs = TakenRuns<Buffer | number>['runs'];
-/** Empty unless Redis is full. The level is in millionths. */
-type Memory = [level?: number, maxmemory?: number, leased?: number];
 
 /** Visits each message, in the order of the reply. */
 function eachLease(
@@ -28,12 +27,12 @@ function eachLease(
 
 /** The leases begin in Redis at once, so delivering a claim needs no further script. */
 export class Reserves {
-  /** By shard, since those may be on different nodes. */
-  readonly #headrooms = Array.from({ length: SHARDS }, () => new Headroom());
+  readonly #rooms = new WeakMap<object, NodeRoom>();
 
   constructor(
     private readonly scripts: Scripts,
     private readonly wakeups: Wakeups,
+    private readonly primaryOf: (shard: number) => object | undefined,
     /** Ends leases that nobody has been given, with no attempt counted. */
     private readonly giveBack: (receipts: string[]) => void,
   ) {}
@@ -41,12 +40,19 @@ export class Reserves {
   async reserve(queue: string, params: TakeParams, lease: LeaseParams): Promise<Claim> {
     const { leaseMs, maxAttempts, slots, postponeMs } = lease;
     const shard = shardOf(queue);
-    const headroom = this.#headrooms[shard];
+    const room = this.#roomOf(shard);
     const nonce = randomBytes(6).toString('hex');
     const taken: TakenRuns<Buffer | number> = { runs: [], count: 0, bytes: 0, capped: false, isBarred: false };
     const slotsLeft = (): Argument => (slots === undefined ? '' : Math.max(slots - taken.count, 0));
     const postpone = postponeMs === undefined ? '' : micros(postponeMs);
-    const extra = (): Argument[] => [micros(leaseMs), maxAttempts, nonce, slotsLeft(), postpone, headroom.ceiling];
+    const extra = (): Argument[] => [
+      micros(leaseMs),
+      maxAttempts,
+      nonce,
+      slotsLeft(),
+      postpone,
+      room.ceilingFor(queue),
+    ];
     const giveBack = (runs: Runs): void => {
       const receipts: string[] = [];
       eachLease(runs, params, (_run, _index, id) => receipts.push(receiptOf(shard, id, nonce)));
@@ -57,10 +63,10 @@ export class Reserves {
       // Leases that are not handed over would each cost an attempt.
       if (taken.count === 0) throw error;
     });
-    const [millionths = 0, maxmemory = 0, leased = 0] = (end?.details ?? []) as Memory;
-    const { ceiling } = headroom;
-    headroom.noteLevel(millionths / 1e6, maxmemory);
-    if (taken.count === 0 && end?.why === 'full' && headroom.ceiling > ceiling)
+    const fullness = end?.details.length ? (end.details as Fullness) : undefined;
+    if (fullness === undefined) {
+      if (end !== undefined && end.why !== 'paused') room.noteRoom();
+    } else if (room.noteFull(queue, fullness) && taken.count === 0 && end?.why === 'full')
       return this.reserve(queue, params, lease);
     const { runs, count, bytes, capped, isBarred } = taken;
     const writer = new EntryWriter(count, bytes);
@@ -72,9 +78,18 @@ export class Reserves {
     });
     const claim = { count, bytes, capped, isBarred, deliver: () => writer.items(), restore: () => giveBack(runs) };
     if (count > 0 || end?.why !== 'full') return claim;
-    headroom.noteHeldBack(millionths / 1e6);
+    const [, maxmemory, leased] = fullness as Fullness;
+    room.noteHeldBack();
     this.wakeups.wakeIn(shard, HELD_BACK_PAUSE_MS);
     const shortage = heldBack(`Redis's maxmemory of ${formatSize(maxmemory)}`, 'maxmemory');
     return { ...claim, shortage, isBarred: leased > 0 };
+  }
+
+  #roomOf(shard: number): NodeRoom {
+    const primary = this.primaryOf(shard) ?? this;
+    const room = this.#rooms.get(primary);
+    if (room !== undefined) return room;
+    this.#rooms.set(primary, new NodeRoom());
+    return this.#roomOf(shard);
   }
 }

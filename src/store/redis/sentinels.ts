@@ -5,8 +5,10 @@ import { lookup } from 'node:dns/promises';
 import type { Redis } from 'ioredis';
 import { pause } from '../../base/abort.js';
 import { nextTurn } from '../../base/event-loop.js';
+import type { Logger } from '../../base/logger.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { connectToNode, watchErrors } from './connect.js';
+import { isReplyError } from './errors.js';
 import { type Address, nameOf, type RedisTarget, sentinelsOf } from './url.js';
 
 /** A sentinel that takes longer is left out until it has answered. */
@@ -34,9 +36,13 @@ export class Sentinels {
   /** For each connection to a primary, whether an address that a sentinel has given leads to it. */
   readonly #matches = new WeakMap<object, Map<string, boolean>>();
   #discoverAt = 0;
+  #hasWarned = false;
   #isClosed = false;
 
-  constructor(private readonly target: RedisTarget) {
+  constructor(
+    private readonly target: RedisTarget,
+    private readonly logger: Logger,
+  ) {
     this.#keepOnly(target.nodes);
   }
 
@@ -100,7 +106,7 @@ export class Sentinels {
       [...this.#byName.values()].filter(({ node, isOverdue }) => node.status === 'ready' && !isOverdue),
     );
     const askOne = async (sentinel: Sentinel): Promise<void> => {
-      await ask(sentinel.node).then((answer) => answers.push(answer), ignore);
+      await ask(sentinel.node).then((answer) => answers.push(answer), this.#warnIfRefused);
       sentinel.isOverdue = false;
       awaited.delete(sentinel);
     };
@@ -111,6 +117,13 @@ export class Sentinels {
     for (const late of awaited) late.isOverdue = true;
     return [...answers];
   }
+
+  readonly #warnIfRefused = (error: unknown): void => {
+    if (this.#hasWarned || !isReplyError(error) || !/NOPERM|unknown/i.test(error.message)) return;
+    this.#hasWarned = true;
+    const text = 'a sentinel refuses a command, so SENTINEL FAILOVER can lose confirmed pushes';
+    this.logger.warn({ error: error.message }, `${text}; allow +sentinel|master and +sentinel|sentinels`);
+  };
 
   #keepOnly(addresses: Address[]): void {
     const wanted = new Map(addresses.map((address) => [nameOf(address), address]));
