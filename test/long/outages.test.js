@@ -242,7 +242,8 @@ test('a worker that has stopped waiting for its acks lets its process end', asyn
       const handler = (ms) => (console.log(ms), told.then(() => sleep(ms)));
       const consumer = queue.consume(handler, { concurrency: 12, leaseMs: 600_000, onError() {} });
       await told;
-      await consumer.stop({ timeoutMs: 500 });`),
+      await consumer.stop({ timeoutMs: 500 });
+      setTimeout(() => process.exit(2), 8000).unref();`),
   );
   await worker.says(/385/);
   await server.stop();
