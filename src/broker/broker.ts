@@ -28,7 +28,7 @@ import { Pushes } from './pushes.js';
 import { ReplyRoom } from './reply-room.js';
 import { Scheduler } from './scheduler.js';
 import { replyOfSchedules, scheduleNameOf, scheduleOf } from './schedules.js';
-import { Sessions } from './sessions.js';
+import type { Sessions } from './sessions.js';
 import { changeOf } from './settings.js';
 import { Wait, type WaitHost, type WaitPlan } from './waits.js';
 import { Warnings } from './warnings.js';
@@ -67,7 +67,8 @@ export class Broker implements StoreHost, WaitHost {
   readonly store: Store;
   readonly budget: Budget;
   readonly settings: BrokerSettings;
-  readonly sessions: Sessions;
+  /** Only a server that listens has them. A connection within the process is never lost. */
+  sessions: Sessions | undefined;
   readonly scheduler: Scheduler;
   readonly replies: ReplyRoom;
   readonly copiesPulls: boolean;
@@ -82,7 +83,6 @@ export class Broker implements StoreHost, WaitHost {
     this.store = store;
     this.budget = budget;
     this.settings = settings;
-    this.sessions = new Sessions(budget);
     this.replies = new ReplyRoom(budget);
     this.copiesPulls = store.kind !== 'memory';
     this.#warnings = new Warnings(logger);
@@ -176,7 +176,7 @@ export class Broker implements StoreHost, WaitHost {
 
   /** Returns how many messages are lost by closing. */
   close(): MaybePromise<number> {
-    this.sessions.close();
+    this.sessions?.close();
     this.scheduler.close();
     return this.store.close();
   }

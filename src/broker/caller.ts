@@ -49,7 +49,8 @@ export class Caller {
   /** Joins a session; `evict` must close this connection. */
   resume(name: string, evict: () => void): Pick<ServerInfo, 'session' | 'forgotten'> {
     if (this.#session !== undefined) throw refusal('invalid', 'this connection already has a session');
-    const session = this.#broker.sessions.attach(name, evict);
+    const session = this.#broker.sessions?.attach(name, evict);
+    if (session === undefined) return {};
     this.#session = session;
     return { session: session.name, forgotten: session.forgottenUpTo > -Infinity ? session.forgottenUpTo : undefined };
   }
@@ -63,7 +64,7 @@ export class Caller {
   /** The connection has gone, with a `goodbye` or without. Its waits take nothing. */
   close(goodbye: boolean): void {
     this.#withdrawAll('cancel');
-    if (this.#session !== undefined) this.#broker.sessions.detach(this.#session, goodbye);
+    if (this.#session !== undefined) this.#broker.sessions?.detach(this.#session, goodbye);
     this.#session = undefined;
   }
 

@@ -3,7 +3,7 @@ import { refusal } from '../base/errors.js';
 import type { Logger } from '../base/logger.js';
 import { checkQueueName, checkToken, DEFAULT_QUEUE, type Method } from '../protocol/names.js';
 import { checkDuration } from '../protocol/parameters.js';
-import { STORE_OPTIONS, type StoreOptions, settingsOf } from '../server/options.js';
+import { STORE_OPTIONS, type StoreOptions, storeSettingsOf } from '../server/store-options.js';
 import { type Address, targetOfParts, targetOfUrls } from './address.js';
 import type { Mode } from './types.js';
 
@@ -69,7 +69,7 @@ function checkLocalStore(options: StoreOptions, directory: string | undefined): 
   if (directory === undefined && (options.fsync ?? options.maxDisk) !== undefined) {
     throw refusal('invalid', 'fsync and maxDisk are for file:DIR; memory: has no disk');
   }
-  settingsOf({ ...options, data: directory });
+  storeSettingsOf(options);
 }
 
 /** Checks the arguments of `createClient`, and fills in every default. */

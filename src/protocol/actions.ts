@@ -4,7 +4,6 @@ import { MAX_INT32, type ParameterName } from './parameters.js';
 export type ListName = 'queue' | 'delay' | 'priority' | 'ttl' | 'keys' | 'group';
 
 export interface Action {
-  readonly summary: string;
   /** What the positional arguments are, unless they are the named ones in `positional`. */
   readonly takes?: 'message' | 'messages' | 'receipts';
   readonly positional: readonly ParameterName[];
@@ -19,125 +18,101 @@ export interface Action {
   readonly nativeOnly?: boolean;
 }
 
-const hangUp: Action = { summary: 'Close this connection.', positional: [], byName: [], nativeOnly: true };
+const hangUp = { nativeOnly: true };
 
 const TABLE = {
   push: {
-    summary: 'Add a message.',
     takes: 'message',
-    positional: [],
     byName: ['queue', 'end', 'delay', 'priority', 'ttl', 'key', 'replace', 'group'],
     usualResult: 'null',
   },
   push_many: {
-    summary: 'Add messages in order, all or none.',
     takes: 'messages',
-    positional: [],
     byName: ['queue', 'end', 'delay', 'priority', 'ttl', 'keys', 'replace', 'group'],
     lists: ['delay', 'priority', 'ttl', 'keys', 'group'],
     usualResult: 'null',
   },
   push_each: {
-    summary: 'Add messages, each on its own. Returns null, or which of them failed and why.',
     takes: 'messages',
-    positional: [],
     byName: ['queue', 'end', 'delay', 'priority', 'ttl', 'keys', 'replace', 'group'],
     lists: ['queue', 'delay', 'priority', 'ttl', 'keys', 'group'],
     usualResult: 'null',
   },
-  pull: { summary: 'Take a message, waiting for one if need be.', positional: ['timeout'], byName: ['queue', 'end'] },
+  pull: { positional: ['timeout'], byName: ['queue', 'end'] },
   pull_many: {
-    summary: 'Take n messages, waiting up to the timeout for each next one.',
     positional: ['n', 'timeout'],
     byName: ['queue', 'end'],
     required: 'n',
   },
   reserve: {
-    summary: 'Wait for one message, and lease up to n.',
     positional: ['n', 'timeout'],
     byName: ['queue', 'lease', 'max_attempts', 'max_bytes', 'slots', 'postpone'],
   },
   ack: {
-    summary: 'Finish leased messages. Returns the stale receipts.',
     takes: 'receipts',
-    positional: [],
     byName: ['queue'],
     usualResult: '[]',
   },
   release: {
-    summary: 'Give leased messages back. Returns the stale receipts.',
     takes: 'receipts',
-    positional: [],
     byName: ['queue', 'delay', 'error', 'stack', 'refund', 'dead'],
     usualResult: '[]',
   },
   extend: {
-    summary: 'Restart the clock of leases. Returns the stale receipts.',
     takes: 'receipts',
-    positional: [],
     byName: ['queue', 'lease'],
   },
-  stats: { summary: 'Count the messages of every queue, or of one.', positional: [], byName: ['queue', 'idle'] },
-  peek: { summary: 'Show the next n messages without taking them.', positional: ['n'], byName: ['queue'] },
-  purge: { summary: 'Remove the ready and delayed messages. Returns how many.', positional: [], byName: ['queue'] },
+  stats: { byName: ['queue', 'idle'] },
+  peek: { positional: ['n'], byName: ['queue'] },
+  purge: { byName: ['queue'] },
   redrive: {
-    summary: 'Send up to n dead letters back to their queue. Returns how many.',
     positional: ['n'],
     byName: ['queue'],
   },
   configure: {
-    summary: 'Change settings: null clears one, and those left out stay. Returns all the settings.',
-    positional: [],
     byName: ['queue', 'paused', 'concurrency', 'rate', 'max_length', 'retention'],
     usualResult: '{}',
   },
   schedule: {
-    summary: 'Push a message again and again, by cron or every so often. Replaces the schedule of that name.',
     takes: 'message',
-    positional: [],
     byName: ['queue', 'name', 'cron', 'time_zone', 'every', 'key', 'group', 'priority', 'ttl'],
     usualResult: 'null',
   },
-  schedules: { summary: 'Show the schedules, in order of name.', positional: [], byName: ['queue'] },
+  schedules: { byName: ['queue'] },
   unschedule: {
-    summary: 'Remove a schedule. Returns whether there was one.',
     positional: ['name'],
     byName: ['queue'],
     usualResult: 'true',
   },
   list: {
-    summary: 'Show a page of the messages in one state, or those with a key.',
-    positional: [],
     byName: ['queue', 'state', 'key', 'limit', 'after'],
   },
   remove: {
-    summary: 'Remove a message in any state, by id or by key. Returns whether there was one.',
     positional: ['message'],
     byName: ['queue', 'key'],
     usualResult: 'true',
   },
   retry: {
-    summary: 'Make a delayed message or a dead letter ready, by id or by key. Returns whether there was one.',
     positional: ['message'],
     byName: ['queue', 'key'],
     usualResult: 'true',
   },
   hello: {
-    summary: 'Get the version, limits and features.',
-    positional: [],
     byName: ['token', 'session', 'heartbeat'],
   },
-  ping: { summary: 'Do nothing.', positional: [], byName: [] },
-  cancel: { summary: 'End a waiting request.', positional: ['id'], byName: [], required: 'id', nativeOnly: true },
+  ping: {},
+  cancel: { positional: ['id'], required: 'id', nativeOnly: true },
   quit: hangUp,
   exit: hangUp,
   shutdown: hangUp,
-} satisfies Record<string, Action>;
+} satisfies Record<string, Partial<Action>>;
 
 export type ActionName = keyof typeof TABLE;
 
 /** Every action, defined once for both listeners, the clients and the OpenAPI document. */
-export const ACTIONS: Readonly<Record<ActionName, Action>> = TABLE;
+export const ACTIONS = Object.fromEntries(
+  Object.entries(TABLE).map(([name, action]): [string, Action] => [name, { positional: [], byName: [], ...action }]),
+) as Readonly<Record<ActionName, Action>>;
 
 const NAMES = new Map(Object.keys(TABLE).map((name) => [name, name as ActionName]));
 

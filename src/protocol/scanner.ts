@@ -5,8 +5,21 @@ import * as ascii from './ascii.js';
 import { grown } from './batch.js';
 
 // V8 folds a module's own constants into the code, but loads imported and exported ones at each use.
-const { TAB, LF, CR, SPACE, QUOTE, COMMA, MINUS, ZERO, NINE, COLON, BACKSLASH } = ascii;
-const { OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT } = ascii;
+const TAB = ascii.TAB;
+const LF = ascii.LF;
+const CR = ascii.CR;
+const SPACE = ascii.SPACE;
+const QUOTE = ascii.QUOTE;
+const COMMA = ascii.COMMA;
+const MINUS = ascii.MINUS;
+const ZERO = ascii.ZERO;
+const NINE = ascii.NINE;
+const COLON = ascii.COLON;
+const BACKSLASH = ascii.BACKSLASH;
+const OPEN_ARRAY = ascii.OPEN_ARRAY;
+const CLOSE_ARRAY = ascii.CLOSE_ARRAY;
+const OPEN_OBJECT = ascii.OPEN_OBJECT;
+const CLOSE_OBJECT = ascii.CLOSE_OBJECT;
 
 export const MAX_DEPTH = 1000;
 

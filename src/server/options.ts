@@ -1,31 +1,7 @@
 import { integerIn, oneOf, onlyKnown, wrong } from '../base/checks.js';
-import { ORDERS, type Order } from '../base/ends.js';
 import { refusal } from '../base/errors.js';
-import type { Logger } from '../base/logger.js';
-import { parseDuration, parseSize } from '../base/units.js';
 import { DEFAULT_HOST, DEFAULT_HTTP_PORT, DEFAULT_PORT, METHODS, type Method } from '../protocol/names.js';
-import { defaultMemoryLimit } from '../store/budget.js';
-
-/** A number of bytes, or text such as `'64MiB'`. */
-type Size = number | string;
-
-/** How messages are kept. `memory:` and `file:` clients take these too. */
-export interface StoreOptions {
-  /** The default end for pulls: `'lifo'` makes a stack. */
-  order?: Order;
-  /** A larger message gets `too_large`. Default 16 MiB. */
-  maxMessage?: Size;
-  /** Bounds a request, and the messages in a reply. Default 64 MiB, or enough for `maxMessage`. */
-  maxRequest?: Size;
-  /** Beyond it, pushes get `full`. Default: half of what the machine or container has. */
-  maxMemory?: Size;
-  /** `'always'` (the default), or how often to sync the disk: `'1s'`, or a number of milliseconds. */
-  fsync?: string | number;
-  /** Bounds the data directory. Beyond it, pushes get `full`. Default: none. */
-  maxDisk?: Size;
-  /** Without one, nothing is printed. */
-  logger?: Logger;
-}
+import { flagOf, STORE_OPTIONS, type StoreOptions, type StoreSettings, storeSettingsOf } from './store-options.js';
 
 /** The flags of `zenqueue serve`, in camelCase. */
 export interface ServerOptions extends StoreOptions {
@@ -63,7 +39,6 @@ export interface ServerOptions extends StoreOptions {
   allowHost?: string | string[];
 }
 
-export const STORE_OPTIONS = ['order', 'maxMessage', 'maxRequest', 'maxMemory', 'fsync', 'maxDisk', 'logger'] as const;
 const TEXT_OPTIONS = [
   'interface',
   'socket',
@@ -76,16 +51,6 @@ const TEXT_OPTIONS = [
   'tlsKey',
 ] as const;
 const OTHER_OPTIONS = ['port', 'httpPort', 'method', 'maxConnections', 'logLevel', 'redisWait', 'allowHost'];
-
-const MiB = 1024 * 1024;
-/** A client must be able to hold a reply as one string, and Node's strings end at 512 MiB. */
-const MAX_REQUEST = 480 * MiB;
-const MIN_REQUEST = 256;
-const MIN_DISK = MiB;
-
-function flagOf(option: string): string {
-  return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
-}
 
 function checkCombinations(options: ServerOptions): void {
   const has = (name: keyof ServerOptions): boolean => options[name] !== undefined;
@@ -109,30 +74,14 @@ function checkCombinations(options: ServerOptions): void {
   }
 }
 
-function sizeIn(name: string, size: Size, least: number, most: number): number {
-  return integerIn(`${flagOf(name)}, in bytes,`, parseSize(flagOf(name), size), least, most);
-}
-
-function fsyncMsOf(fsync: string | number = 'always'): number {
-  if (fsync === 'always') return 0;
-  return typeof fsync === 'number' ? integerIn('fsync', fsync, 0) : parseDuration('--fsync, unless "always",', fsync);
-}
-
 /** The options of a server, checked and with every default filled in. */
-export interface ServerSettings extends Pick<ServerOptions, (typeof TEXT_OPTIONS)[number]> {
+export interface ServerSettings extends StoreSettings, Pick<ServerOptions, (typeof TEXT_OPTIONS)[number]> {
   interface: string;
   /** Undefined for a listener that is off. */
   nativePort: number | undefined;
   httpPort: number | undefined;
   httpPortFlag: string;
   maxConnections: number;
-  order: Order;
-  maxMessage: number;
-  maxRequest: number;
-  maxMemory: number;
-  maxDisk: number;
-  /** 0 for always. */
-  fsyncMs: number;
   redisWait: number;
   allowHosts: string[];
 }
@@ -152,13 +101,6 @@ export function settingsOf(options: ServerOptions): ServerSettings {
   const httpPortFlag =
     method === 'http' && (options.port !== undefined || options.httpPort === undefined) ? '--port' : '--http-port';
   const httpPort = (method === 'http' ? options.port : undefined) ?? options.httpPort ?? DEFAULT_HTTP_PORT;
-  const maxMessage = sizeIn('maxMessage', options.maxMessage ?? 16 * MiB, 1, MAX_REQUEST);
-  const maxRequest = sizeIn(
-    'maxRequest',
-    options.maxRequest ?? Math.max(64 * MiB, maxMessage + 4096),
-    MIN_REQUEST,
-    MAX_REQUEST + 4096,
-  );
   const allowHosts = [options.allowHost ?? []].flat();
   if (allowHosts.some((host) => typeof host !== 'string')) throw wrong('allowHost', 'host names', options.allowHost);
   return {
@@ -168,13 +110,7 @@ export function settingsOf(options: ServerOptions): ServerSettings {
     httpPort: method === 'native' ? undefined : integerIn(httpPortFlag, httpPort, 0, 65_535),
     httpPortFlag,
     maxConnections: integerIn('--max-connections', options.maxConnections ?? 10_000, 1),
-    order: oneOf('--order', options.order ?? 'fifo', ORDERS),
-    maxMessage: Math.min(maxMessage, maxRequest),
-    maxRequest,
-    maxMemory: parseSize('--max-memory', options.maxMemory ?? defaultMemoryLimit()),
-    maxDisk:
-      options.maxDisk === undefined ? Infinity : sizeIn('maxDisk', options.maxDisk, MIN_DISK, Number.MAX_SAFE_INTEGER),
-    fsyncMs: fsyncMsOf(options.fsync),
+    ...storeSettingsOf(options),
     redisWait: integerIn('--redis-wait', options.redisWait ?? 0, 0),
     allowHosts,
   };

@@ -5,7 +5,7 @@ import { Budget } from '../store/budget.js';
 import { MemoryStore } from '../store/memory/memory-store.js';
 import type { Store } from '../store/store.js';
 import type { Token } from './access.js';
-import type { ServerSettings } from './options.js';
+import type { StoreSettings } from './store-options.js';
 
 /** Unfinished requests up to this size are not counted. */
 export const FREE_INPUT_BYTES = 64 * 1024;
@@ -38,7 +38,7 @@ export interface Service {
 }
 
 async function openLocalStore(
-  settings: ServerSettings,
+  settings: StoreSettings,
   budget: Budget,
   logger: Logger,
   keepsLeases: boolean,
@@ -61,7 +61,7 @@ interface ServiceOptions {
 
 /** Opens the store and puts a broker over it. Nothing listens yet. */
 export async function openService(
-  settings: ServerSettings,
+  settings: StoreSettings,
   logger: Logger,
   { token, isEmbedded = false, remoteStore }: ServiceOptions,
 ): Promise<Service> {

@@ -8,6 +8,7 @@ import type { Store } from '../store/store.js';
 import { BrowserGuard, isLoopback, Token } from './access.js';
 // A bundled server holds every store, and cron.
 import './embedded.js';
+import { Sessions } from '../broker/sessions.js';
 import { lineOfReply } from '../protocol/reply.js';
 import { HttpProtocol } from './http/http-protocol.js';
 import { Pages } from './http/pages.js';
@@ -55,6 +56,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
     token: token === undefined ? undefined : new Token(token),
     remoteStore: await openRedis(settings, logger),
   });
+  service.broker.sessions = new Sessions(service.broker.budget);
 
   const listeners = new Listeners(settings.maxConnections, logger);
   const pages = new Pages(service.broker, () => listeners.connections);

@@ -63,16 +63,9 @@ export class Budget {
     this.#parent = undefined;
   }
 
-  /** Throws before stored messages that are being read in take the process down. Past a limit alone, they are still served. */
-  checkRecovery(): void {
-    if (this.#objectBytes > this.#objectLimit * 2)
-      throw new Error("has more queues than Node's heap holds; raise --max-old-space-size in NODE_OPTIONS");
-    if (this.#bufferBytes > Math.max(this.limit, defaultMemoryLimit()) * MAX_LEVEL) {
-      const remedy = 'raise --max-memory, and give the process that much';
-      throw new Error(
-        `needs more memory than there is: its index alone is past ${formatSize(this.#bufferBytes)}; ${remedy}`,
-      );
-    }
+  /** This account's own bytes, and how many the heap has room for. */
+  get parts(): [buffers: number, objects: number, objectLimit: number] {
+    return [this.#bufferBytes, this.#objectBytes, this.#objectLimit];
   }
 
   /** Throws `full` unless there is room for this much more. */
@@ -89,5 +82,15 @@ export class Budget {
     if (this.#objectBytes + objectBytes > this.#objectLimit) {
       throw refusal('full', "Node's heap is full; pull messages or raise --max-old-space-size in NODE_OPTIONS");
     }
+  }
+}
+
+/** Throws before stored messages that are being read in take the process down. Past a limit alone, they are still served. */
+export function checkRecovery({ limit, parts: [buffers, objects, objectLimit] }: Budget): void {
+  if (objects > objectLimit * 2)
+    throw new Error("has more queues than Node's heap holds; raise --max-old-space-size in NODE_OPTIONS");
+  if (buffers > Math.max(limit, defaultMemoryLimit()) * MAX_LEVEL) {
+    const remedy = 'raise --max-memory, and give the process that much';
+    throw new Error(`needs more memory than there is: its index alone is past ${formatSize(buffers)}; ${remedy}`);
   }
 }

@@ -4,8 +4,8 @@ import { afterTimers } from '../../base/event-loop.js';
 import { SILENT } from '../../base/logger.js';
 import { isPinned } from '../../protocol/parts.js';
 import { NativeConnection } from '../../server/native.js';
-import { type StoreOptions, settingsOf } from '../../server/options.js';
 import { openService, type Service } from '../../server/service.js';
+import { type StoreOptions, storeSettingsOf } from '../../server/store-options.js';
 import { Misconfigured } from '../errors.js';
 import type { Link, LinkSettings } from './link.js';
 import { openNativeLink } from './native-link.js';
@@ -52,7 +52,7 @@ export class LocalServer {
   }
 
   static async open(directory: string | undefined, options: StoreOptions): Promise<LocalServer> {
-    const settings = settingsOf({ ...options, data: directory });
+    const settings = { ...storeSettingsOf(options), data: directory };
     const service = await openService(settings, options.logger ?? SILENT, { isEmbedded: true }).catch((error) => {
       throw new Misconfigured(messageOf(error), error);
     });

@@ -1,7 +1,8 @@
 import { ACTIONS, type Action, type ActionName, takesList, wireName } from '../../protocol/actions.js';
 import { VERSION } from '../../protocol/names.js';
-import { PARAMETERS, type ParameterName } from '../../protocol/parameters.js';
+import type { ParameterName } from '../../protocol/parameters.js';
 import { STATUSES } from '../../protocol/reply.js';
+import { SUMMARIES, schemaOf } from './descriptions.js';
 import { QUEUE_ACTIONS, READING_ACTIONS } from './queue-routes.js';
 import { MESSAGE, RESULT_SCHEMAS } from './result-schemas.js';
 
@@ -24,13 +25,13 @@ const FAILURES = {
 
 /** A null is the same as leaving an argument out, but clears a setting. */
 function nullable(parameter: ParameterName): object {
-  return { anyOf: [PARAMETERS[parameter].schema, { type: 'null' }] };
+  return { anyOf: [schemaOf(parameter), { type: 'null' }] };
 }
 
 function namedSchema(action: Action, parameter: ParameterName): object {
   if (parameter === 'keys' || !takesList(action, parameter)) return nullable(parameter);
   const list = { description: 'One, or null, for each value.', type: 'array', items: nullable(parameter) };
-  return { anyOf: [PARAMETERS[parameter].schema, list, { type: 'null' }] };
+  return { anyOf: [schemaOf(parameter), list, { type: 'null' }] };
 }
 
 function positionalSchema({ takes, positional }: Action): object {
@@ -55,22 +56,30 @@ function actionRoute(name: string, action: Action): object {
     maxItems: 2,
   };
   const responses = { 200: reply('Success, or a timeout.'), ...FAILURES };
-  return { post: { operationId: name, summary: action.summary, requestBody: { content: json(body) }, responses } };
+  return {
+    post: {
+      operationId: name,
+      summary: SUMMARIES[name as ActionName],
+      requestBody: { content: json(body) },
+      responses,
+    },
+  };
 }
 
 const RATE_TEXT = { description: 'COUNT/SECONDS, such as 10/1.', type: 'string' };
 
 function querySchema(action: Action, name: ParameterName): object {
-  const schema = name === 'rate' ? RATE_TEXT : PARAMETERS[name].schema;
+  const schema = name === 'rate' ? RATE_TEXT : schemaOf(name);
   return action === ACTIONS.configure ? { anyOf: [schema, { const: 'null', description: 'Clears it.' }] } : schema;
 }
 
-function queueRoute(operationId: string, action: Action, rest: object): { post: object } {
-  const { summary, positional, byName } = action;
+function queueRoute(operationId: string, actionName: ActionName, rest: object): { post: object } {
+  const [action, summary] = [ACTIONS[actionName], SUMMARIES[actionName]];
+  const { positional, byName } = action;
   const query = [...positional, ...byName]
     .filter((name) => name !== 'queue')
     .map((name) => ({ name, in: 'query', required: name === 'name' || undefined, schema: querySchema(action, name) }));
-  const parameters = [{ name: 'name', in: 'path', required: true, schema: PARAMETERS.queue.schema }, ...query];
+  const parameters = [{ name: 'name', in: 'path', required: true, schema: schemaOf('queue') }, ...query];
   return { post: { operationId, summary, parameters, ...rest } };
 }
 
@@ -83,7 +92,7 @@ function queueActionRoute(name: ActionName): object {
           responses: { 204: { description: 'Stored.' }, ...FAILURES },
         }
       : { responses: { 200: { description: 'The result alone.', content: json(result) }, ...FAILURES } };
-  const { post } = queueRoute(`${name}OnQueue`, ACTIONS[name], outcome);
+  const { post } = queueRoute(`${name}OnQueue`, name, outcome);
   return READING_ACTIONS.includes(name) ? { post, get: { ...post, operationId: `${name}OfQueue` } } : { post };
 }
 
@@ -109,14 +118,14 @@ export function describeApi(): object {
     security: [{}, { token: [] }],
     paths: {
       ...Object.fromEntries(actions.map(([name, action]) => [`/${name}/`, actionRoute(name, action)])),
-      '/queues/{name}': queueRoute('pushToQueue', ACTIONS.push, {
+      '/queues/{name}': queueRoute('pushToQueue', 'push', {
         requestBody: {
           required: true,
           content: { ...json(MESSAGE), 'application/x-ndjson': text, 'text/plain': text },
         },
         responses: { 204: { description: 'Stored.' }, ...FAILURES },
       }),
-      '/queues/{name}/pull': queueRoute('pullFromQueue', ACTIONS.pull, {
+      '/queues/{name}/pull': queueRoute('pullFromQueue', 'pull', {
         responses: {
           200: { description: 'The message.', content: json(MESSAGE) },
           204: { description: 'A timeout.' },

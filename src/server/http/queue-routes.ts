@@ -4,8 +4,9 @@ import { ACTIONS, type ActionName, type ListName, takesList, wireName } from '..
 import { type Batch, EMPTY_BATCH } from '../../protocol/batch.js';
 import { type Lists, readList } from '../../protocol/lists.js';
 import { checkQueueName } from '../../protocol/names.js';
-import { PARAMETERS, type ParameterName, type ParameterValues } from '../../protocol/parameters.js';
+import type { ParameterName, ParameterValues } from '../../protocol/parameters.js';
 import { assign, parameterNamed, type Request } from '../../protocol/request.js';
+import { schemaOf } from './descriptions.js';
 
 /** The actions besides `pull` that have a route under `/queues/NAME/`. Each answers with its result alone. */
 export const QUEUE_ACTIONS: readonly ActionName[] = [
@@ -60,7 +61,7 @@ function rateOf(text: string): object {
 
 /** What the text of an argument stands for. A name stays text, whatever it looks like. */
 function argumentOf(action: ActionName, parameter: ParameterName, text: string): unknown {
-  const { type } = PARAMETERS[parameter].schema;
+  const { type } = schemaOf(parameter);
   if (parameter === 'keys' || type === 'string') return text;
   if (action === 'configure' && text === 'null') return null;
   if (type === 'boolean' && (text === 'true' || text === 'false')) return text === 'true';

@@ -1,9 +1,9 @@
 // What the routes under `/queues/NAME/` answer with, for the OpenAPI document.
 import type { ActionName } from '../../protocol/actions.js';
 import { LIST_STATES, type WireListed } from '../../protocol/listing.js';
-import { PARAMETERS } from '../../protocol/parameters.js';
 import type { WireSchedule } from '../../protocol/schedules.js';
 import type { WireSettings } from '../../protocol/settings.js';
+import { schemaOf } from './descriptions.js';
 
 export const MESSAGE = { description: 'A message: any JSON value.' };
 
@@ -18,30 +18,30 @@ function time(what: string): object {
 
 const SETTINGS = objectOf<WireSettings>(
   {
-    paused: PARAMETERS.paused.schema,
-    concurrency: PARAMETERS.concurrency.schema,
-    rate: PARAMETERS.rate.schema,
-    max_length: PARAMETERS.max_length.schema,
-    retention: PARAMETERS.retention.schema,
+    paused: schemaOf('paused'),
+    concurrency: schemaOf('concurrency'),
+    rate: schemaOf('rate'),
+    max_length: schemaOf('max_length'),
+    retention: schemaOf('retention'),
   },
   [],
 );
 
 const MESSAGE_FIELDS = {
   value: MESSAGE,
-  key: PARAMETERS.key.schema,
-  group: PARAMETERS.group.schema,
-  priority: PARAMETERS.priority.schema,
+  key: schemaOf('key'),
+  group: schemaOf('group'),
+  priority: schemaOf('priority'),
 };
 
 const SCHEDULE = objectOf<WireSchedule & { value: unknown }>(
   {
-    name: PARAMETERS.name.schema,
-    cron: PARAMETERS.cron.schema,
-    time_zone: PARAMETERS.time_zone.schema,
-    every: PARAMETERS.every.schema,
+    name: schemaOf('name'),
+    cron: schemaOf('cron'),
+    time_zone: schemaOf('time_zone'),
+    every: schemaOf('every'),
     next_at: time('The next tick'),
-    ttl: PARAMETERS.ttl.schema,
+    ttl: schemaOf('ttl'),
     ...MESSAGE_FIELDS,
   },
   ['name', 'next_at', 'value'],
@@ -49,14 +49,14 @@ const SCHEDULE = objectOf<WireSchedule & { value: unknown }>(
 
 const LISTED = objectOf<WireListed & { value: unknown }>(
   {
-    id: PARAMETERS.message.schema,
+    id: schemaOf('message'),
     state: { type: 'string', enum: LIST_STATES },
     attempt: { description: 'How often it has been delivered.', type: 'integer' },
     pushed_at: time('When it was pushed'),
     due_at: time('The end of its delay or lease'),
     failed_at: time('When its last attempt failed'),
-    error: PARAMETERS.error.schema,
-    stack: PARAMETERS.stack.schema,
+    error: schemaOf('error'),
+    stack: schemaOf('stack'),
     ...MESSAGE_FIELDS,
   },
   ['id', 'state', 'attempt', 'priority', 'pushed_at', 'value'],

@@ -1,4 +1,5 @@
 import type { Logger } from '../../base/logger.js';
+import { checkRecovery } from '../budget.js';
 import { CheckedFacts, checkId } from './checked-facts.js';
 import { type Disk, segmentNumber, UNFINISHED_SPARE } from './disk.js';
 import { ensure, Nonsense } from './facts.js';
@@ -130,7 +131,7 @@ export async function recover(
     const segment = new Segment(segmentNumber(name) as number);
     results.push(scan(await disk.read(name, 0, size), segment, replay));
     segments.push(segment);
-    replay.index.budget.checkRecovery();
+    checkRecovery(replay.index.budget);
   }
 
   for (const [index, segment] of segments.entries()) {
