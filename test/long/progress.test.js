@@ -75,6 +75,19 @@ describe('a jump of the wall clock', () => {
     await expectTicks();
   });
 
+  test('that has been put right gives an interval no extra tick at the next start', async () => {
+    const { server, client, shift, nextAt } = await setUp(['--data', tempDirectory()]);
+    shift(-2 * HOUR_MS);
+    await until(async () => (await nextAt('hourly')) < Date.now());
+    await client.queue('late').schedule('late', 'tick', { everyMs: HOUR_MS });
+    shift(0);
+    await until(async () => (await nextAt('late')) > Date.now());
+    const before = await nextAt('late');
+    await server.stop();
+    await server.start();
+    expect([await nextAt('late'), await drain(client.queue('late'))]).toEqual([before, []]);
+  });
+
   test('that is put right while the server is down stops no schedule', async () => {
     const { server, shift, nextAt, jumpAhead, expectTicks } = await setUp(['--data', tempDirectory()]);
     const before = await nextAt('nightly');

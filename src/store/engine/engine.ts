@@ -207,7 +207,10 @@ export class Engine {
   }
 
   dueSchedules(): DueSchedules {
-    return this.#parts.timetable.due();
+    const due = this.#parts.timetable.due();
+    // A jump of the clock has changed the intervals.
+    this.#operations.commitUnwatched();
+    return due;
   }
 
   tick(due: Schedule, nextAt: number): MaybePromise<boolean> {

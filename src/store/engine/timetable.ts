@@ -150,14 +150,14 @@ export class Timetable {
     this.budget.countObjects(costOf(schedule));
   }
 
-  /** An interval keeps its pace, as a delay does: its next time moves with the wall clock. */
+  /** An interval keeps its pace, as a delay does: its next time moves with the wall clock. That is stored, for the next start. */
   #followClock(): void {
     const [before, offset] = [this.#wallOffset, isDateFake() ? undefined : this.wall.value];
     this.#wallOffset = offset;
     if (before === undefined || offset === undefined || offset === before) return;
     for (const { id, schedule } of this.#entries())
       if (schedule.everyMs !== undefined)
-        this.add(id, { ...schedule, nextAt: Math.round(schedule.nextAt + offset - before) });
+        this.#save(id, { ...schedule, nextAt: Math.round(schedule.nextAt + offset - before) });
   }
 
   #entries(): Entry[] {
