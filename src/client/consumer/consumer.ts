@@ -22,6 +22,7 @@ import { afterTimers, holdProcess, onNextTick } from '../../base/event-loop.js';
 import { checkWait } from '../../queue/options.js';
 import type { Lease } from '../lease.js';
 import { type ActiveLease, ActiveLeases } from './active-leases.js';
+import { LONG_BLOCK_MS, mustWaitForRead, noteBlock } from './blocked-turns.js';
 import { Fetcher, type Slots } from './fetcher.js';
 import { type Failures, Handler, type HandlerFunction } from './handler.js';
 import type { ConsumerHost, LeaseClient } from './host.js';
@@ -181,7 +182,7 @@ class RunningConsumer<T> implements Slots<T> {
       const isFresh = (this.#buffer.newest as ActiveLease<T>).receivedAt <= since;
       if (!isFresh) this.#leases.extendIfDue(now);
       if (!isFresh && this.#leases.isExtending) this.#pauseUntil(this.#leases.settled(), now);
-      else if (now >= this.#turnEndsAt) this.#pauseForTurn();
+      else if (now >= this.#turnEndsAt || mustWaitForRead(this)) this.#pauseForTurn();
       else if (!this.#start(now)) {
         if (this.#mayStart) this.#startAfterMicrotasks();
         break;
@@ -206,6 +207,7 @@ class RunningConsumer<T> implements Slots<T> {
       if (hasReturned) this.#startJobs();
     });
     hasReturned = true;
+    if (extenders.size > 1 && monotonicNow() - now > LONG_BLOCK_MS && !areTimersFake()) void noteBlock(this);
     return hasEnded;
   }
 
