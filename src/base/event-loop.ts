@@ -24,6 +24,11 @@ export function nextTurn(): Promise<void> {
   return new Promise((resolve) => onNextTurn(resolve));
 }
 
+/** Resolves once the sockets have been read. That takes two turns, since the first may be one whose reading is over. */
+export function afterPoll(): Promise<void> {
+  return nextTurn().then(nextTurn);
+}
+
 /**
  * Calls back once real timers have had their turn. Fake ones need none, so then it does not wait for it:
  * all that one fake timer sets off is done before the test's clock moves on to the next.

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { type SecureContext, TLSSocket } from 'node:tls';
 import { messageOf, refusal, systemCode } from '../base/errors.js';
-import { nextTurn } from '../base/event-loop.js';
+import { afterPoll } from '../base/event-loop.js';
 import type { Logger } from '../base/logger.js';
 import { ignore } from '../base/maybe-promise.js';
 import { failure, type Reply } from '../protocol/reply.js';
@@ -67,8 +67,7 @@ export class Listeners {
     // Closing resets the connections that are yet to be accepted, and a client cannot tell whether its request there has run.
     for (let before = -1, left = MAX_LAST_TURNS; this.#accepted > before && left > 0; left--) {
       before = this.#accepted;
-      await nextTurn();
-      await nextTurn();
+      await afterPoll();
     }
     const closed = this.#listeners.map((listener) => new Promise((resolve) => listener.close(resolve)));
     this.#isClosing = true;

@@ -1,6 +1,6 @@
 // A lease cannot be extended while the reply that grants it lies unread. So after a handler has blocked the thread,
 // no consumer of the process starts a job until the sockets have been read.
-import { nextTurn } from '../../base/event-loop.js';
+import { afterPoll, nextTurn } from '../../base/event-loop.js';
 
 export const LONG_BLOCK_MS = 100;
 
@@ -10,9 +10,7 @@ let blocker: object | undefined;
 export async function noteBlock(consumer: object): Promise<void> {
   isUnread = true;
   blocker = consumer;
-  // The first turn may be one whose reading is over.
-  await nextTurn();
-  await nextTurn();
+  await afterPoll();
   isUnread = false;
   // One more for the blocker, or it would always go first.
   await nextTurn();

@@ -90,12 +90,7 @@ export class LeaseCalls<L extends Leased> {
           if (ended.has(leased.lease.receipt)) onStale?.(leased, wasRepeated && this.#isInTime(leased));
         return;
       } catch (error) {
-        const alive =
-          this.#isOver || !isTransient(error)
-            ? []
-            : this.#isEnding
-              ? part.filter((leased) => this.#isInTime(leased))
-              : part;
+        const alive = this.#worthRetrying(part, error);
         if (alive.length < part.length) this.events.onGiveUp(error);
         else if (failures === 0) this.events.onRetry(error);
         if (alive.length === 0) return;
@@ -104,6 +99,11 @@ export class LeaseCalls<L extends Leased> {
         part = isWanted === undefined ? alive : alive.filter(isWanted);
       }
     }
+  }
+
+  #worthRetrying(part: L[], error: unknown): L[] {
+    if (this.#isOver || !isTransient(error)) return [];
+    return this.#isEnding ? part.filter((leased) => this.#isInTime(leased)) : part;
   }
 
   #isInTime({ confirmedAt }: L): boolean {

@@ -1,7 +1,7 @@
 import { onAbort } from '../../base/abort.js';
 import { areTimersFake, monotonicNow } from '../../base/clock.js';
 import { hasCode, refusal } from '../../base/errors.js';
-import { onNextTick, onNextTurn } from '../../base/event-loop.js';
+import { afterPoll, onNextTick } from '../../base/event-loop.js';
 import { type Logger, SILENT } from '../../base/logger.js';
 import { formatSize } from '../../base/units.js';
 import type { ServerInfo } from '../../protocol/actions.js';
@@ -172,8 +172,7 @@ export class Dispatcher implements Channel {
     if (now - this.#wroteAt < MAX_UNREAD_MS) this.#wroteAt = now;
     else if (wait === undefined && !REPEATABLE.includes(action) && !areTimersFake()) {
       this.#wroteAt = undefined;
-      // The first turn may be one whose reading is over.
-      onNextTurn(() => onNextTurn(this.#flushAfterRead));
+      void afterPoll().then(this.#flushAfterRead);
     }
     return this.#wroteAt === undefined;
   }

@@ -87,9 +87,7 @@ export class Reserves {
 
   #roomOf(shard: number): NodeRoom {
     const primary = this.primaryOf(shard) ?? this;
-    const room = this.#rooms.get(primary);
-    if (room !== undefined) return room;
-    this.#rooms.set(primary, new NodeRoom());
-    return this.#roomOf(shard);
+    if (!this.#rooms.has(primary)) this.#rooms.set(primary, new NodeRoom());
+    return this.#rooms.get(primary) as NodeRoom;
   }
 }
