@@ -5,8 +5,8 @@ import { HashIndex, mix } from '../../dist/base/hash-index.js';
 import { sortedBy } from '../../dist/base/sort.js';
 import { Links, NONE, Table } from '../../dist/base/table.js';
 import { Trees } from '../../dist/base/tree.js';
-import { IdLookup } from '../../dist/store/engine/id-lookup.js';
-import { Runs } from '../../dist/store/engine/runs.js';
+import { IdLookup } from '../../dist/store/engine/index/id-lookup.js';
+import { Runs } from '../../dist/store/engine/index/runs.js';
 import { range, seeded } from '../support/random.js';
 
 /** Adds and removes at random, in waves that fill many pages and empty them again. */

@@ -3,7 +3,7 @@
 import { COMMA } from '../../protocol/ascii.js';
 import type { Batch } from '../../protocol/batch.js';
 import { MAX_INT32, MAX_KEY_LENGTH, MAX_RATE_COUNT, MAX_SECONDS, MIN_EVERY_MS } from '../../protocol/parameters.js';
-import { DELAYED, LEASED, READY } from '../engine/runs.js';
+import { DELAYED, LEASED, READY } from '../engine/index/runs.js';
 import { ensure, type Facts, type Names, type Placement } from './facts.js';
 
 /** Leaves room to count on from it. */

@@ -1,8 +1,8 @@
 import { Alarm } from '../../base/alarm.js';
 import { nextTurn } from '../../base/event-loop.js';
 import { NONE } from '../../base/table.js';
-import type { MessageIndex } from '../engine/message-index.js';
-import type { Run } from '../engine/runs.js';
+import type { MessageIndex } from '../engine/index/message-index.js';
+import type { Run } from '../engine/index/runs.js';
 import { MAX_ENTRY_BYTES } from './format-2.js';
 import type { Reader } from './reader.js';
 import type { SegmentStorage } from './segment-storage.js';

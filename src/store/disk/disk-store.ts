@@ -10,8 +10,8 @@ import { noTotals, type WireStats } from '../../protocol/stats.js';
 import { Budget } from '../budget.js';
 import type { Census } from '../census.js';
 import { Engine } from '../engine/engine.js';
-import { MessageIndex } from '../engine/message-index.js';
-import { Runs } from '../engine/runs.js';
+import { MessageIndex } from '../engine/index/message-index.js';
+import { Runs } from '../engine/index/runs.js';
 import type { ListParams, Page, Target } from '../listing.js';
 import type { DueSchedules, Schedule } from '../schedules.js';
 import type {

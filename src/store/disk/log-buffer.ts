@@ -1,9 +1,9 @@
 import { NONE, type Row } from '../../base/table.js';
 import { copyBytes } from '../../protocol/batch.js';
-import type { MessageIndex } from '../engine/message-index.js';
-import type { QueueState } from '../engine/queue-state.js';
-import { Chunk, DEFINITION, DELAYED, LEASED, READY, type Run } from '../engine/runs.js';
-import type { TextIndex } from '../engine/text-index.js';
+import type { MessageIndex } from '../engine/index/message-index.js';
+import type { QueueState } from '../engine/index/queue-state.js';
+import { Chunk, DEFINITION, DELAYED, LEASED, READY, type Run } from '../engine/index/runs.js';
+import type { TextIndex } from '../engine/index/text-index.js';
 import * as format from './format-2.js';
 import { CHANGES, HEADER_BYTES, sealAs } from './record.js';
 

@@ -1,8 +1,8 @@
 import { NONE } from '../../base/table.js';
 import { type Batch, countThatFits } from '../../protocol/batch.js';
-import type { FoundDefinition } from '../engine/definitions.js';
-import type { MessageIndex } from '../engine/message-index.js';
-import { DELAYED, LEASED, MAX_RUN_BYTES, type Run } from '../engine/runs.js';
+import type { FoundDefinition } from '../engine/index/definitions.js';
+import type { MessageIndex } from '../engine/index/message-index.js';
+import { DELAYED, LEASED, MAX_RUN_BYTES, type Run } from '../engine/index/runs.js';
 import type { Facts, Names, Placement } from './facts.js';
 import { MAX_RUN_COUNT } from './format-2.js';
 import { BUCKET_IDS, IdIndex } from './id-index.js';

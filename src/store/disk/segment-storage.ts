@@ -3,7 +3,7 @@ import { Numbered } from '../../base/numbered.js';
 import { NONE } from '../../base/table.js';
 import type { Budget } from '../budget.js';
 import type { Storage } from '../engine/backing.js';
-import type { Chunk, Run, Runs } from '../engine/runs.js';
+import type { Chunk, Run, Runs } from '../engine/index/runs.js';
 import { MAX_RUN_COUNT } from './format-2.js';
 
 const PAGE_BITS = 12;

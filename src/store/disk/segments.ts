@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { Chunk } from '../engine/runs.js';
+import { Chunk } from '../engine/index/runs.js';
 import { segmentName } from './disk.js';
 
 /** A record's own checksum would make us read it whole. These pages have checksums in memory, so one message can be read alone. */

@@ -1,7 +1,7 @@
 import type { MaybePromise } from '../../base/maybe-promise.js';
 import type { Batch } from '../../protocol/batch.js';
-import type { QueueState } from './queue-state.js';
-import type { Run } from './runs.js';
+import type { QueueState } from './index/queue-state.js';
+import type { Run } from './index/runs.js';
 
 /** What the index needs to know of where messages lie. */
 export interface Storage {

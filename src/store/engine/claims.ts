@@ -4,11 +4,11 @@ import { nextTurn } from '../../base/event-loop.js';
 import { andThen, ignore, type MaybePromise } from '../../base/maybe-promise.js';
 import { HELD_BACK_PAUSE_MS } from '../headroom.js';
 import { type Claim, type LeaseParams, NO_CLAIM, REFUND, type TakeParams } from '../store.js';
+import type { Parts } from './components.js';
+import type { Run } from './index/runs.js';
 import type { Operations } from './operations.js';
-import type { Parts } from './parts.js';
-import { SLICE } from './rules.js';
-import type { Run } from './runs.js';
-import { nothingTaken, type Taken } from './taking.js';
+import { SLICE } from './rules/rules.js';
+import { nothingTaken, type Taken } from './rules/taking.js';
 
 const BARRED: Claim = { ...NO_CLAIM, isBarred: true };
 

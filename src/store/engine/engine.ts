@@ -19,14 +19,14 @@ import {
 } from '../store.js';
 import type { Backing } from './backing.js';
 import { Claims } from './claims.js';
-import type { Cursor } from './cursor.js';
-import type { FoundDefinition } from './definitions.js';
-import { lineUp } from './line-up.js';
-import type { MessageIndex } from './message-index.js';
+import { Parts } from './components.js';
+import type { FoundDefinition } from './index/definitions.js';
+import type { MessageIndex } from './index/message-index.js';
+import type { Run } from './index/runs.js';
 import { Operations } from './operations.js';
-import { Parts } from './parts.js';
-import { SLICE } from './rules.js';
-import type { Run } from './runs.js';
+import type { Cursor } from './read/cursor.js';
+import { lineUp } from './recovery.js';
+import { SLICE } from './rules/rules.js';
 
 /** A lease whose release waits for a lock lasts this long, which is longer than any lock. */
 const LOCKED_LEASE_MS = 600_000;

@@ -2,7 +2,7 @@ import { refusal } from '../../base/errors.js';
 import { nextTurn, onNextTurn } from '../../base/event-loop.js';
 import { ignore, type MaybePromise } from '../../base/maybe-promise.js';
 import type { StoreHost } from '../store.js';
-import type { Parts } from './parts.js';
+import type { Parts } from './components.js';
 
 /**
  * What every operation of the engine does: it moves the clock on, applies the rules, and commits.

@@ -1,5 +1,5 @@
 import { type Batch, copyBytes } from '../../protocol/batch.js';
-import { Chunk, MAX_RUN_BYTES } from '../engine/runs.js';
+import { Chunk, MAX_RUN_BYTES } from '../engine/index/runs.js';
 
 /** The usual size of a block. A larger message gets a block of its own. */
 export const BLOCK_BYTES = MAX_RUN_BYTES;

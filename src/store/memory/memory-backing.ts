@@ -3,8 +3,8 @@ import { NONE } from '../../base/table.js';
 import { type Batch, copyBytes, countThatFits } from '../../protocol/batch.js';
 import type { Budget } from '../budget.js';
 import type { Backing, Storage } from '../engine/backing.js';
-import type { QueueState } from '../engine/queue-state.js';
-import { CHUNK_BYTES, type Run, type Runs } from '../engine/runs.js';
+import type { QueueState } from '../engine/index/queue-state.js';
+import { CHUNK_BYTES, type Run, type Runs } from '../engine/index/runs.js';
 import { BLOCK_BYTES, Block } from './block.js';
 import { BufferPool } from './buffer-pool.js';
 

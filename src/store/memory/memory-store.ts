@@ -1,8 +1,8 @@
 import { noTotals } from '../../protocol/stats.js';
 import type { Budget } from '../budget.js';
 import { Engine } from '../engine/engine.js';
-import { MessageIndex } from '../engine/message-index.js';
-import { Runs } from '../engine/runs.js';
+import { MessageIndex } from '../engine/index/message-index.js';
+import { Runs } from '../engine/index/runs.js';
 import type { Store } from '../store.js';
 import { MemoryBacking } from './memory-backing.js';
 

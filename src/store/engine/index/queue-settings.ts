@@ -1,5 +1,5 @@
-import type { Alarm } from '../../base/alarm.js';
-import type { Settings } from '../../protocol/settings.js';
+import type { Alarm } from '../../../base/alarm.js';
+import type { Settings } from '../../../protocol/settings.js';
 
 /** Deliveries this close together, as a part of `perMs`, are counted as one bucket. */
 const BUCKETS_PER_WINDOW = 100;

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { badCursor } from '../listing.js';
+import { badCursor } from '../../listing.js';
 
 /** The orders that a listing goes through. The state `ready` is the first and then the second. */
 export const ORDERS = ['line', 'behind', 'delayed', 'leased', 'dead'] as const;

@@ -1,12 +1,12 @@
-import { Alarm } from '../../base/alarm.js';
-import { monotonicNow } from '../../base/clock.js';
-import { refusal } from '../../base/errors.js';
-import type { WallOffset } from '../../base/wall-offset.js';
-import { MAX_CONFIGURED_QUEUES, type Settings, type SettingsChange, withChange } from '../../protocol/settings.js';
-import type { Definitions, StoredSettings } from './definitions.js';
-import { Limits } from './limits.js';
-import type { MessageIndex } from './message-index.js';
-import type { QueueState } from './queue-state.js';
+import { Alarm } from '../../../base/alarm.js';
+import { monotonicNow } from '../../../base/clock.js';
+import { refusal } from '../../../base/errors.js';
+import type { WallOffset } from '../../../base/wall-offset.js';
+import { MAX_CONFIGURED_QUEUES, type Settings, type SettingsChange, withChange } from '../../../protocol/settings.js';
+import type { Definitions, StoredSettings } from '../index/definitions.js';
+import type { MessageIndex } from '../index/message-index.js';
+import { Limits } from '../index/queue-settings.js';
+import type { QueueState } from '../index/queue-state.js';
 
 /** Changes and stores the settings of queues, and says how much they let a queue deliver. */
 export class Configuration {

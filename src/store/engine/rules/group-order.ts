@@ -1,12 +1,12 @@
 // The rule of groups: one message of a group is in the line, leased or waiting for a retry, and the rest wait behind it.
 // In a dead queue, a group is only a label.
-import type { End } from '../../base/ends.js';
-import { NONE } from '../../base/table.js';
-import type { Backing } from './backing.js';
-import type { Group } from './group-index.js';
-import type { MessageIndex } from './message-index.js';
-import { READY, type Run } from './runs.js';
-import type { States } from './states.js';
+import type { End } from '../../../base/ends.js';
+import { NONE } from '../../../base/table.js';
+import type { Backing } from '../backing.js';
+import type { Group } from '../index/group-index.js';
+import type { MessageIndex } from '../index/message-index.js';
+import { READY, type Run } from '../index/runs.js';
+import type { States } from '../index/states.js';
 
 export class Turns {
   constructor(

@@ -1,14 +1,14 @@
-import type { End } from '../../base/ends.js';
-import { Numbered } from '../../base/numbered.js';
-import { NONE } from '../../base/table.js';
-import { countThatFits } from '../../protocol/batch.js';
-import type { Budget } from '../budget.js';
-import type { Storage } from './backing.js';
+import type { End } from '../../../base/ends.js';
+import { Numbered } from '../../../base/numbered.js';
+import { NONE } from '../../../base/table.js';
+import { countThatFits } from '../../../protocol/batch.js';
+import type { Budget } from '../../budget.js';
+import type { Storage } from '../backing.js';
 import { Extras } from './extras.js';
 import { GroupIndex } from './group-index.js';
 import { IdLookup } from './id-lookup.js';
 import { KeyIndex } from './key-index.js';
-import type { Limits } from './limits.js';
+import type { Limits } from './queue-settings.js';
 import { QueueState } from './queue-state.js';
 import { DEFINITION, FAILURE, HELD, RUN_BYTES, type Run, type Runs } from './runs.js';
 

@@ -1,5 +1,5 @@
-import { NONE, OwnedLinks, type Row, Table } from '../../base/table.js';
-import type { Budget } from '../budget.js';
+import { NONE, OwnedLinks, type Row, Table } from '../../../base/table.js';
+import type { Budget } from '../../budget.js';
 import { EXTRAS_BYTES, type Extras } from './extras.js';
 import { type Run, type Runs, WITH_GAPS } from './runs.js';
 import { roomForTexts, TextIndex } from './text-index.js';

@@ -1,13 +1,13 @@
-import { monotonicNow } from '../../base/clock.js';
-import { nextTurn } from '../../base/event-loop.js';
-import { toWireSettings } from '../../protocol/settings.js';
-import { MAX_LISTED_QUEUES, noStats, type WireStats } from '../../protocol/stats.js';
-import { Census } from '../census.js';
-import type { StatsQuery } from '../store.js';
-import type { MessageIndex } from './message-index.js';
-import type { QueueState } from './queue-state.js';
-import type { States } from './states.js';
-import type { Timetable } from './timetable.js';
+import { monotonicNow } from '../../../base/clock.js';
+import { nextTurn } from '../../../base/event-loop.js';
+import { toWireSettings } from '../../../protocol/settings.js';
+import { MAX_LISTED_QUEUES, noStats, type WireStats } from '../../../protocol/stats.js';
+import { Census } from '../../census.js';
+import type { StatsQuery } from '../../store.js';
+import type { MessageIndex } from '../index/message-index.js';
+import type { QueueState } from '../index/queue-state.js';
+import type { States } from '../index/states.js';
+import type { Timetable } from '../rules/schedules.js';
 
 const QUEUES_PER_TURN = 2000;
 /** Bounds the cost of `stats` when every message has a priority of its own. */

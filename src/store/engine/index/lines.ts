@@ -1,7 +1,7 @@
-import type { End } from '../../base/ends.js';
-import { NONE, OwnedLinks, type Row, type RowList, Table } from '../../base/table.js';
-import { Trees } from '../../base/tree.js';
-import type { Budget } from '../budget.js';
+import type { End } from '../../../base/ends.js';
+import { NONE, OwnedLinks, type Row, type RowList, Table } from '../../../base/table.js';
+import { Trees } from '../../../base/tree.js';
+import type { Budget } from '../../budget.js';
 import type { QueueState } from './queue-state.js';
 import { type Run, type Runs, WITH_GAPS } from './runs.js';
 

@@ -1,5 +1,5 @@
-import { NONE, type Row, Table } from '../../base/table.js';
-import type { Budget } from '../budget.js';
+import { NONE, type Row, Table } from '../../../base/table.js';
+import type { Budget } from '../../budget.js';
 import { type Run, type Runs, WITH_GAPS } from './runs.js';
 
 const ROW_BYTES = 32;

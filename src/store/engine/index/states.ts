@@ -1,8 +1,8 @@
 // Puts a run into the list, count and timer of a state, and takes it out again. The rules say when.
-import type { End } from '../../base/ends.js';
-import { NONE } from '../../base/table.js';
-import { Trees } from '../../base/tree.js';
-import type { Totals } from '../../protocol/stats.js';
+import type { End } from '../../../base/ends.js';
+import { NONE } from '../../../base/table.js';
+import { Trees } from '../../../base/tree.js';
+import type { Totals } from '../../../protocol/stats.js';
 import { Leases } from './leases.js';
 import { Lines } from './lines.js';
 import type { MessageIndex } from './message-index.js';

@@ -1,18 +1,18 @@
-import { NONE } from '../../base/table.js';
-import { type Batch, reversed, sizeOf } from '../../protocol/batch.js';
-import { groupAt, type Keys, valueAt } from '../../protocol/per-message.js';
-import { canNeverFit } from '../../protocol/reply.js';
-import { areAlike, hasGroup, hasKey, hasName, mayDiffer } from '../push-params.js';
-import { type PushParams, queueIsFull } from '../store.js';
-import type { Backing } from './backing.js';
-import { roomForGroups } from './group-index.js';
-import { type MessageIndex, QUEUE_BYTES } from './message-index.js';
-import type { QueueState } from './queue-state.js';
+import { NONE } from '../../../base/table.js';
+import { type Batch, reversed, sizeOf } from '../../../protocol/batch.js';
+import { groupAt, type Keys, valueAt } from '../../../protocol/per-message.js';
+import { canNeverFit } from '../../../protocol/reply.js';
+import { areAlike, hasGroup, hasKey, hasName, mayDiffer } from '../../push-params.js';
+import { type PushParams, queueIsFull } from '../../store.js';
+import type { Backing } from '../backing.js';
+import { roomForGroups } from '../index/group-index.js';
+import { type MessageIndex, QUEUE_BYTES } from '../index/message-index.js';
+import type { QueueState } from '../index/queue-state.js';
+import { CHUNK_BYTES, DELAYED, HELD, LEASED, MAX_RUN_BYTES, RUN_BYTES, type Run } from '../index/runs.js';
+import type { States } from '../index/states.js';
+import { roomForTexts } from '../index/text-index.js';
+import type { Turns } from './group-order.js';
 import type { Rules } from './rules.js';
-import { CHUNK_BYTES, DELAYED, HELD, LEASED, MAX_RUN_BYTES, RUN_BYTES, type Run } from './runs.js';
-import type { States } from './states.js';
-import { roomForTexts } from './text-index.js';
-import type { Turns } from './turns.js';
 
 /** Pushes this far apart get runs of their own, which keeps the time of each nearly right. */
 const MAX_SPREAD_MS = 50;

@@ -1,13 +1,13 @@
-import { NONE } from '../../base/table.js';
-import type { LeaseParams, TakeParams } from '../store.js';
+import { NONE } from '../../../base/table.js';
+import type { LeaseParams, TakeParams } from '../../store.js';
+import type { MessageIndex } from '../index/message-index.js';
+import type { QueueState } from '../index/queue-state.js';
+import { HELD, type Run } from '../index/runs.js';
+import type { States } from '../index/states.js';
 import type { Configuration } from './configuration.js';
 import type { FailureRoom } from './failure-room.js';
-import type { MessageIndex } from './message-index.js';
-import type { QueueState } from './queue-state.js';
+import type { Turns } from './group-order.js';
 import { type Rules, SLICE } from './rules.js';
-import { HELD, type Run } from './runs.js';
-import type { States } from './states.js';
-import type { Turns } from './turns.js';
 
 /** With many more, the first would be back before the last had been put off. */
 const MAX_POSTPONED = 10_000;

@@ -1,12 +1,12 @@
 // Goes through the messages of one state, from the start or from a cursor.
-import { NONE, type RowList } from '../../base/table.js';
-import type { WallOffset } from '../../base/wall-offset.js';
-import type { ListState } from '../../protocol/listing.js';
+import { NONE, type RowList } from '../../../base/table.js';
+import type { WallOffset } from '../../../base/wall-offset.js';
+import type { ListState } from '../../../protocol/listing.js';
+import type { MessageIndex } from '../index/message-index.js';
+import type { QueueState } from '../index/queue-state.js';
+import { LEASED, READY, type Run } from '../index/runs.js';
+import type { States } from '../index/states.js';
 import type { Cursor, Order, Place } from './cursor.js';
-import type { MessageIndex } from './message-index.js';
-import type { QueueState } from './queue-state.js';
-import { LEASED, READY, type Run } from './runs.js';
-import type { States } from './states.js';
 
 export const ORDERS_OF: Record<ListState, readonly Order[]> = {
   ready: ['line', 'behind'],

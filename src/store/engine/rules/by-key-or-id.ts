@@ -1,10 +1,10 @@
-import { NONE } from '../../base/table.js';
-import { deadQueueOf } from '../../protocol/names.js';
-import type { Target } from '../listing.js';
-import type { MessageIndex } from './message-index.js';
+import { NONE } from '../../../base/table.js';
+import { deadQueueOf } from '../../../protocol/names.js';
+import type { Target } from '../../listing.js';
+import type { MessageIndex } from '../index/message-index.js';
+import { DELAYED, HELD, LEASED, type Run } from '../index/runs.js';
+import type { States } from '../index/states.js';
 import type { Rules } from './rules.js';
-import { DELAYED, HELD, LEASED, type Run } from './runs.js';
-import type { States } from './states.js';
 
 /** Finds, removes and retries the one message that a key or an id names. What a pull is holding is as good as gone. */
 export class Targets {

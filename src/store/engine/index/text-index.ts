@@ -1,6 +1,6 @@
-import { HashIndex, mix } from '../../base/hash-index.js';
-import { type IntColumn, NONE, type Row, Table } from '../../base/table.js';
-import type { Budget } from '../budget.js';
+import { HashIndex, mix } from '../../../base/hash-index.js';
+import { type IntColumn, NONE, type Row, Table } from '../../../base/table.js';
+import type { Budget } from '../../budget.js';
 import { WITH_GAPS } from './runs.js';
 
 /** A text is a row in the smallest of these tables that fits it: two bytes of length, and its bytes. */

@@ -1,19 +1,19 @@
-import { monotonicNow } from '../../base/clock.js';
-import type { End } from '../../base/ends.js';
-import { NONE } from '../../base/table.js';
-import { deadQueueOf } from '../../protocol/names.js';
-import type { Totals } from '../../protocol/stats.js';
-import { cutError } from '../headroom.js';
-import type { LeaseParams, ReleaseParams } from '../store.js';
-import type { Backing } from './backing.js';
+import { monotonicNow } from '../../../base/clock.js';
+import type { End } from '../../../base/ends.js';
+import { NONE } from '../../../base/table.js';
+import { deadQueueOf } from '../../../protocol/names.js';
+import type { Totals } from '../../../protocol/stats.js';
+import { cutError } from '../../headroom.js';
+import type { LeaseParams, ReleaseParams } from '../../store.js';
+import type { Backing } from '../backing.js';
+import { newSeed } from '../index/leases.js';
+import type { KeyFate, MessageIndex } from '../index/message-index.js';
+import type { QueueState } from '../index/queue-state.js';
+import { DELAYED, LEASED, type Run, type Runs } from '../index/runs.js';
+import type { States } from '../index/states.js';
 import type { Configuration } from './configuration.js';
 import type { FailureRoom } from './failure-room.js';
-import { newSeed } from './leases.js';
-import type { KeyFate, MessageIndex } from './message-index.js';
-import type { QueueState } from './queue-state.js';
-import { DELAYED, LEASED, type Run, type Runs } from './runs.js';
-import type { States } from './states.js';
-import type { Turns } from './turns.js';
+import type { Turns } from './group-order.js';
 
 /** Work on many runs is done this many at a time, with a turn of the event loop in between. */
 export const SLICE = 1000;

@@ -1,5 +1,5 @@
-import { HashIndex, mix } from '../../base/hash-index.js';
-import { NONE } from '../../base/table.js';
+import { HashIndex, mix } from '../../../base/hash-index.js';
+import { NONE } from '../../../base/table.js';
 import type { Run, Runs } from './runs.js';
 
 /** Keeps serials small integers. */

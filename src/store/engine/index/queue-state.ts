@@ -1,7 +1,7 @@
-import { NONE, type RowList } from '../../base/table.js';
-import { isDeadQueue } from '../../protocol/names.js';
-import { noTotals } from '../../protocol/stats.js';
-import type { Limits } from './limits.js';
+import { NONE, type RowList } from '../../../base/table.js';
+import { isDeadQueue } from '../../../protocol/names.js';
+import { noTotals } from '../../../protocol/stats.js';
+import type { Limits } from './queue-settings.js';
 import type { Chunk } from './runs.js';
 
 /** One queue's counts, and where its lists and trees begin. */

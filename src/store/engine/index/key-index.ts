@@ -1,5 +1,5 @@
-import { NONE } from '../../base/table.js';
-import type { Budget } from '../budget.js';
+import { NONE } from '../../../base/table.js';
+import type { Budget } from '../../budget.js';
 import type { Extras } from './extras.js';
 import type { Run, Runs } from './runs.js';
 import { TextIndex } from './text-index.js';

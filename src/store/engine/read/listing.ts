@@ -1,16 +1,16 @@
-import { andThen, type MaybePromise } from '../../base/maybe-promise.js';
-import { NONE } from '../../base/table.js';
-import type { WallOffset } from '../../base/wall-offset.js';
-import type { ListState } from '../../protocol/listing.js';
-import { deadQueueOf } from '../../protocol/names.js';
-import type { Listed, ListParams, Page } from '../listing.js';
-import type { Backing } from './backing.js';
+import { andThen, type MaybePromise } from '../../../base/maybe-promise.js';
+import { NONE } from '../../../base/table.js';
+import type { WallOffset } from '../../../base/wall-offset.js';
+import type { ListState } from '../../../protocol/listing.js';
+import { deadQueueOf } from '../../../protocol/names.js';
+import type { Listed, ListParams, Page } from '../../listing.js';
+import type { Backing } from '../backing.js';
+import type { MessageIndex } from '../index/message-index.js';
+import { DELAYED, LEASED, type Run } from '../index/runs.js';
+import type { States } from '../index/states.js';
+import type { Targets } from '../rules/by-key-or-id.js';
 import { decodeCursor, encodeCursor } from './cursor.js';
-import type { MessageIndex } from './message-index.js';
-import { DELAYED, LEASED, type Run } from './runs.js';
-import type { States } from './states.js';
-import type { Targets } from './targets.js';
-import { ORDERS_OF, type Step, type Walks } from './walks.js';
+import { ORDERS_OF, type Step, type Walks } from './message-iterator.js';
 
 /** Answers `list`. */
 export class Pages {

@@ -1,6 +1,6 @@
-import type { Settings } from '../../protocol/settings.js';
-import type { Schedule } from '../schedules.js';
-import type { Backing } from './backing.js';
+import type { Settings } from '../../../protocol/settings.js';
+import type { Schedule } from '../../schedules.js';
+import type { Backing } from '../backing.js';
 import type { MessageIndex } from './message-index.js';
 import type { Run } from './runs.js';
 

@@ -1,22 +1,22 @@
 import { WallOffset } from '../../base/wall-offset.js';
 import type { Totals } from '../../protocol/stats.js';
 import type { Backing } from './backing.js';
-import { Configuration } from './configuration.js';
-import { Counts } from './counts.js';
-import { Definitions } from './definitions.js';
-import { FailureRoom } from './failure-room.js';
-import type { MessageIndex } from './message-index.js';
-import { Pages } from './pages.js';
-import { Pushes } from './pushes.js';
-import { Renderer } from './render.js';
-import { Rules } from './rules.js';
-import { States } from './states.js';
-import { Taking } from './taking.js';
-import { Targets } from './targets.js';
-import { Timers } from './timers.js';
-import { Timetable } from './timetable.js';
-import { Turns } from './turns.js';
-import { Walks } from './walks.js';
+import { Definitions } from './index/definitions.js';
+import type { MessageIndex } from './index/message-index.js';
+import { States } from './index/states.js';
+import { Timers } from './index/timers.js';
+import { Counts } from './read/counts.js';
+import { Pages } from './read/listing.js';
+import { Walks } from './read/message-iterator.js';
+import { Renderer } from './read/render.js';
+import { Targets } from './rules/by-key-or-id.js';
+import { Configuration } from './rules/configuration.js';
+import { FailureRoom } from './rules/failure-room.js';
+import { Turns } from './rules/group-order.js';
+import { Pushes } from './rules/pushes.js';
+import { Rules } from './rules/rules.js';
+import { Timetable } from './rules/schedules.js';
+import { Taking } from './rules/taking.js';
 
 interface Events {
   onTimer(): void;

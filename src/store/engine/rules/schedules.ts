@@ -1,8 +1,8 @@
-import { isDateFake } from '../../base/clock.js';
-import { Heap } from '../../base/heap.js';
-import type { WallOffset } from '../../base/wall-offset.js';
-import { packKeys } from '../../protocol/per-message.js';
-import type { Budget } from '../budget.js';
+import { isDateFake } from '../../../base/clock.js';
+import { Heap } from '../../../base/heap.js';
+import type { WallOffset } from '../../../base/wall-offset.js';
+import { packKeys } from '../../../protocol/per-message.js';
+import type { Budget } from '../../budget.js';
 import {
   type DueSchedules,
   MAX_DUE_SCHEDULES,
@@ -11,9 +11,9 @@ import {
   REFUSED_TICK_PAUSE_MS,
   type Schedule,
   tooManySchedules,
-} from '../schedules.js';
-import type { Backing } from './backing.js';
-import type { Definitions } from './definitions.js';
+} from '../../schedules.js';
+import type { Backing } from '../backing.js';
+import type { Definitions } from '../index/definitions.js';
 import type { Pushes } from './pushes.js';
 
 /** What a schedule takes on the heap besides its texts, roughly. */

@@ -1,10 +1,10 @@
-import { formatSize } from '../../base/units.js';
-import { ERROR_CUTS, Headroom, heldBack, scaleOf } from '../headroom.js';
-import type { Backing } from './backing.js';
-import { EXTRAS_BYTES } from './extras.js';
-import { type MessageIndex, QUEUE_BYTES } from './message-index.js';
-import { RUN_BYTES } from './runs.js';
-import type { States } from './states.js';
+import { formatSize } from '../../../base/units.js';
+import { ERROR_CUTS, Headroom, heldBack, scaleOf } from '../../headroom.js';
+import type { Backing } from '../backing.js';
+import { EXTRAS_BYTES } from '../index/extras.js';
+import { type MessageIndex, QUEUE_BYTES } from '../index/message-index.js';
+import { RUN_BYTES } from '../index/runs.js';
+import type { States } from '../index/states.js';
 
 /** The most that a lease takes besides if it fails: a row, a short error, and what a dead letter needs. */
 const FAILURE_BYTES = RUN_BYTES + ERROR_CUTS[1].length * 3 + EXTRAS_BYTES;

@@ -2,9 +2,9 @@
 // are consecutive, so a plain backlog has a run for each 64 KiB, and a job with options has one of its own.
 // Each run is a row of one table: `runs.count.get(run)` is what would be `run.count` if it were an object.
 
-import type { End } from '../../base/ends.js';
-import { Numbered } from '../../base/numbered.js';
-import { FlagColumn, Links, NONE, type Row, type RowList, Table } from '../../base/table.js';
+import type { End } from '../../../base/ends.js';
+import { Numbered } from '../../../base/numbered.js';
+import { FlagColumn, Links, NONE, type Row, type RowList, Table } from '../../../base/table.js';
 
 export type Run = Row;
 

@@ -1,5 +1,5 @@
-import { mix } from '../../base/hash-index.js';
-import { NONE } from '../../base/table.js';
+import { mix } from '../../../base/hash-index.js';
+import { NONE } from '../../../base/table.js';
 import { type IdLookup, SERIALS, serialOf } from './id-lookup.js';
 import { LEASED, type Run, type Runs } from './runs.js';
 

@@ -1,6 +1,6 @@
-import { Alarm } from '../../base/alarm.js';
-import { monotonicNow } from '../../base/clock.js';
-import { type IntColumn, NONE } from '../../base/table.js';
+import { Alarm } from '../../../base/alarm.js';
+import { monotonicNow } from '../../../base/clock.js';
+import { type IntColumn, NONE } from '../../../base/table.js';
 import type { Run } from './runs.js';
 
 const MIN_CAPACITY = 64;

@@ -1,14 +1,14 @@
 // Turns runs into the items of a reply. Each function notes all it needs of the runs before it
 // waits for their bytes, because by the time a disk has answered they may have moved or gone.
-import type { End } from '../../base/ends.js';
-import { andThen, type MaybePromise } from '../../base/maybe-promise.js';
-import { NONE } from '../../base/table.js';
-import { reversed } from '../../protocol/batch.js';
-import { EntryWriter } from '../entries.js';
-import type { Backing } from './backing.js';
-import type { Leases } from './leases.js';
-import type { MessageIndex } from './message-index.js';
-import type { Run } from './runs.js';
+import type { End } from '../../../base/ends.js';
+import { andThen, type MaybePromise } from '../../../base/maybe-promise.js';
+import { NONE } from '../../../base/table.js';
+import { reversed } from '../../../protocol/batch.js';
+import { EntryWriter } from '../../entries.js';
+import type { Backing } from '../backing.js';
+import type { Leases } from '../index/leases.js';
+import type { MessageIndex } from '../index/message-index.js';
+import type { Run } from '../index/runs.js';
 
 /** Below this size, copying a run costs less than pointing at it. */
 const MIN_UNCOPIED_BYTES = 512;

@@ -3,9 +3,9 @@ import { monotonicNow } from '../../base/clock.js';
 import type { End } from '../../base/ends.js';
 import { sortedBy } from '../../base/sort.js';
 import { NONE } from '../../base/table.js';
-import type { Parts } from './parts.js';
-import { EXPIRY } from './rules.js';
-import { DELAYED, LEASED, READY, type Run } from './runs.js';
+import type { Parts } from './components.js';
+import { DELAYED, LEASED, READY, type Run } from './index/runs.js';
+import { EXPIRY } from './rules/rules.js';
 
 /** Returns the successors that have no holder, which only damage brings about. */
 function listKeys({ index }: Parts, byPosition: Int32Array): Run[] {
