@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { SILENT } from '../../dist/base/logger.js';
 import { Budget } from '../../dist/store/budget.js';
 import { DiskStore } from '../../dist/store/disk/disk-store.js';
-import { recordAt, versionOf } from '../../dist/store/disk/record.js';
+import { recordAt, versionOf } from '../../dist/store/disk/format/record.js';
 import { connect, drain, outcome, serve, tempDirectory } from '../support/fixtures.js';
 import { range, seeded } from '../support/random.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';

@@ -5,10 +5,18 @@ import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
 import { SILENT } from '../../dist/base/logger.js';
 import { Budget } from '../../dist/store/budget.js';
-import { segmentName } from '../../dist/store/disk/disk.js';
 import { DiskStore } from '../../dist/store/disk/disk-store.js';
-import { ADD, DEFINE, HAS_KEY, QUEUE, REMOVE } from '../../dist/store/disk/format-2.js';
-import { CHANGES, encodeStart, HEADER_BYTES, MAGIC, recordAt, seal, sealAs } from '../../dist/store/disk/record.js';
+import { segmentName } from '../../dist/store/disk/files/disk.js';
+import { ADD, DEFINE, HAS_KEY, QUEUE, REMOVE } from '../../dist/store/disk/format/format-2.js';
+import {
+  CHANGES,
+  encodeStart,
+  HEADER_BYTES,
+  MAGIC,
+  recordAt,
+  seal,
+  sealAs,
+} from '../../dist/store/disk/format/record.js';
 import { cases, FUZZ_TIMEOUT } from '../support/arbitraries.js';
 import { seeded } from '../support/random.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { RealDisk } from '../../dist/store/disk/real-disk.js';
+import { RealDisk } from '../../dist/store/disk/files/real-disk.js';
 import { closedAfter, tempDirectory } from '../support/fixtures.js';
 import { range } from '../support/random.js';
 

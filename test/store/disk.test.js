@@ -12,7 +12,7 @@ import {
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { createClient } from '../../dist/index.js';
-import { encodeStart, seal } from '../../dist/store/disk/record.js';
+import { encodeStart, seal } from '../../dist/store/disk/format/record.js';
 import {
   connect,
   drain,

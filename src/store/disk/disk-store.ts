@@ -24,17 +24,17 @@ import type {
   StoreHost,
   TakeParams,
 } from '../store.js';
-import { refusedDirectory } from './directory.js';
-import type { Disk } from './disk.js';
-import { FilesChanged } from './identity.js';
+import { refusedDirectory } from './files/directory.js';
+import type { Disk } from './files/disk.js';
+import { FilesChanged } from './files/identity.js';
+import { RealDisk } from './files/real-disk.js';
+import { CHECK_MS, watchFiles } from './files/watch.js';
 import { Log } from './log.js';
-import { RealDisk } from './real-disk.js';
-import { recover } from './recovery.js';
-import { Replay } from './replay.js';
-import { SegmentStorage } from './segment-storage.js';
-import { Space } from './space.js';
-import { trialWrite } from './trial-write.js';
-import { CHECK_MS, watchFiles } from './watch.js';
+import { SegmentStorage } from './message-offsets.js';
+import { recover } from './recover/recovery.js';
+import { Replay } from './recover/replay.js';
+import { Space } from './write/space.js';
+import { trialWrite } from './write/trial-write.js';
 
 interface DiskOptions {
   readonly directory: string;

@@ -2,8 +2,8 @@ import { nextTurn } from '../../base/event-loop.js';
 import { ignore, type MaybePromise } from '../../base/maybe-promise.js';
 import { Ring } from '../../base/ring.js';
 import { copyBytes } from '../../protocol/batch.js';
-import type { Disk } from './disk.js';
-import { PAGE_BYTES, type Segment } from './segments.js';
+import type { Disk } from './files/disk.js';
+import { PAGE_BYTES, type Segment } from './segment.js';
 
 /** Node has four threads for files, and the writer needs one. */
 const MAX_READS = 3;

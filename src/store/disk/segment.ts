@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { Chunk } from '../engine/index/runs.js';
-import { segmentName } from './disk.js';
+import { segmentName } from './files/disk.js';
 
 /** A record's own checksum would make us read it whole. These pages have checksums in memory, so one message can be read alone. */
 export const PAGE_BYTES = 1024;

@@ -1,5 +1,5 @@
-import { Alarm } from '../../base/alarm.js';
-import { systemCode } from '../../base/errors.js';
+import { Alarm } from '../../../base/alarm.js';
+import { systemCode } from '../../../base/errors.js';
 import type { Disk } from './disk.js';
 
 export const CHECK_MS = 300;

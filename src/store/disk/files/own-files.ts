@@ -2,8 +2,8 @@ import type { BigIntStats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import type { Directory } from './directory.js';
 import { segmentNumber } from './disk.js';
+import { SegmentFile } from './fingerprint.js';
 import { FilesChanged, statIfThere } from './identity.js';
-import { SegmentFile } from './segment-file.js';
 
 /** Bounds the cost of a check. The files of a longer log take turns. */
 const FILES_PER_CHECK = 64;

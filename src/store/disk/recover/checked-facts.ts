@@ -1,10 +1,10 @@
 // A right checksum says that a record is as it was written, and not that ZenQueue wrote it. The engine trusts
 // what it is given: an id that is no integer can keep it looping for ever. So whatever no version has written is refused.
-import { COMMA } from '../../protocol/ascii.js';
-import type { Batch } from '../../protocol/batch.js';
-import { MAX_INT32, MAX_KEY_LENGTH, MAX_RATE_COUNT, MAX_SECONDS, MIN_EVERY_MS } from '../../protocol/parameters.js';
-import { DELAYED, LEASED, READY } from '../engine/index/runs.js';
-import { ensure, type Facts, type Names, type Placement } from './facts.js';
+import { COMMA } from '../../../protocol/ascii.js';
+import type { Batch } from '../../../protocol/batch.js';
+import { MAX_INT32, MAX_KEY_LENGTH, MAX_RATE_COUNT, MAX_SECONDS, MIN_EVERY_MS } from '../../../protocol/parameters.js';
+import { DELAYED, LEASED, READY } from '../../engine/index/runs.js';
+import { ensure, type Facts, type Names, type Placement } from '../format/facts.js';
 
 /** Leaves room to count on from it. */
 const MAX_COUNTER = 2 ** 53 - 2 ** 40;

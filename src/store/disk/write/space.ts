@@ -1,7 +1,7 @@
-import { type QueueError, refusal, systemCode } from '../../base/errors.js';
-import { formatSize } from '../../base/units.js';
-import { beyondLimit } from '../../protocol/reply.js';
-import { type Disk, SPARE_NAMES, UNFINISHED_SPARE } from './disk.js';
+import { type QueueError, refusal, systemCode } from '../../../base/errors.js';
+import { formatSize } from '../../../base/units.js';
+import { beyondLimit } from '../../../protocol/reply.js';
+import { type Disk, SPARE_NAMES, UNFINISHED_SPARE } from '../files/disk.js';
 
 const MAX_SEGMENT_BYTES = 4 * 1024 * 1024;
 const MIN_SEGMENT_BYTES = 16 * 1024;

@@ -1,13 +1,13 @@
 import { closeSync, constants, fstatSync, openSync, type StatsFs } from 'node:fs';
 import * as fs from 'node:fs/promises';
-import { systemCode } from '../../base/errors.js';
+import { systemCode } from '../../../base/errors.js';
+import { isOutOfSpace } from '../write/space.js';
 import { Directory } from './directory.js';
 import { type Disk, SPARE_NAMES, segmentNumber } from './disk.js';
 import { readAll, readAllSync, writeAll, writeAllSync } from './file-io.js';
 import { expectSame, statIfThere } from './identity.js';
 import { Latency } from './latency.js';
-import { SegmentFiles } from './segment-files.js';
-import { isOutOfSpace } from './space.js';
+import { SegmentFiles } from './own-files.js';
 
 /** There, one call both writes and syncs. On macOS the flag does not reach the drive, but `datasync` does. */
 const HAS_DURABLE_WRITES = process.platform === 'linux';

@@ -1,12 +1,12 @@
-import { Alarm } from '../../base/alarm.js';
-import { nextTurn } from '../../base/event-loop.js';
-import { NONE } from '../../base/table.js';
-import type { MessageIndex } from '../engine/index/message-index.js';
-import type { Run } from '../engine/index/runs.js';
-import { MAX_ENTRY_BYTES } from './format-2.js';
-import type { Reader } from './reader.js';
-import type { SegmentStorage } from './segment-storage.js';
-import type { Segment } from './segments.js';
+import { Alarm } from '../../../base/alarm.js';
+import { nextTurn } from '../../../base/event-loop.js';
+import { NONE } from '../../../base/table.js';
+import type { MessageIndex } from '../../engine/index/message-index.js';
+import type { Run } from '../../engine/index/runs.js';
+import { MAX_ENTRY_BYTES } from '../format/format-2.js';
+import type { SegmentStorage } from '../message-offsets.js';
+import type { Reader } from '../reader.js';
+import type { Segment } from '../segment.js';
 import type { Space } from './space.js';
 import type { Writer } from './writer.js';
 

@@ -1,5 +1,5 @@
-import { type Disk, UNFINISHED_SPARE } from './disk.js';
-import type { Segment } from './segments.js';
+import { type Disk, UNFINISHED_SPARE } from '../files/disk.js';
+import type { Segment } from '../segment.js';
 import { isOutOfSpace } from './space.js';
 
 /** A full disk is not a failed one: it still serves pulls and acks. */

@@ -1,6 +1,6 @@
 // What the records of a log say, in whichever format. They state facts about ranges of ids (they exist,
 // they are now here, they are gone) and never operations, so losing one record disturbs no other message.
-import type { Batch } from '../../protocol/batch.js';
+import type { Batch } from '../../../protocol/batch.js';
 
 /** The state of messages with consecutive ids and positions. Times are on the wall clock. */
 export interface Placement {

@@ -4,9 +4,9 @@ import { mkdtemp, readdir, realpath, rm, stat, symlink } from 'node:fs/promises'
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { systemCode } from '../../base/errors.js';
-import { ignore } from '../../base/maybe-promise.js';
-import { isLive, MAX_SOCKET_PATH_BYTES, restrictToOwner } from '../../base/socket-file.js';
+import { systemCode } from '../../../base/errors.js';
+import { ignore } from '../../../base/maybe-promise.js';
+import { isLive, MAX_SOCKET_PATH_BYTES, restrictToOwner } from '../../../base/socket-file.js';
 import { LOCK_NAME } from './disk.js';
 import { expectSame, identityOf, statIfThere } from './identity.js';
 

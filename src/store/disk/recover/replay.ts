@@ -1,13 +1,13 @@
-import { NONE } from '../../base/table.js';
-import { type Batch, countThatFits } from '../../protocol/batch.js';
-import type { FoundDefinition } from '../engine/index/definitions.js';
-import type { MessageIndex } from '../engine/index/message-index.js';
-import { DELAYED, LEASED, MAX_RUN_BYTES, type Run } from '../engine/index/runs.js';
-import type { Facts, Names, Placement } from './facts.js';
-import { MAX_RUN_COUNT } from './format-2.js';
+import { NONE } from '../../../base/table.js';
+import { type Batch, countThatFits } from '../../../protocol/batch.js';
+import type { FoundDefinition } from '../../engine/index/definitions.js';
+import type { MessageIndex } from '../../engine/index/message-index.js';
+import { DELAYED, LEASED, MAX_RUN_BYTES, type Run } from '../../engine/index/runs.js';
+import type { Facts, Names, Placement } from '../format/facts.js';
+import { MAX_RUN_COUNT } from '../format/format-2.js';
+import type { SegmentStorage } from '../message-offsets.js';
+import type { Segment } from '../segment.js';
 import { BUCKET_IDS, IdIndex } from './id-index.js';
-import type { SegmentStorage } from './segment-storage.js';
-import type { Segment } from './segments.js';
 
 /** Marks a run that has a failure, until the two are put together at the end. */
 const FAILURE_TO_COME = -1;

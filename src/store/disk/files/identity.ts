@@ -1,6 +1,6 @@
 import type { BigIntStats } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { systemCode } from '../../base/errors.js';
+import { systemCode } from '../../../base/errors.js';
 
 /** What is at the store's path is not what it left there, so it must neither serve nor mend it. */
 export class FilesChanged extends Error {}

@@ -1,12 +1,12 @@
-import { Alarm } from '../../base/alarm.js';
-import { nextTurn, onNextTurn } from '../../base/event-loop.js';
-import { ignore } from '../../base/maybe-promise.js';
-import { NONE } from '../../base/table.js';
-import { type Disk, segmentName } from './disk.js';
+import { Alarm } from '../../../base/alarm.js';
+import { nextTurn, onNextTurn } from '../../../base/event-loop.js';
+import { ignore } from '../../../base/maybe-promise.js';
+import { NONE } from '../../../base/table.js';
+import { type Disk, segmentName } from '../files/disk.js';
+import { encodeStart, FORMAT_VERSION } from '../format/record.js';
+import { Segment } from '../segment.js';
 import { type EntryContext, LogBuffer } from './log-buffer.js';
 import type { RecentWrites } from './recent-writes.js';
-import { encodeStart, FORMAT_VERSION } from './record.js';
-import { Segment } from './segments.js';
 import { isOutOfSpace, type Space } from './space.js';
 
 /** Those who wait for one write to the disk. */

@@ -1,4 +1,4 @@
-import type { Run, Runs } from '../engine/index/runs.js';
+import type { Run, Runs } from '../../engine/index/runs.js';
 
 /** Rows are filed by id in buckets of this many ids, so that finding a range costs the same in any log. */
 export const BUCKET_IDS = 4096;

@@ -1,5 +1,5 @@
-import { copyBytes } from '../../protocol/batch.js';
-import type { Segment } from './segments.js';
+import { copyBytes } from '../../../protocol/batch.js';
+import type { Segment } from '../segment.js';
 
 const MAX_BYTES = 8 * 1024 * 1024;
 

@@ -1,8 +1,8 @@
 import { type BigIntStats, constants } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { isError, messageOf, systemCode } from '../../base/errors.js';
-import { ignore } from '../../base/maybe-promise.js';
+import { isError, messageOf, systemCode } from '../../../base/errors.js';
+import { ignore } from '../../../base/maybe-promise.js';
 import { isForeign } from './foreign-files.js';
 import { expectSame, identityOf, statIfThere } from './identity.js';
 import { type Lock, lockDirectory } from './lock.js';

@@ -1,10 +1,9 @@
-import type { Logger } from '../../base/logger.js';
-import { checkRecovery } from '../budget.js';
-import { CheckedFacts, checkId } from './checked-facts.js';
-import { type Disk, segmentNumber, UNFINISHED_SPARE } from './disk.js';
-import { ensure, Nonsense } from './facts.js';
-import { readFormat1 } from './format-1.js';
-import { readChanges } from './format-2.js';
+import type { Logger } from '../../../base/logger.js';
+import { checkRecovery } from '../../budget.js';
+import { type Disk, segmentNumber, UNFINISHED_SPARE } from '../files/disk.js';
+import { ensure, Nonsense } from '../format/facts.js';
+import { readFormat1 } from '../format/format-1.js';
+import { readChanges } from '../format/format-2.js';
 import {
   CHANGES,
   claimedLength,
@@ -20,10 +19,11 @@ import {
   START_BYTES,
   TYPE_AT,
   versionOf,
-} from './record.js';
+} from '../format/record.js';
+import { Segment } from '../segment.js';
+import { beginSegment } from '../write/writer.js';
+import { CheckedFacts, checkId } from './checked-facts.js';
 import type { Replay } from './replay.js';
-import { Segment } from './segments.js';
-import { beginSegment } from './writer.js';
 
 interface ScanResult {
   /** Where the first stretch of damage begins, if good records follow it or it should not be there. */

@@ -1,7 +1,7 @@
 // Reads the records of format 1, which are no longer written. docs/formats.md describes them.
 
-import { DELAYED, LEASED, READY } from '../engine/index/runs.js';
-import { LEASE_EXPIRED } from '../engine/rules/rules.js';
+import { DELAYED, LEASED, READY } from '../../engine/index/runs.js';
+import { LEASE_EXPIRED } from '../../engine/rules/rules.js';
 import { ensure, type Facts, type Placement, unknown } from './facts.js';
 import { HEADER_BYTES, TYPE_AT } from './record.js';
 

@@ -1,8 +1,8 @@
 import type { BigIntStats } from 'node:fs';
 import { open } from 'node:fs/promises';
+import { MAGIC } from '../format/record.js';
 import { readAll } from './file-io.js';
 import { expectSame, FilesChanged, identityOf, statIfThere } from './identity.js';
-import { MAGIC } from './record.js';
 
 /** A record begins with its magic and its checksum. */
 const CHECKSUM_AT = MAGIC.length;

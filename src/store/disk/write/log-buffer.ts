@@ -1,11 +1,11 @@
-import { NONE, type Row } from '../../base/table.js';
-import { copyBytes } from '../../protocol/batch.js';
-import type { MessageIndex } from '../engine/index/message-index.js';
-import type { QueueState } from '../engine/index/queue-state.js';
-import { Chunk, DEFINITION, DELAYED, LEASED, READY, type Run } from '../engine/index/runs.js';
-import type { TextIndex } from '../engine/index/text-index.js';
-import * as format from './format-2.js';
-import { CHANGES, HEADER_BYTES, sealAs } from './record.js';
+import { NONE, type Row } from '../../../base/table.js';
+import { copyBytes } from '../../../protocol/batch.js';
+import type { MessageIndex } from '../../engine/index/message-index.js';
+import type { QueueState } from '../../engine/index/queue-state.js';
+import { Chunk, DEFINITION, DELAYED, LEASED, READY, type Run } from '../../engine/index/runs.js';
+import type { TextIndex } from '../../engine/index/text-index.js';
+import * as format from '../format/format-2.js';
+import { CHANGES, HEADER_BYTES, sealAs } from '../format/record.js';
 
 const MIN_BYTES = 16 * 1024;
 
