@@ -14,7 +14,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ACTIONS } from '../dist/protocol/actions.js';
-import { parseRedisUrl } from '../dist/store/redis/url.js';
+import { parseRedisUrl } from '../dist/store/redis/connection/url.js';
 import { connect, serve, stoppedAfter, tempDirectory, untilStats } from './support/fixtures.js';
 import { CLI, launch, portOf, zenqueue } from './support/processes.js';
 import { lacks } from './support/tools.js';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { parseRedisUrl } from '../../dist/store/redis/url.js';
+import { parseRedisUrl } from '../../dist/store/redis/connection/url.js';
 import {
   closedAfter,
   connect,

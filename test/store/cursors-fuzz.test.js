@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import * as engine from '../../dist/store/engine/read/cursor.js';
-import * as redis from '../../dist/store/redis/cursor.js';
+import * as redis from '../../dist/store/redis/operations/cursor.js';
 import { cases, FUZZ_TIMEOUT, mutated } from '../support/arbitraries.js';
 import { brokersOn, STORES } from '../support/brokers.js';
 import { range } from '../support/random.js';

@@ -2,7 +2,7 @@ import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest'
 import { SILENT } from '../../dist/base/logger.js';
 import { Keys, shardOf } from '../../dist/store/redis/keys.js';
 import { RedisStore } from '../../dist/store/redis/redis-store.js';
-import { loadSources } from '../../dist/store/redis/sources.js';
+import { loadSources } from '../../dist/store/redis/scripts/sources.js';
 import { closedAfter, outcome, recordingLogger } from '../support/fixtures.js';
 import { until } from '../support/processes.js';
 import { range } from '../support/random.js';

@@ -2,7 +2,7 @@ import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'n
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { compact } from '../../dist/store/redis/compact.js';
+import { compact } from '../../dist/store/redis/scripts/minify.js';
 import { closedAfter, connect, tempDirectory } from '../support/fixtures.js';
 import { startRedis } from '../support/redis.js';
 import { lacks } from '../support/tools.js';

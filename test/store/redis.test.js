@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { parseRedisUrl } from '../../dist/store/redis/connection/url.js';
 import { shardOf } from '../../dist/store/redis/keys.js';
-import { parseRedisUrl } from '../../dist/store/redis/url.js';
 import { makeCertificate } from '../support/certificates.js';
 import {
   closedAfter,

@@ -1,13 +1,13 @@
 import type { Redis } from 'ioredis';
 import { ActionError, messageOf, refusal } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
+import { inspectSettings, Unusable, unusableFor } from './connection/inspect.js';
+import type { Replication } from './connection/replication.js';
+import type { Topology } from './connection/topology.js';
 import { NoAnswer, NotSent } from './errors.js';
-import { inspectSettings, Unusable, unusableFor } from './inspect.js';
 import { type Keys, SHARDS } from './keys.js';
 import { EarlierServers, type Layout } from './layout.js';
-import type { Replication } from './replication.js';
-import type { Scripts } from './scripts.js';
-import type { Topology } from './topology.js';
+import type { Scripts } from './scripts/scripts.js';
 
 const CHECK_MS = 1000;
 const FIRST_CONTACT_MS = 2000;

@@ -6,11 +6,11 @@ import { pause } from '../../base/abort.js';
 import { ActionError } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { ignore } from '../../base/maybe-promise.js';
+import { Unusable } from './connection/inspect.js';
+import type { Topology } from './connection/topology.js';
 import { inTime } from './errors.js';
-import { Unusable } from './inspect.js';
 import { type Keys, LAYOUT_VERSION, SHARDS } from './keys.js';
-import type { Scripts } from './scripts.js';
-import type { Topology } from './topology.js';
+import type { Scripts } from './scripts/scripts.js';
 
 const PATIENCE_MS = 2000;
 /** It never lowers the number. The DEL lets it go on in a full Redis. */

@@ -18,26 +18,26 @@ import {
   type StoreHost,
   type TakeParams,
 } from '../store.js';
-import { Cluster } from './cluster.js';
+import { Cluster } from './connection/cluster.js';
+import { Replication } from './connection/replication.js';
+import { SinglePrimary, type Topology } from './connection/topology.js';
+import { parseRedisUrl } from './connection/url.js';
 import { Health } from './health.js';
 import { Keys, shardOf } from './keys.js';
 import { Layout } from './layout.js';
-import { onLeases } from './leases.js';
-import { list } from './list.js';
-import { peek } from './peek.js';
-import { Pulls } from './pulls.js';
-import { Pushes } from './pushes.js';
-import { Replication } from './replication.js';
-import { Reserves } from './reserve.js';
-import { Retries } from './retries.js';
-import { SchedulePoller } from './schedule-poller.js';
-import { Schedules } from './schedules.js';
-import { ALL, micros, Scripts } from './scripts.js';
-import { configure } from './settings.js';
-import { loadSources, type Sources } from './sources.js';
-import { census, stats } from './stats.js';
-import { SinglePrimary, type Topology } from './topology.js';
-import { parseRedisUrl } from './url.js';
+import { onLeases } from './operations/leases.js';
+import { list } from './operations/list.js';
+import { peek } from './operations/peek.js';
+import { Pulls } from './operations/pulls.js';
+import { Pushes } from './operations/pushes.js';
+import { Reserves } from './operations/reserve.js';
+import { Retries } from './operations/retries.js';
+import { SchedulePoller } from './operations/schedule-poller.js';
+import { Schedules } from './operations/schedules.js';
+import { configure } from './operations/settings.js';
+import { census, stats } from './operations/stats.js';
+import { ALL, micros, Scripts } from './scripts/scripts.js';
+import { loadSources, type Sources } from './scripts/sources.js';
 import { Wakeups } from './wakeups.js';
 
 interface RedisStoreOptions {

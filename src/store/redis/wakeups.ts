@@ -3,12 +3,12 @@ import { Alarm } from '../../base/alarm.js';
 import type { Logger } from '../../base/logger.js';
 import { ignore } from '../../base/maybe-promise.js';
 import type { StoreHost } from '../store.js';
+import { Subscriber } from './connection/subscriber.js';
+import type { Topology } from './connection/topology.js';
 import { type Keys, shardOf } from './keys.js';
 import { FULL_NOTIFICATION, shardOfNotification } from './notifications.js';
-import type { SchedulePoller } from './schedule-poller.js';
-import type { Scripts } from './scripts.js';
-import { Subscriber } from './subscriber.js';
-import type { Topology } from './topology.js';
+import type { SchedulePoller } from './operations/schedule-poller.js';
+import type { Scripts } from './scripts/scripts.js';
 
 const BEAT_MS = 1000;
 /** Waiters look again this often, which heals a wake-up that was missed. */

@@ -1,6 +1,6 @@
 import type { Redis } from 'ioredis';
-import type { Logger } from '../../base/logger.js';
-import { inTime } from './errors.js';
+import type { Logger } from '../../../base/logger.js';
+import { inTime } from '../errors.js';
 
 /** This Redis can never be used as it is set up. */
 export class Unusable extends Error {}

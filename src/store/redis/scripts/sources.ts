@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { compact } from './compact.js';
+import { compact } from './minify.js';
 
 const RULES = ['shard', 'states', 'groups', 'rules', 'finish'];
 const READING = [...RULES, 'reading'];
@@ -60,7 +60,7 @@ export async function loadSources(): Promise<Sources> {
   const partsOf = (name: ScriptName): string[] => [...['start', ...SHARED[name]].map((part) => `shared/${part}`), name];
   const read = async (part: string): Promise<[string, string]> => [
     part,
-    await readFile(new URL(`./lua/${part}.lua`, import.meta.url), 'utf8'),
+    await readFile(new URL(`../lua/${part}.lua`, import.meta.url), 'utf8'),
   ];
   const parts = new Set((Object.keys(SHARED) as ScriptName[]).flatMap(partsOf));
   const files = new Map(await Promise.all([...parts].map(read)));

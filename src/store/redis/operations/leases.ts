@@ -1,6 +1,6 @@
 // Receipts, and the scripts that work on them.
-import { SHARDS } from './keys.js';
-import { type Argument, chunksOf, type Scripts } from './scripts.js';
+import { SHARDS } from '../keys.js';
+import { type Argument, chunksOf, type Scripts } from '../scripts/scripts.js';
 
 export const MAX_LEASES_PER_SCRIPT = 1000;
 

@@ -1,9 +1,9 @@
-import { messageAt } from '../../protocol/batch.js';
-import { EntryWriter } from '../entries.js';
-import type { TakeParams } from '../store.js';
-import { batchOfBody, indexesFrom } from './bodies.js';
-import { shardOf } from './keys.js';
-import type { Scripts } from './scripts.js';
+import { messageAt } from '../../../protocol/batch.js';
+import { EntryWriter } from '../../entries.js';
+import type { TakeParams } from '../../store.js';
+import { shardOf } from '../keys.js';
+import { batchOfBody, indexesFrom } from '../scripts/bodies.js';
+import type { Scripts } from '../scripts/scripts.js';
 
 type Peeked = [last: Buffer, runs: [id: Buffer, attempts: number, error: Buffer | null, body: Buffer][]];
 

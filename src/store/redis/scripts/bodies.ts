@@ -1,14 +1,14 @@
 // In Redis, a run's messages are one string with a line feed after each, which Lua can search for
 // without understanding them.
 
-import type { End } from '../../base/ends.js';
-import { refusal } from '../../base/errors.js';
-import { COMMA, LF } from '../../protocol/ascii.js';
-import { type Batch, countThatFits, reversed, sizeOf } from '../../protocol/batch.js';
-import { groupAt, keyAt, valueAt } from '../../protocol/per-message.js';
-import { textOf } from '../../protocol/text.js';
-import { areAlike, hasName, mayDiffer } from '../push-params.js';
-import type { PushParams } from '../store.js';
+import type { End } from '../../../base/ends.js';
+import { refusal } from '../../../base/errors.js';
+import { COMMA, LF } from '../../../protocol/ascii.js';
+import { type Batch, countThatFits, reversed, sizeOf } from '../../../protocol/batch.js';
+import { groupAt, keyAt, valueAt } from '../../../protocol/per-message.js';
+import { textOf } from '../../../protocol/text.js';
+import { areAlike, hasName, mayDiffer } from '../../push-params.js';
+import type { PushParams } from '../../store.js';
 import { type Argument, micros } from './scripts.js';
 
 /** Taking one message from a run rewrites the rest, so runs stay small. */

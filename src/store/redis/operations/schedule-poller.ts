@@ -1,11 +1,11 @@
 // Finds the schedules that are due. A server remembers when the next of each shard is, and asks a shard
 // only then or when it hears of a sooner one. So idle schedules make no load, however many there are.
 
-import { pause } from '../../base/abort.js';
-import { type DueSchedules, MAX_DUE_SCHEDULES, type Schedule } from '../schedules.js';
-import { SHARDS } from './keys.js';
+import { pause } from '../../../base/abort.js';
+import { type DueSchedules, MAX_DUE_SCHEDULES, type Schedule } from '../../schedules.js';
+import { SHARDS } from '../keys.js';
+import { chunksOf, type Scripts } from '../scripts/scripts.js';
 import { type StoredSchedule, scheduleOf } from './schedules.js';
-import { chunksOf, type Scripts } from './scripts.js';
 
 /** Every shard is asked this often, in case a notification was missed. */
 const SURVEY_MS = 30_000;

@@ -1,4 +1,4 @@
-import { Headroom, scaleOf } from '../headroom.js';
+import { Headroom, scaleOf } from '../../headroom.js';
 
 /** What a lease may still grow by if it fails. `memory.lua` has the same figure. */
 const FAILURE_BYTES = 250;

@@ -1,10 +1,10 @@
-import type { Batch } from '../../protocol/batch.js';
-import type { FailedMessages } from '../../protocol/reply.js';
-import { type PushParams, queueIsFull } from '../store.js';
-import { runEnds, runsOf } from './bodies.js';
-import { shardOf } from './keys.js';
-import { type Replication, runConfirmed } from './replication.js';
-import type { Scripts } from './scripts.js';
+import type { Batch } from '../../../protocol/batch.js';
+import type { FailedMessages } from '../../../protocol/reply.js';
+import { type PushParams, queueIsFull } from '../../store.js';
+import { type Replication, runConfirmed } from '../connection/replication.js';
+import { shardOf } from '../keys.js';
+import { runEnds, runsOf } from '../scripts/bodies.js';
+import type { Scripts } from '../scripts/scripts.js';
 
 /** Empty if all was stored. Otherwise the queue's `maxLength`, then pairs of a run's number and how many it lost. */
 type Refused = number[];

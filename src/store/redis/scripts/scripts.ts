@@ -1,13 +1,13 @@
 import type { Redis } from 'ioredis';
-import { hasCode, messageOf, type QueueError } from '../../base/errors.js';
-import { ignore } from '../../base/maybe-promise.js';
-import { TOTALS, type Totals } from '../../protocol/stats.js';
+import { hasCode, messageOf, type QueueError } from '../../../base/errors.js';
+import { ignore } from '../../../base/maybe-promise.js';
+import { TOTALS, type Totals } from '../../../protocol/stats.js';
+import { Pipeline, type RedisCommand } from '../connection/pipeline.js';
+import type { Topology } from '../connection/topology.js';
+import { inTime, NotSent } from '../errors.js';
+import type { Keys } from '../keys.js';
 import { CatchUp } from './catch-up.js';
-import { inTime, NotSent } from './errors.js';
-import type { Keys } from './keys.js';
-import { Pipeline, type RedisCommand } from './pipeline.js';
 import type { ScriptName, Sources } from './sources.js';
-import type { Topology } from './topology.js';
 
 export type Argument = string | number | Buffer;
 

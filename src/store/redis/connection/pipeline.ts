@@ -10,7 +10,7 @@
 // them all. The slot's owner is asked until it says MOVED.
 
 import type { Redis } from 'ioredis';
-import { isReplyError, NotSent } from './errors.js';
+import { isReplyError, NotSent } from '../errors.js';
 import type { Topology } from './topology.js';
 
 const TURNED_AWAY = /^(MOVED|ASK|TRYAGAIN|CLUSTERDOWN|NOSCRIPT|NOLAYOUT)\b/;

@@ -1,13 +1,13 @@
 // Counts. All the queues are read a page at a time and a few shards at once, so that others' scripts get in between.
 
-import { toWireSettings } from '../../protocol/settings.js';
-import { MAX_LISTED_QUEUES, noStats, TOTALS, type Totals, type WireStats } from '../../protocol/stats.js';
-import { Census } from '../census.js';
-import type { StatsQuery } from '../store.js';
-import { SHARDS, shardOf } from './keys.js';
-import { chunksOf, type Scripts } from './scripts.js';
+import { toWireSettings } from '../../../protocol/settings.js';
+import { MAX_LISTED_QUEUES, noStats, TOTALS, type Totals, type WireStats } from '../../../protocol/stats.js';
+import { Census } from '../../census.js';
+import type { StatsQuery } from '../../store.js';
+import { SHARDS, shardOf } from '../keys.js';
+import { chunksOf, type Scripts } from '../scripts/scripts.js';
+import type { Wakeups } from '../wakeups.js';
 import { type SettingsReply, settingsOf } from './settings.js';
-import type { Wakeups } from './wakeups.js';
 
 const SHARDS_AT_ONCE = 4;
 const NAMES_PER_SCRIPT = 500;

@@ -1,6 +1,6 @@
 import { Command, type Redis } from 'ioredis';
-import { pause } from '../../base/abort.js';
-import { messageOf } from '../../base/errors.js';
+import { pause } from '../../../base/abort.js';
+import { messageOf } from '../../../base/errors.js';
 import { askOnce, connectToNode, watchErrors } from './connect.js';
 import type { Topology, TopologyEvents } from './topology.js';
 import { type Address, nameOf, type RedisTarget } from './url.js';

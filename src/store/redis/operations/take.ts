@@ -1,10 +1,10 @@
-import type { Batch } from '../../protocol/batch.js';
-import type { TakeParams } from '../store.js';
-import { batchOfBody } from './bodies.js';
-import { shardOf } from './keys.js';
+import type { Batch } from '../../../protocol/batch.js';
+import type { TakeParams } from '../../store.js';
+import { shardOf } from '../keys.js';
+import { batchOfBody } from '../scripts/bodies.js';
+import { ALL, type Argument, type Scripts } from '../scripts/scripts.js';
+import type { Wakeups } from '../wakeups.js';
 import { MAX_LEASES_PER_SCRIPT } from './leases.js';
-import { ALL, type Argument, type Scripts } from './scripts.js';
-import type { Wakeups } from './wakeups.js';
 
 /** Each run is two fields and a body. */
 type Reply<Field> = [why: Buffer, nextTimerMicros: number, runs: (Field | Buffer)[], ...details: number[]];

@@ -3,12 +3,12 @@
 
 import { lookup } from 'node:dns/promises';
 import type { Redis } from 'ioredis';
-import { pause } from '../../base/abort.js';
-import { nextTurn } from '../../base/event-loop.js';
-import type { Logger } from '../../base/logger.js';
-import { ignore } from '../../base/maybe-promise.js';
+import { pause } from '../../../base/abort.js';
+import { nextTurn } from '../../../base/event-loop.js';
+import type { Logger } from '../../../base/logger.js';
+import { ignore } from '../../../base/maybe-promise.js';
+import { isReplyError } from '../errors.js';
 import { connectToNode, watchErrors } from './connect.js';
-import { isReplyError } from './errors.js';
 import { type Address, nameOf, type RedisTarget, sentinelsOf } from './url.js';
 
 /** A sentinel that takes longer is left out until it has answered. */

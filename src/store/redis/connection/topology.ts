@@ -1,5 +1,5 @@
 import type { Redis } from 'ioredis';
-import { messageOf } from '../../base/errors.js';
+import { messageOf } from '../../../base/errors.js';
 import { askOnce, connectThroughSentinels, connectToNode, watchErrors } from './connect.js';
 import { type RedisTarget, sentinelsOf } from './url.js';
 

@@ -4,19 +4,19 @@
 // If the server dies or loses Redis first, the lease ends and they are back in their places.
 
 import { randomBytes } from 'node:crypto';
-import type { End } from '../../base/ends.js';
-import { refusal } from '../../base/errors.js';
-import { ignore } from '../../base/maybe-promise.js';
-import type { Totals } from '../../protocol/stats.js';
-import type { Claim, TakeParams } from '../store.js';
-import { itemsOf } from './bodies.js';
-import { NoAnswer } from './errors.js';
-import { shardOf } from './keys.js';
+import type { End } from '../../../base/ends.js';
+import { refusal } from '../../../base/errors.js';
+import { ignore } from '../../../base/maybe-promise.js';
+import type { Totals } from '../../../protocol/stats.js';
+import type { Claim, TakeParams } from '../../store.js';
+import { NoAnswer } from '../errors.js';
+import { shardOf } from '../keys.js';
+import { itemsOf } from '../scripts/bodies.js';
+import { type Argument, chunksOf, micros, type Scripts } from '../scripts/scripts.js';
+import type { Wakeups } from '../wakeups.js';
 import { namesOf } from './leases.js';
 import type { Retries } from './retries.js';
-import { type Argument, chunksOf, micros, type Scripts } from './scripts.js';
 import { type TakenRuns, takeRuns } from './take.js';
-import type { Wakeups } from './wakeups.js';
 
 const HOLD_MS = 6000;
 /** Renewing takes time for each run, so a large hold is longer and is renewed less often. */

@@ -1,11 +1,11 @@
-import { refusal } from '../../base/errors.js';
-import { messageAt } from '../../protocol/batch.js';
-import type { ListState } from '../../protocol/listing.js';
-import type { Listed, ListParams, Page } from '../listing.js';
-import { batchOfBody, indexesFrom } from './bodies.js';
+import { refusal } from '../../../base/errors.js';
+import { messageAt } from '../../../protocol/batch.js';
+import type { ListState } from '../../../protocol/listing.js';
+import type { Listed, ListParams, Page } from '../../listing.js';
+import { shardOf } from '../keys.js';
+import { batchOfBody, indexesFrom } from '../scripts/bodies.js';
+import type { Argument, Scripts } from '../scripts/scripts.js';
 import { type Cursor, decodeCursor, encodeCursor } from './cursor.js';
-import { shardOf } from './keys.js';
-import type { Argument, Scripts } from './scripts.js';
 
 /** The index of leases is kept for minutes, so one more try is needed only if Redis has lost it meanwhile. */
 const MAX_INDEXINGS = 3;

@@ -1,18 +1,18 @@
 // A schedule lives in its queue's shard, so that one script can push its message and move it on.
-import { hasCode } from '../../base/errors.js';
-import { ignore } from '../../base/maybe-promise.js';
+import { hasCode } from '../../../base/errors.js';
+import { ignore } from '../../../base/maybe-promise.js';
 import {
   MAX_SCHEDULE_BYTES,
   MAX_SCHEDULES,
   REFUSED_TICK_PAUSE_MS,
   type Schedule,
   tooManySchedules,
-} from '../schedules.js';
-import { queueIsFull } from '../store.js';
-import { shardOf } from './keys.js';
-import { scheduleNotification } from './notifications.js';
-import { type Replication, runConfirmed } from './replication.js';
-import type { Argument, Scripts } from './scripts.js';
+} from '../../schedules.js';
+import { queueIsFull } from '../../store.js';
+import { type Replication, runConfirmed } from '../connection/replication.js';
+import { shardOf } from '../keys.js';
+import { scheduleNotification } from '../notifications.js';
+import type { Argument, Scripts } from '../scripts/scripts.js';
 
 export type StoredSchedule = [
   queue: Buffer,

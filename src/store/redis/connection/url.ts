@@ -1,4 +1,4 @@
-import { refusal } from '../../base/errors.js';
+import { refusal } from '../../../base/errors.js';
 
 export interface Address {
   readonly host: string;

@@ -1,7 +1,7 @@
 // A script applies the timers that are due only if they are few. If they are many, it says so, and one
 // loop for the shard applies them in short scripts, between which every other request is served.
 
-import { ignore } from '../../base/maybe-promise.js';
+import { ignore } from '../../../base/maybe-promise.js';
 
 /** For this long after a loop begins, scripts that read wait for it, and so answer as if no timer were late. */
 const PATIENCE_MS = 250;

@@ -4,15 +4,15 @@
 
 import { randomUUID } from 'node:crypto';
 import type { Redis } from 'ioredis';
-import { messageOf, refusal } from '../../base/errors.js';
-import type { Logger } from '../../base/logger.js';
-import { ignore } from '../../base/maybe-promise.js';
-import { plural } from '../../base/units.js';
+import { messageOf, refusal } from '../../../base/errors.js';
+import type { Logger } from '../../../base/logger.js';
+import { ignore } from '../../../base/maybe-promise.js';
+import { plural } from '../../../base/units.js';
+import { inTime, isReplyError } from '../errors.js';
+import type { Keys } from '../keys.js';
+import type { Argument, Scripts } from '../scripts/scripts.js';
 import { watchErrors } from './connect.js';
-import { inTime, isReplyError } from './errors.js';
 import { Unusable } from './inspect.js';
-import type { Keys } from './keys.js';
-import type { Argument, Scripts } from './scripts.js';
 import { Sentinels } from './sentinels.js';
 import type { Topology } from './topology.js';
 import type { RedisTarget } from './url.js';

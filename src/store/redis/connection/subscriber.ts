@@ -1,9 +1,9 @@
 import type { Redis } from 'ioredis';
-import type { Logger } from '../../base/logger.js';
-import { ignore } from '../../base/maybe-promise.js';
+import type { Logger } from '../../../base/logger.js';
+import { ignore } from '../../../base/maybe-promise.js';
+import { inTime } from '../errors.js';
+import type { Keys } from '../keys.js';
 import { watchErrors } from './connect.js';
-import { inTime } from './errors.js';
-import type { Keys } from './keys.js';
 import type { Topology } from './topology.js';
 
 interface SubscriberEvents {

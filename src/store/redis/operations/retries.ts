@@ -1,6 +1,6 @@
-import { pause } from '../../base/abort.js';
-import { messageOf } from '../../base/errors.js';
-import type { Logger } from '../../base/logger.js';
+import { pause } from '../../../base/abort.js';
+import { messageOf } from '../../../base/errors.js';
+import type { Logger } from '../../../base/logger.js';
 
 const RETRY_MS = 250;
 

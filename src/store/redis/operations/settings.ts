@@ -1,7 +1,7 @@
-import { refusal } from '../../base/errors.js';
-import { MAX_CONFIGURED_QUEUES, type Settings, type SettingsChange, withChange } from '../../protocol/settings.js';
-import { shardOf } from './keys.js';
-import type { Scripts } from './scripts.js';
+import { refusal } from '../../../base/errors.js';
+import { MAX_CONFIGURED_QUEUES, type Settings, type SettingsChange, withChange } from '../../../protocol/settings.js';
+import { shardOf } from '../keys.js';
+import type { Scripts } from '../scripts/scripts.js';
 
 /** As a script returns them, with 0 for what is not set. */
 export type SettingsReply = [

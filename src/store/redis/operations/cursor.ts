@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
-import type { ListState } from '../../protocol/listing.js';
-import { badCursor } from '../listing.js';
+import type { ListState } from '../../../protocol/listing.js';
+import { badCursor } from '../../listing.js';
 
 /** Where a message stood in the order of its state, which still means something when the message has gone. */
 export interface Cursor {

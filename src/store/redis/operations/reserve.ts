@@ -1,15 +1,15 @@
 import { randomBytes } from 'node:crypto';
-import { formatSize } from '../../base/units.js';
-import { EntryWriter } from '../entries.js';
-import { HELD_BACK_PAUSE_MS, heldBack } from '../headroom.js';
-import type { Claim, LeaseParams, TakeParams } from '../store.js';
-import { indexesFrom } from './bodies.js';
-import { shardOf } from './keys.js';
+import { formatSize } from '../../../base/units.js';
+import { EntryWriter } from '../../entries.js';
+import { HELD_BACK_PAUSE_MS, heldBack } from '../../headroom.js';
+import type { Claim, LeaseParams, TakeParams } from '../../store.js';
+import { shardOf } from '../keys.js';
+import { indexesFrom } from '../scripts/bodies.js';
+import { type Argument, micros, type Scripts } from '../scripts/scripts.js';
+import type { Wakeups } from '../wakeups.js';
 import { receiptOf } from './leases.js';
 import { type Fullness, NodeRoom } from './node-room.js';
-import { type Argument, micros, type Scripts } from './scripts.js';
 import { type TakenRuns, takeRuns } from './take.js';
-import type { Wakeups } from './wakeups.js';
 
 type Runs = TakenRuns<Buffer | number>['runs'];
 
