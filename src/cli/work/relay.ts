@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { StandardStream } from './standard-streams.js';
+import type { StandardStream } from '../output/standard-streams.js';
 
 /** How long a pipe may stay open after the command has exited, held by something it left behind. */
 const PIPE_GRACE_MS = 200;

@@ -1,15 +1,15 @@
 // The commands that set, show and remove schedules.
 import type { Command } from 'commander';
-import { show } from '../base/checks.js';
-import { hasCode, messageOf } from '../base/errors.js';
-import type { Schedule, ScheduleOptions } from '../client/types.js';
-import { MIN_EVERY_MS, PARAMETERS } from '../protocol/parameters.js';
-import { toSeconds } from '../protocol/seconds.js';
-import { type ClientFlags, withClient, withClientFlags } from './connect.js';
-import { checkUsage, UsageError } from './exit.js';
-import { parsedFlag, periodFlag, withExamples } from './flags.js';
-import { checkJson, hintAtJson, type MessageFlags, withMessageFlags } from './message-flags.js';
-import { cell, cellOfMessage, exactDuration, lineOfEntry, print, table, tellPerson, timeText } from './output.js';
+import { show } from '../../base/checks.js';
+import { hasCode, messageOf } from '../../base/errors.js';
+import type { Schedule, ScheduleOptions } from '../../client/types.js';
+import { MIN_EVERY_MS, PARAMETERS } from '../../protocol/parameters.js';
+import { toSeconds } from '../../protocol/seconds.js';
+import { type ClientFlags, withClient, withClientFlags } from '../connect.js';
+import { checkUsage, UsageError } from '../exit.js';
+import { parsedFlag, periodFlag, withExamples } from '../flags.js';
+import { checkJson, hintAtJson, type MessageFlags, withMessageFlags } from '../message-flags.js';
+import { cell, cellOfMessage, exactDuration, lineOfEntry, print, table, tellPerson, timeText } from '../output/text.js';
 
 interface ScheduleFlags extends ClientFlags, MessageFlags {
   cron?: string;

@@ -4,8 +4,8 @@ import { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
-import { messageOf, systemCode } from '../base/errors.js';
-import { ignore } from '../base/maybe-promise.js';
+import { messageOf, systemCode } from '../../base/errors.js';
+import { ignore } from '../../base/maybe-promise.js';
 
 const READER_GONE = ['EPIPE', 'ERR_STREAM_DESTROYED'];
 const SYNC_UNSUPPORTED = ['EINVAL', 'ENOTSUP', 'ENOSYS'];

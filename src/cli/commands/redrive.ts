@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { type ClientFlags, liveQueueOf, withClient, withClientFlags } from './connect.js';
-import { integerFlag, withExamples } from './flags.js';
-import { print } from './output.js';
+import { type ClientFlags, liveQueueOf, withClient, withClientFlags } from '../connect.js';
+import { integerFlag, withExamples } from '../flags.js';
+import { print } from '../output/text.js';
 
 export function addRedrive(program: Command): void {
   const command = program

@@ -1,13 +1,13 @@
 import { type Command, Option } from 'commander';
-import { plural } from '../base/units.js';
-import { forward } from '../client/forwarder/forward.js';
-import { MAX_ENTRIES } from '../protocol/actions.js';
-import { createLogger } from '../server/log.js';
-import { type AccessFlags, accessOf, withAccessFlags } from './connect.js';
-import { withVariable } from './environment.js';
-import { checkUsage } from './exit.js';
-import { durationFlag, integerFlag, logLevelFlag, sizeFlag, withExamples } from './flags.js';
-import { interruption } from './signals.js';
+import { plural } from '../../base/units.js';
+import { forward } from '../../client/forwarder/forward.js';
+import { MAX_ENTRIES } from '../../protocol/actions.js';
+import { createLogger } from '../../server/log.js';
+import { type AccessFlags, accessOf, withAccessFlags } from '../connect.js';
+import { withVariable } from '../environment.js';
+import { checkUsage } from '../exit.js';
+import { durationFlag, integerFlag, logLevelFlag, sizeFlag, withExamples } from '../flags.js';
+import { interruption } from '../signals.js';
 
 interface ForwardFlags extends AccessFlags {
   from: string;

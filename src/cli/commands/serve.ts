@@ -1,13 +1,13 @@
 import { type Command, Option } from 'commander';
-import { aborted } from '../base/abort.js';
-import type { Logger } from '../base/logger.js';
-import { createServer } from '../server/create-server.js';
-import { createLogger } from '../server/log.js';
-import type { ServerOptions } from '../server/options.js';
-import { emptyVariable, withVariable } from './environment.js';
-import { checkUsage, UsageError } from './exit.js';
-import { integerFlag, logLevelFlag, sizeFlag, withExamples } from './flags.js';
-import { interruptions } from './signals.js';
+import { aborted } from '../../base/abort.js';
+import type { Logger } from '../../base/logger.js';
+import { createServer } from '../../server/create-server.js';
+import { createLogger } from '../../server/log.js';
+import type { ServerOptions } from '../../server/options.js';
+import { emptyVariable, withVariable } from '../environment.js';
+import { checkUsage, UsageError } from '../exit.js';
+import { integerFlag, logLevelFlag, sizeFlag, withExamples } from '../flags.js';
+import { interruptions } from '../signals.js';
 
 // Defaults are only described here; the server applies them, for the library and the command alike.
 function flags(): Option[] {

@@ -1,5 +1,5 @@
-import { pause } from '../base/abort.js';
-import { systemCode } from '../base/errors.js';
+import { pause } from '../../base/abort.js';
+import { systemCode } from '../../base/errors.js';
 
 export const HAS_PROCESS_GROUPS = process.platform !== 'win32';
 const KILL_AFTER_MS = 2000;

@@ -1,12 +1,12 @@
 // The commands that act on one message.
 import type { Command } from 'commander';
-import { show } from '../base/checks.js';
-import type { MessageTarget } from '../client/types.js';
-import { PARAMETERS } from '../protocol/parameters.js';
-import { type ClientFlags, liveQueueOf, withClient, withClientFlags } from './connect.js';
-import { UsageError } from './exit.js';
-import { parsedFlag, withExamples } from './flags.js';
-import { tellPerson } from './output.js';
+import { show } from '../../base/checks.js';
+import type { MessageTarget } from '../../client/types.js';
+import { PARAMETERS } from '../../protocol/parameters.js';
+import { type ClientFlags, liveQueueOf, withClient, withClientFlags } from '../connect.js';
+import { UsageError } from '../exit.js';
+import { parsedFlag, withExamples } from '../flags.js';
+import { tellPerson } from '../output/text.js';
 
 interface TargetFlags extends ClientFlags {
   id?: string;

@@ -1,8 +1,8 @@
-import { ignore } from '../base/maybe-promise.js';
-import type { Client } from '../client/client.js';
-import { LIST_STATES, type ListState } from '../protocol/listing.js';
-import { deadLettersOf, statsOf } from './connect.js';
-import { number, tellPerson } from './output.js';
+import { ignore } from '../../base/maybe-promise.js';
+import type { Client } from '../../client/client.js';
+import { LIST_STATES, type ListState } from '../../protocol/listing.js';
+import { deadLettersOf, statsOf } from '../connect.js';
+import { number, tellPerson } from './text.js';
 
 /** Says where a queue's messages are, after a look at one state found none. */
 export async function noteOtherStates(client: Client<string>, empty: ListState): Promise<void> {

@@ -1,19 +1,19 @@
 import { type Command, Option } from 'commander';
-import { onAbort, pause } from '../base/abort.js';
-import { backoffMs } from '../base/backoff.js';
-import { hasCode, messageOf } from '../base/errors.js';
-import { ignore } from '../base/maybe-promise.js';
-import type { Client } from '../client/client.js';
-import { ActiveLeases } from '../client/consumer/active-leases.js';
-import { isTransient } from '../client/errors.js';
-import { NO_LAST_ATTEMPT } from '../protocol/actions.js';
-import { DEFAULT_LEASE_MS } from '../protocol/defaults.js';
-import { type ClientFlags, statsOf, withClient, withClientFlags } from './connect.js';
-import { EXIT } from './exit.js';
-import { durationFlag, integerFlag, withExamples } from './flags.js';
-import { MessageWriter } from './message-writer.js';
-import { interruption } from './signals.js';
-import { stdout } from './standard-streams.js';
+import { onAbort, pause } from '../../base/abort.js';
+import { backoffMs } from '../../base/backoff.js';
+import { hasCode, messageOf } from '../../base/errors.js';
+import { ignore } from '../../base/maybe-promise.js';
+import type { Client } from '../../client/client.js';
+import { ActiveLeases } from '../../client/consumer/active-leases.js';
+import { isTransient } from '../../client/errors.js';
+import { NO_LAST_ATTEMPT } from '../../protocol/actions.js';
+import { DEFAULT_LEASE_MS } from '../../protocol/defaults.js';
+import { type ClientFlags, statsOf, withClient, withClientFlags } from '../connect.js';
+import { EXIT } from '../exit.js';
+import { durationFlag, integerFlag, withExamples } from '../flags.js';
+import { MessageWriter } from '../output/message-writer.js';
+import { stdout } from '../output/standard-streams.js';
+import { interruption } from '../signals.js';
 
 interface PullFlags extends ClientFlags {
   count?: number;

@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
-import type { Peeked } from '../client/types.js';
-import { MAX_ENTRIES } from '../protocol/actions.js';
-import { DEFAULT_PEEK } from '../protocol/defaults.js';
-import { type ClientFlags, withClient, withClientFlags } from './connect.js';
-import { integerFlag, withExamples } from './flags.js';
-import { noteOtherStates } from './other-states.js';
-import { harmless, lineOfEntry, lineOfMessage } from './output.js';
-import { stderr, stdout } from './standard-streams.js';
+import type { Peeked } from '../../client/types.js';
+import { MAX_ENTRIES } from '../../protocol/actions.js';
+import { DEFAULT_PEEK } from '../../protocol/defaults.js';
+import { type ClientFlags, withClient, withClientFlags } from '../connect.js';
+import { integerFlag, withExamples } from '../flags.js';
+import { noteOtherStates } from '../output/other-states.js';
+import { stderr, stdout } from '../output/standard-streams.js';
+import { harmless, lineOfEntry, lineOfMessage } from '../output/text.js';
 
 interface PeekFlags extends ClientFlags {
   count: number;

@@ -1,14 +1,14 @@
 import { type StdioOptions, spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
-import { onAbort } from '../base/abort.js';
-import { Alarm } from '../base/alarm.js';
-import { messageOf, systemCode } from '../base/errors.js';
-import { ignore } from '../base/maybe-promise.js';
-import { formatDuration } from '../base/units.js';
-import { PermanentError } from '../client/consumer/permanent-error.js';
+import { onAbort } from '../../base/abort.js';
+import { Alarm } from '../../base/alarm.js';
+import { messageOf, systemCode } from '../../base/errors.js';
+import { ignore } from '../../base/maybe-promise.js';
+import { formatDuration } from '../../base/units.js';
+import { PermanentError } from '../../client/consumer/permanent-error.js';
+import { stderr, stdout } from '../output/standard-streams.js';
 import { HAS_PROCESS_GROUPS, ProcessGroup } from './process-group.js';
 import { Relay } from './relay.js';
-import { stderr, stdout } from './standard-streams.js';
 
 /** The command cannot be started, or its output cannot be written, so no message is to blame. */
 export class CannotRun extends Error {}

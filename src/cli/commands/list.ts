@@ -1,14 +1,14 @@
 import type { Command } from 'commander';
-import type { Client } from '../client/client.js';
-import type { Listed } from '../client/types.js';
-import { LIST_STATES, type ListState, MAX_PAGE } from '../protocol/listing.js';
-import { PARAMETERS } from '../protocol/parameters.js';
-import { toSeconds } from '../protocol/seconds.js';
-import { type ClientFlags, liveQueueOf, withClient, withClientFlags } from './connect.js';
-import { integerFlag, parsedFlag, withExamples } from './flags.js';
-import { noteOtherStates } from './other-states.js';
-import { cell, cellOfMessage, lineOfEntry, table, timeText } from './output.js';
-import { stdout } from './standard-streams.js';
+import type { Client } from '../../client/client.js';
+import type { Listed } from '../../client/types.js';
+import { LIST_STATES, type ListState, MAX_PAGE } from '../../protocol/listing.js';
+import { PARAMETERS } from '../../protocol/parameters.js';
+import { toSeconds } from '../../protocol/seconds.js';
+import { type ClientFlags, liveQueueOf, withClient, withClientFlags } from '../connect.js';
+import { integerFlag, parsedFlag, withExamples } from '../flags.js';
+import { noteOtherStates } from '../output/other-states.js';
+import { stdout } from '../output/standard-streams.js';
+import { cell, cellOfMessage, lineOfEntry, table, timeText } from '../output/text.js';
 
 interface ListFlags extends ClientFlags {
   state?: ListState;

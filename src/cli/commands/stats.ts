@@ -1,17 +1,17 @@
 import type { Command } from 'commander';
-import { pause } from '../base/abort.js';
-import { messageOf } from '../base/errors.js';
-import { formatDuration, formatSize } from '../base/units.js';
-import type { Client } from '../client/client.js';
-import { isTransient } from '../client/errors.js';
-import type { QueueStats } from '../client/types.js';
-import { deadQueueOf, isDeadQueue } from '../protocol/names.js';
-import { toWireSettings } from '../protocol/settings.js';
-import type { Totals } from '../protocol/stats.js';
-import { type ClientFlags, deadLettersOf, withClient, withClientFlags } from './connect.js';
-import { withExamples } from './flags.js';
-import { cell, number, perSecond, print, table } from './output.js';
-import { interruptions } from './signals.js';
+import { pause } from '../../base/abort.js';
+import { messageOf } from '../../base/errors.js';
+import { formatDuration, formatSize } from '../../base/units.js';
+import type { Client } from '../../client/client.js';
+import { isTransient } from '../../client/errors.js';
+import type { QueueStats } from '../../client/types.js';
+import { deadQueueOf, isDeadQueue } from '../../protocol/names.js';
+import { toWireSettings } from '../../protocol/settings.js';
+import type { Totals } from '../../protocol/stats.js';
+import { type ClientFlags, deadLettersOf, withClient, withClientFlags } from '../connect.js';
+import { withExamples } from '../flags.js';
+import { cell, number, perSecond, print, table } from '../output/text.js';
+import { interruptions } from '../signals.js';
 
 interface StatsFlags extends ClientFlags {
   json?: boolean;

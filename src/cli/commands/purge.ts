@@ -1,10 +1,10 @@
 import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
-import { plural } from '../base/units.js';
-import { type ClientFlags, statsOf, withClient, withClientFlags } from './connect.js';
-import { UsageError } from './exit.js';
-import { withExamples } from './flags.js';
-import { print } from './output.js';
+import { plural } from '../../base/units.js';
+import { type ClientFlags, statsOf, withClient, withClientFlags } from '../connect.js';
+import { UsageError } from '../exit.js';
+import { withExamples } from '../flags.js';
+import { print } from '../output/text.js';
 
 function confirm(question: string): Promise<boolean> {
   const terminal = createInterface({ input: process.stdin, output: process.stderr });

@@ -1,7 +1,7 @@
-import { messageOf } from '../base/errors.js';
-import type { Client } from '../client/client.js';
-import type { QueueStats } from '../client/types.js';
-import { statsOf } from './connect.js';
+import { messageOf } from '../../base/errors.js';
+import type { Client } from '../../client/client.js';
+import type { QueueStats } from '../../client/types.js';
+import { statsOf } from '../connect.js';
 
 const SILENCE_MS = 3000;
 

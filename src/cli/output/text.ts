@@ -1,4 +1,4 @@
-import { formatDuration, parseDuration } from '../base/units.js';
+import { formatDuration, parseDuration } from '../../base/units.js';
 import { stdout } from './standard-streams.js';
 
 /** Writes to standard output, and syncs it if it is a file. False if its reader has gone. */

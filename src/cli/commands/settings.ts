@@ -1,11 +1,11 @@
 // The commands that read and change a queue's settings.
 import type { Command, Option } from 'commander';
-import { wrong } from '../base/checks.js';
-import { MAX_INT32, MAX_RATE_COUNT } from '../protocol/parameters.js';
-import { type Settings, toWireSettings } from '../protocol/settings.js';
-import { type ClientFlags, withClient, withClientFlags } from './connect.js';
-import { parsedFlag, parseInteger, parsePeriod, withExamples } from './flags.js';
-import { exactDuration, print, table, tellPerson } from './output.js';
+import { wrong } from '../../base/checks.js';
+import { MAX_INT32, MAX_RATE_COUNT } from '../../protocol/parameters.js';
+import { type Settings, toWireSettings } from '../../protocol/settings.js';
+import { type ClientFlags, withClient, withClientFlags } from '../connect.js';
+import { parsedFlag, parseInteger, parsePeriod, withExamples } from '../flags.js';
+import { exactDuration, print, table, tellPerson } from '../output/text.js';
 
 const NONE = 'none';
 type Clearable<T> = T | typeof NONE;

@@ -3,16 +3,16 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Command } from 'commander';
-import { plural } from '../base/units.js';
-import type { Client } from '../client/client.js';
-import { createClient } from '../client/create-client.js';
-import type { SyncClient } from '../client/sync/sync-client.js';
-import { createLogger } from '../server/log.js';
-import { type AccessFlags, accessOf, withAccessFlags } from './connect.js';
-import { checkUsage } from './exit.js';
-import { integerFlag, logLevelFlag, withExamples } from './flags.js';
-import { number, Progress, print } from './output.js';
-import { interruptions } from './signals.js';
+import { plural } from '../../base/units.js';
+import type { Client } from '../../client/client.js';
+import { createClient } from '../../client/create-client.js';
+import type { SyncClient } from '../../client/sync/sync-client.js';
+import { createLogger } from '../../server/log.js';
+import { type AccessFlags, accessOf, withAccessFlags } from '../connect.js';
+import { checkUsage } from '../exit.js';
+import { integerFlag, logLevelFlag, withExamples } from '../flags.js';
+import { number, Progress, print } from '../output/text.js';
+import { interruptions } from '../signals.js';
 
 interface BenchFlags extends AccessFlags {
   address?: string;

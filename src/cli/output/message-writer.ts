@@ -1,7 +1,7 @@
-import type { ActiveLease, ActiveLeases } from '../client/consumer/active-leases.js';
-import { LF } from '../protocol/ascii.js';
-import { lineOfMessage } from './output.js';
+import type { ActiveLease, ActiveLeases } from '../../client/consumer/active-leases.js';
+import { LF } from '../../protocol/ascii.js';
 import { stdout, WriteError } from './standard-streams.js';
+import { lineOfMessage } from './text.js';
 
 /** Writing waits when this many messages are in the file but not yet synced. */
 const MAX_UNSYNCED = 20_000;
