@@ -17,7 +17,7 @@ import {
 import { DEFAULT_LEASE_SECONDS, DEFAULT_MAX_ATTEMPTS, DEFAULT_PEEK } from '../protocol/defaults.js';
 import { DEFAULT_QUEUE, VERSION } from '../protocol/names.js';
 import { DONE, failure, type Reply, success, successOfItems } from '../protocol/reply.js';
-import type { Request } from '../protocol/request.js';
+import type { ParsedRequest } from '../protocol/request.js';
 import { MAX_DEPTH } from '../protocol/scanner.js';
 import { toWireSettings } from '../protocol/settings.js';
 import { WaiterLine } from '../queue/waiter-line.js';
@@ -123,7 +123,7 @@ export class Broker implements StoreHost, WaitHost {
   }
 
   /** Runs a request that never waits for a message. Failures come back as replies. */
-  perform(request: Request): MaybePromise<Reply> {
+  perform(request: ParsedRequest): MaybePromise<Reply> {
     try {
       const reply = this.#perform(request);
       return reply instanceof Promise ? reply.catch(failure) : reply;
@@ -133,12 +133,12 @@ export class Broker implements StoreHost, WaitHost {
   }
 
   /** Whether `perform` would reach the store only later, so that a request that follows could overtake this one. */
-  startsLate({ action, values }: Request): boolean {
+  startsLate({ action, values }: ParsedRequest): boolean {
     return action === 'schedule' && values.cron !== undefined && !this.scheduler.hasCalendar;
   }
 
   /** What a request would wait for; undefined for one that is for `perform`. */
-  planOf({ action, values }: Request): WaitPlan | undefined {
+  planOf({ action, values }: ParsedRequest): WaitPlan | undefined {
     if (action !== 'pull' && action !== 'pull_many' && action !== 'reserve') return undefined;
     const { queue = DEFAULT_QUEUE, end = this.#pullEnd, n, timeout } = values;
     if (n !== undefined && n <= 0) return undefined;
@@ -181,7 +181,7 @@ export class Broker implements StoreHost, WaitHost {
     return this.store.close();
   }
 
-  #perform(request: Request): MaybePromise<Reply> {
+  #perform(request: ParsedRequest): MaybePromise<Reply> {
     const { action, receipts, values } = request;
     const { store } = this;
     const { queue = DEFAULT_QUEUE, n } = values;

@@ -3,7 +3,7 @@ import type { MaybePromise } from '../base/maybe-promise.js';
 import { ACTIONS, type ServerInfo } from '../protocol/actions.js';
 import { DEFAULT_QUEUE } from '../protocol/names.js';
 import { DONE, failure, type Reply, TIMED_OUT } from '../protocol/reply.js';
-import type { Request } from '../protocol/request.js';
+import type { ParsedRequest } from '../protocol/request.js';
 import type { Broker } from './broker.js';
 import type { Session } from './sessions.js';
 import { TAKEN_BACK, type Wait, type WaitPlan } from './waits.js';
@@ -29,7 +29,7 @@ export class Caller {
   }
 
   /** Runs a request. `answer` is called once, possibly before this returns. */
-  run(request: Request, id: number | undefined, answer: (reply: Reply) => void): void {
+  run(request: ParsedRequest, id: number | undefined, answer: (reply: Reply) => void): void {
     const plan = this.#broker.planOf(request);
     if (plan !== undefined) {
       this.#wait(request.values.queue ?? DEFAULT_QUEUE, plan, id ?? plan, answer);
@@ -68,7 +68,7 @@ export class Caller {
     this.#session = undefined;
   }
 
-  #perform(request: Request, id: number | undefined): MaybePromise<Reply> {
+  #perform(request: ParsedRequest, id: number | undefined): MaybePromise<Reply> {
     const { usualResult } = ACTIONS[request.action];
     const session = this.#session;
     if (session === undefined || id === undefined || usualResult === undefined) return this.#broker.perform(request);

@@ -4,7 +4,7 @@ import { heapLimit } from '../base/heap-limit.js';
 import { DEFAULT_PAGE, type WireListed } from '../protocol/listing.js';
 import type { ParameterValues } from '../protocol/parameters.js';
 import { entriesOf, type Reply } from '../protocol/reply.js';
-import type { Request } from '../protocol/request.js';
+import type { ParsedRequest } from '../protocol/request.js';
 import { toSeconds } from '../protocol/seconds.js';
 import type { Listed, ListParams, Page, Target } from '../store/listing.js';
 
@@ -18,7 +18,7 @@ export function listParamsOf({ state, key, limit = DEFAULT_PAGE, after }: Parame
 }
 
 /** The message that a `remove` or a `retry` names. */
-export function targetOf({ action, values: { message, key } }: Request): Target {
+export function targetOf({ action, values: { message, key } }: ParsedRequest): Target {
   if (message === undefined && key !== undefined) return { key };
   if (message !== undefined && key === undefined) return { id: Number(message) };
   throw refusal('invalid', `${action} needs either message, which is an id, or key, and not both`);

@@ -6,7 +6,7 @@ import type { QueueList } from '../protocol/lists.js';
 import { DEFAULT_QUEUE } from '../protocol/names.js';
 import { type Keys, packKeys } from '../protocol/per-message.js';
 import { DONE, type FailedMessages, type Reply, replyOfEach } from '../protocol/reply.js';
-import type { Request } from '../protocol/request.js';
+import type { ParsedRequest } from '../protocol/request.js';
 import type { Budget } from '../store/budget.js';
 import type { PushParams, Store } from '../store/store.js';
 import { selectMessages, selectParams } from './selection.js';
@@ -21,7 +21,7 @@ function requireKeys(keys: Keys | undefined, count: number): void {
   }
 }
 
-function paramsOf({ messages, values, lists }: Request): PushParams {
+function paramsOf({ messages, values, lists }: ParsedRequest): PushParams {
   const { end = 'back', priority = 0, delay = 0, ttl = Infinity, key, replace, group } = values;
   const keys = key === undefined ? lists?.keys : packKeys([key]);
   if (replace) requireKeys(keys, messages.count);
@@ -54,7 +54,7 @@ export class Pushes {
     private readonly maxMessage: number,
   ) {}
 
-  allOrNone(request: Request): MaybePromise<Reply> {
+  allOrNone(request: ParsedRequest): MaybePromise<Reply> {
     const params = paramsOf(request);
     this.#checkSizes(request.messages);
     return andThen(this.store.push(request.values.queue ?? DEFAULT_QUEUE, request.messages, params), done);
@@ -64,7 +64,7 @@ export class Pushes {
    * The messages of a queue go to the store together. Once that is refused, which stores nothing, all that are
    * left go one by one in the order of the request, so that the last of the room goes to those that came first.
    */
-  each(request: Request): MaybePromise<Reply> {
+  each(request: ParsedRequest): MaybePromise<Reply> {
     const { messages, values, lists } = request;
     if (messages.count === 0) return DONE;
     const params = paramsOf(request);

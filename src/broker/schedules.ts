@@ -4,20 +4,20 @@ import { formatSize } from '../base/units.js';
 import { messageAt, messageTooLarge } from '../protocol/batch.js';
 import { DEFAULT_QUEUE } from '../protocol/names.js';
 import { entriesOf, type Reply } from '../protocol/reply.js';
-import type { Request } from '../protocol/request.js';
+import type { ParsedRequest } from '../protocol/request.js';
 import { MAX_SCHEDULED_BYTES, type WireSchedule } from '../protocol/schedules.js';
 import { toSeconds, toWholeMs } from '../protocol/seconds.js';
 import type { Schedule } from '../store/schedules.js';
 
 export type NewSchedule = Omit<Schedule, 'nextAt'>;
 
-export function scheduleNameOf({ action, values: { name } }: Request): string {
+export function scheduleNameOf({ action, values: { name } }: ParsedRequest): string {
   if (name === undefined) throw refusal('invalid', `${action} needs name`);
   return name;
 }
 
 /** Checks the arguments that depend on one another, and the size of the message. */
-export function scheduleOf(request: Request, maxMessage: number): NewSchedule {
+export function scheduleOf(request: ParsedRequest, maxMessage: number): NewSchedule {
   const { queue = DEFAULT_QUEUE, cron, time_zone, every, key, group, priority, ttl } = request.values;
   const name = scheduleNameOf(request);
   if ((cron === undefined) === (every === undefined))

@@ -130,7 +130,7 @@ export function wireName(parameter: ParameterName): string {
 }
 
 /** The limits that `hello` reports. */
-interface Limits {
+interface ServerLimits {
   max_message: number;
   max_request: number;
   max_depth: number;
@@ -140,7 +140,7 @@ interface Limits {
 /** The result of `hello`. */
 export interface ServerInfo {
   version: string;
-  limits: Limits;
+  limits: ServerLimits;
   features: string[];
   order: 'fifo' | 'lifo';
   store: string;

@@ -19,7 +19,7 @@ import { PARAMETERS, type ParameterName, type ParameterValues } from './paramete
 import { skipSpace } from './scanner.js';
 
 /** A request with its arguments checked, ready to run. */
-export interface Request {
+export interface ParsedRequest {
   readonly action: ActionName;
   readonly messages: Batch;
   readonly receipts: string[];
@@ -166,7 +166,7 @@ export function parameterNamed(action: ActionName, name: string): ParameterName 
 }
 
 /** Matches arguments to parameters, by position or by name as Python does, and checks them. */
-export function bind({ action: name, args, kwargs }: Envelope): Request {
+export function bind({ action: name, args, kwargs }: Envelope): ParsedRequest {
   const action = actionNamed(name);
   if (action === undefined) throw actionNotFound();
   const { takes, positional, required } = ACTIONS[action];

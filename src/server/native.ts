@@ -9,7 +9,7 @@ import { MISSED_HEARTBEATS } from '../protocol/actions.js';
 import { sizeOf } from '../protocol/batch.js';
 import { Framer, OVERLONG } from '../protocol/framer.js';
 import { failure, type Reply, STOPPING, success, TIMED_OUT } from '../protocol/reply.js';
-import { bind, idOfRefusedLine, type Request, readLine } from '../protocol/request.js';
+import { bind, idOfRefusedLine, type ParsedRequest, readLine } from '../protocol/request.js';
 import { pollAfterLateReply } from './busy-poll.js';
 import { ReplyBuffer } from './reply-buffer.js';
 import { FREE_INPUT_BYTES, type Service, TOO_MUCH_INPUT } from './service.js';
@@ -161,7 +161,7 @@ export class NativeConnection {
     }
   }
 
-  #run(request: Request, id: number | undefined): void {
+  #run(request: ParsedRequest, id: number | undefined): void {
     const { action, values, messages } = request;
     if (this.#service.logsRequests) {
       this.#service.logger.debug({ connection: this.#number, action, queue: values.queue, id }, 'request');
@@ -186,7 +186,7 @@ export class NativeConnection {
     }
   }
 
-  #hello({ values: { token, session, heartbeat } }: Request): Reply {
+  #hello({ values: { token, session, heartbeat } }: ParsedRequest): Reply {
     if (this.#triesLeft !== undefined) {
       if (!this.#service.token?.matches(token)) {
         throw refusal('unauthorized', token === undefined ? NEEDS_TOKEN : 'the token is wrong');

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { SILENT } from '../../dist/base/logger.js';
-import { Keys, shardOf } from '../../dist/store/redis/keys.js';
+import { KeyNames, shardOf } from '../../dist/store/redis/keys.js';
 import { RedisStore } from '../../dist/store/redis/redis-store.js';
 import { closedAfter, connect, drain, outcome, peer, serve, serveApart } from '../support/fixtures.js';
 import { until } from '../support/processes.js';
@@ -30,7 +30,7 @@ async function openStores(url) {
     return Object.assign(store, { heard });
   };
   const [a, b] = await Promise.all([open(), open()]);
-  return { a, b, time, shard: new Keys(prefix).shard(shardOf('q')) };
+  return { a, b, time, shard: new KeyNames(prefix).shard(shardOf('q')) };
 }
 
 async function openServers(url) {

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { SILENT } from '../../dist/base/logger.js';
-import { Keys, shardOf } from '../../dist/store/redis/keys.js';
+import { KeyNames, shardOf } from '../../dist/store/redis/keys.js';
 import { RedisStore } from '../../dist/store/redis/redis-store.js';
 import { loadSources } from '../../dist/store/redis/scripts/sources.js';
 import { closedAfter, outcome, recordingLogger } from '../support/fixtures.js';
@@ -11,7 +11,7 @@ import { BULK, commandsFor, loadLayout, NIGHTLY, SETTINGS, WRITTEN_AT } from '..
 import { delivered, parseItems, push, want } from '../support/stores.js';
 import { lacks } from '../support/tools.js';
 
-const KEYS = new Keys('zenqueue');
+const KEYS = new KeyNames('zenqueue');
 
 async function open(url, logger = SILENT) {
   const time = { passedMs: 0 };

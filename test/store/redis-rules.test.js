@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { SILENT } from '../../dist/base/logger.js';
-import { Keys, shardOf } from '../../dist/store/redis/keys.js';
+import { KeyNames, shardOf } from '../../dist/store/redis/keys.js';
 import { RedisStore } from '../../dist/store/redis/redis-store.js';
 import { closedAfter } from '../support/fixtures.js';
 import { until } from '../support/processes.js';
@@ -29,7 +29,7 @@ describe.skipIf(lacks('redis-server'))('the Redis store', () => {
     const store = closedAfter(await RedisStore.open({ url: redis.url, prefix, replicas: 0, logger: SILENT, clock }));
     const reserve = (count, terms) =>
       delivered(store.reserve(QUEUE, want(count), { leaseMs: 10, maxAttempts: 9, ...terms }));
-    return { store, time, reserve, shard: new Keys(prefix).shard(0) };
+    return { store, time, reserve, shard: new KeyNames(prefix).shard(0) };
   }
 
   test('keeps neighbours with equal options and no key in one run, and bounds the runs of a push', async () => {

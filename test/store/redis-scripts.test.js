@@ -2,7 +2,7 @@ import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'n
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { compact } from '../../dist/store/redis/scripts/minify.js';
+import { minify } from '../../dist/store/redis/scripts/minify.js';
 import { closedAfter, connect, tempDirectory } from '../support/fixtures.js';
 import { startRedis } from '../support/redis.js';
 import { lacks } from '../support/tools.js';
@@ -10,7 +10,7 @@ import { lacks } from '../support/tools.js';
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 test('a long string is refused, since it cannot be shortened', () => {
-  expect(() => compact('', 'return [[a -- b]]', [])).toThrow('long string');
+  expect(() => minify('', 'return [[a -- b]]', [])).toThrow('long string');
 });
 
 describe.skipIf(lacks('redis-server'))('with Redis', () => {
@@ -40,12 +40,12 @@ describe.skipIf(lacks('redis-server'))('with Redis', () => {
   ])('a script with %s means the same when shortened, whatever its line ends', async (_title, source) => {
     const expected = await redis.admin.eval(source, 0);
     for (const lineEnd of ['\n', '\r\n'])
-      expect(await redis.admin.eval(compact('', source.replaceAll('\n', lineEnd), []), 0)).toEqual(expected);
+      expect(await redis.admin.eval(minify('', source.replaceAll('\n', lineEnd), []), 0)).toEqual(expected);
   });
 
   test('a rare function is built when it is called, and an unused one is left out', async () => {
     const shared = "local function rare() return 'rare' end\nlocal function unused() return 'gone' end\n";
-    const text = compact(shared, 'return rare()', ['rare']);
+    const text = minify(shared, 'return rare()', ['rare']);
     expect([await redis.admin.eval(text, 0), text.includes('gone')]).toEqual(['rare', false]);
   });
 

@@ -12,7 +12,7 @@ import { ignore } from '../../base/maybe-promise.js';
 import { ACTIONS, type ActionName, actionNamed, wireName } from '../../protocol/actions.js';
 import { join, type Part } from '../../protocol/parts.js';
 import { DONE, failure, lineOfReply, type Reply, STOPPING, TIMED_OUT } from '../../protocol/reply.js';
-import { actionNotFound, bind, type Request, readBody } from '../../protocol/request.js';
+import { actionNotFound, bind, type ParsedRequest, readBody } from '../../protocol/request.js';
 import type { BrowserGuard } from '../access.js';
 import type { Protocol } from '../listeners.js';
 import type { Service } from '../service.js';
@@ -164,7 +164,7 @@ export class HttpProtocol implements Protocol {
   }
 
   /** A `bare` reply is the result alone, or no content. */
-  #run(peer: Peer, response: ServerResponse, request: Request, bare: boolean): void {
+  #run(peer: Peer, response: ServerResponse, request: ParsedRequest, bare: boolean): void {
     // The client has gone, or has been told that this will not run.
     if (!response.req.socket.writable) return;
     if (peer.isClosing && this.service.broker.planOf(request) !== undefined) {

@@ -5,7 +5,7 @@ import { type Batch, EMPTY_BATCH } from '../../protocol/batch.js';
 import { type Lists, readList } from '../../protocol/lists.js';
 import { checkQueueName } from '../../protocol/names.js';
 import type { ParameterName, ParameterValues } from '../../protocol/parameters.js';
-import { assign, parameterNamed, type Request } from '../../protocol/request.js';
+import { assign, type ParsedRequest, parameterNamed } from '../../protocol/request.js';
 import { schemaOf } from './descriptions.js';
 
 /** The actions besides `pull` that have a route under `/queues/NAME/`. Each answers with its result alone. */
@@ -69,7 +69,11 @@ function argumentOf(action: ActionName, parameter: ParameterName, text: string):
 }
 
 /** The request that a `/queues/` route stands for. `messages` is the body, for an action that takes any. */
-export function requestOfRoute({ segment, action }: QueueRoute, query: string, messages: Batch | undefined): Request {
+export function requestOfRoute(
+  { segment, action }: QueueRoute,
+  query: string,
+  messages: Batch | undefined,
+): ParsedRequest {
   const values: ParameterValues = { queue: checkQueueName(nameOf(segment)) };
   const count = messages?.count ?? 0;
   if (action === 'schedule' && count !== 1) throw refusal('invalid', `schedule takes one value, not ${count}`);

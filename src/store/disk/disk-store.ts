@@ -30,7 +30,7 @@ import { FilesChanged } from './files/identity.js';
 import { RealDisk } from './files/real-disk.js';
 import { CHECK_MS, watchFiles } from './files/watch.js';
 import { Log } from './log.js';
-import { SegmentStorage } from './message-offsets.js';
+import { MessageOffsets } from './message-offsets.js';
 import { recover } from './recover/recovery.js';
 import { Replay } from './recover/replay.js';
 import { Space } from './write/space.js';
@@ -221,7 +221,7 @@ export class DiskStore implements Store {
     this.#budget?.writeOff();
     this.#budget = budget;
     const runs = new Runs();
-    const storage = new SegmentStorage(runs, budget);
+    const storage = new MessageOffsets(runs, budget);
     const index = new MessageIndex(runs, storage, budget);
     const replay = new Replay(index, storage, new WallOffset().value);
     const segments = await recover(disk, files, replay, logger);

@@ -11,7 +11,7 @@ import { MAX_RUN_BYTES, type Run } from '../engine/index/runs.js';
 import { ERROR_CUTS } from '../headroom.js';
 import type { Disk } from './files/disk.js';
 import { MAX_ENTRY_BYTES, MAX_RUN_COUNT } from './format/format-2.js';
-import type { SegmentStorage } from './message-offsets.js';
+import type { MessageOffsets } from './message-offsets.js';
 import { Reader } from './reader.js';
 import type { Segment } from './segment.js';
 import { Compaction, rewriteRow } from './write/compaction.js';
@@ -28,7 +28,7 @@ interface LogParts {
   readonly space: Space;
   readonly segments: Segment[];
   readonly index: MessageIndex;
-  readonly storage: SegmentStorage;
+  readonly storage: MessageOffsets;
   readonly fsyncMs: number;
   readonly keepsLeases: boolean;
   readonly logger: Logger;

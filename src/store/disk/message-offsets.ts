@@ -18,7 +18,7 @@ interface Page {
 }
 
 /** All that stays in memory of messages on disk, besides their runs: two bytes each, which say where a run can be split. */
-export class SegmentStorage implements Storage {
+export class MessageOffsets implements Storage {
   /** How many messages have offsets here. */
   messages = 0;
   onEmptied: (chunk: Chunk) => void = ignore;

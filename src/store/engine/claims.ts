@@ -4,7 +4,7 @@ import { nextTurn } from '../../base/event-loop.js';
 import { andThen, ignore, type MaybePromise } from '../../base/maybe-promise.js';
 import { HELD_BACK_PAUSE_MS } from '../headroom.js';
 import { type Claim, type LeaseParams, NO_CLAIM, REFUND, type TakeParams } from '../store.js';
-import type { Parts } from './components.js';
+import type { Components } from './components.js';
 import type { Run } from './index/runs.js';
 import type { Operations } from './operations.js';
 import { SLICE } from './rules/rules.js';
@@ -19,12 +19,12 @@ export class Claims {
   readonly #alarm = new Alarm(() => this.#wakeHeldBack(), { holdsProcess: false });
 
   constructor(
-    private readonly parts: Parts,
+    private readonly components: Components,
     private readonly operations: Operations,
   ) {}
 
   take(queue: string, params: TakeParams, gathered: Claim | undefined): MaybePromise<Claim> {
-    const { index, states } = this.parts;
+    const { index, states } = this.components;
     return this.#take(queue, params, 'pull', nothingTaken(), (taken) => {
       this.operations.commitUnwatched();
       const { runs, count, bytes, capped, isBarred } = taken;
@@ -50,7 +50,7 @@ export class Claims {
   }
 
   reserve(queue: string, params: TakeParams, lease: LeaseParams): MaybePromise<Claim> {
-    const { states, rules, renderer } = this.parts;
+    const { states, rules, renderer } = this.components;
     const { leases } = states;
     return this.#take(queue, params, lease, nothingTaken(), ({ runs, count, bytes, capped, isBarred, isHeldBack }) => {
       if (count === 0 || this.#isPaused(runs)) {
@@ -75,7 +75,7 @@ export class Claims {
   }
 
   #holdBack(queue: string): Claim {
-    const { index, room } = this.parts;
+    const { index, room } = this.components;
     this.#heldBack.add(queue);
     this.#alarm.setWithin(HELD_BACK_PAUSE_MS);
     const state = index.queues.get(queue);
@@ -96,7 +96,7 @@ export class Claims {
     taken: Taken,
     finish: (taken: Taken) => Claim,
   ): MaybePromise<Claim> {
-    const { index, rules, taking, backing } = this.parts;
+    const { index, rules, taking, backing } = this.components;
     let pause = this.operations.lockOn(name) ?? (purpose === 'pull' ? undefined : backing.congestion);
     if (pause === undefined) {
       this.operations.begin();
@@ -114,12 +114,12 @@ export class Claims {
   }
 
   #isPaused(held: Run[]): boolean {
-    return this.parts.index.queueOf(held[0]).limits?.settings.paused === true;
+    return this.components.index.queueOf(held[0]).limits?.settings.paused === true;
   }
 
   #restore(held: Run[]): void {
-    this.parts.states.endGathering(held);
-    this.parts.rules.restore(held);
+    this.components.states.endGathering(held);
+    this.components.rules.restore(held);
     this.operations.commitUnwatched();
   }
 
@@ -129,9 +129,9 @@ export class Claims {
       this.#restore(held);
       return [];
     }
-    this.parts.states.endGathering(held);
+    this.components.states.endGathering(held);
     if (held.length > SLICE) return this.#deliverInSlices(held, end);
-    return andThen(this.parts.renderer.values(held, end, false), (items) => {
+    return andThen(this.components.renderer.values(held, end, false), (items) => {
       this.#remove(held);
       return this.operations.commit(items);
     });
@@ -140,7 +140,7 @@ export class Claims {
   async #deliverInSlices(held: Run[], end: End): Promise<Buffer[]> {
     const items: Buffer[] = [];
     for (let from = 0; from < held.length; from += SLICE) {
-      items.push(...(await this.parts.renderer.values(held.slice(from, from + SLICE), end, true)));
+      items.push(...(await this.components.renderer.values(held.slice(from, from + SLICE), end, true)));
       await nextTurn();
     }
     for (let from = 0; from < held.length; from += SLICE) {
@@ -152,7 +152,7 @@ export class Claims {
   }
 
   #remove(pulled: Run[]): void {
-    const { index, rules } = this.parts;
+    const { index, rules } = this.components;
     const queue = index.queueOf(pulled[0]);
     const before = queue.size;
     for (const run of pulled) rules.finish(run, 'pulled');

@@ -6,16 +6,16 @@ import type { MessageIndex } from './index/message-index.js';
 import { States } from './index/states.js';
 import { Timers } from './index/timers.js';
 import { Counts } from './read/counts.js';
-import { Pages } from './read/listing.js';
-import { Walks } from './read/message-iterator.js';
+import { Listing } from './read/listing.js';
+import { MessageIterator } from './read/message-iterator.js';
 import { Renderer } from './read/render.js';
-import { Targets } from './rules/by-key-or-id.js';
+import { ByKeyOrId } from './rules/by-key-or-id.js';
 import { Configuration } from './rules/configuration.js';
 import { FailureRoom } from './rules/failure-room.js';
-import { Turns } from './rules/group-order.js';
+import { GroupOrder } from './rules/group-order.js';
 import { Pushes } from './rules/pushes.js';
 import { Rules } from './rules/rules.js';
-import { Timetable } from './rules/schedules.js';
+import { Schedules } from './rules/schedules.js';
 import { Taking } from './rules/taking.js';
 
 interface Events {
@@ -24,19 +24,19 @@ interface Events {
 }
 
 /** What the engine is made of. Each part uses only those above it. */
-export class Parts {
+export class Components {
   readonly states: States;
-  readonly turns: Turns;
+  readonly groupOrder: GroupOrder;
   readonly definitions: Definitions;
   readonly configuration: Configuration;
   readonly room: FailureRoom;
   readonly rules: Rules;
   readonly taking: Taking;
   readonly pushes: Pushes;
-  readonly targets: Targets;
-  readonly timetable: Timetable;
-  readonly walks: Walks;
-  readonly pages: Pages;
+  readonly byKeyOrId: ByKeyOrId;
+  readonly schedules: Schedules;
+  readonly iterator: MessageIterator;
+  readonly listing: Listing;
   readonly renderer: Renderer;
   readonly counts: Counts;
 
@@ -48,18 +48,18 @@ export class Parts {
   ) {
     const wall = new WallOffset();
     this.states = new States(index, new Timers(index.runs.timer, events.onTimer), totals);
-    this.turns = new Turns(index, this.states, backing);
+    this.groupOrder = new GroupOrder(index, this.states, backing);
     this.definitions = new Definitions(index, backing);
     this.configuration = new Configuration(index, this.definitions, wall, events.wake);
     this.room = new FailureRoom(index, this.states, backing);
-    this.rules = new Rules(index, this.states, this.turns, this.configuration, this.room, backing);
-    this.taking = new Taking(index, this.states, this.turns, this.configuration, this.room, this.rules);
-    this.pushes = new Pushes(index, this.states, this.turns, this.rules, backing);
-    this.targets = new Targets(index, this.states, this.rules);
-    this.timetable = new Timetable(this.definitions, this.pushes, backing, index.budget, wall);
-    this.walks = new Walks(index, this.states, wall);
-    this.pages = new Pages(index, this.states, this.walks, this.targets, backing, wall);
+    this.rules = new Rules(index, this.states, this.groupOrder, this.configuration, this.room, backing);
+    this.taking = new Taking(index, this.states, this.groupOrder, this.configuration, this.room, this.rules);
+    this.pushes = new Pushes(index, this.states, this.groupOrder, this.rules, backing);
+    this.byKeyOrId = new ByKeyOrId(index, this.states, this.rules);
+    this.schedules = new Schedules(this.definitions, this.pushes, backing, index.budget, wall);
+    this.iterator = new MessageIterator(index, this.states, wall);
+    this.listing = new Listing(index, this.states, this.iterator, this.byKeyOrId, backing, wall);
     this.renderer = new Renderer(index, backing, this.states.leases);
-    this.counts = new Counts(index, this.states, this.timetable);
+    this.counts = new Counts(index, this.states, this.schedules);
   }
 }

@@ -19,13 +19,13 @@ import {
 } from '../store.js';
 import type { Backing } from './backing.js';
 import { Claims } from './claims.js';
-import { Parts } from './components.js';
+import { Components } from './components.js';
 import type { FoundDefinition } from './index/definitions.js';
 import type { MessageIndex } from './index/message-index.js';
 import type { Run } from './index/runs.js';
 import { Operations } from './operations.js';
 import type { Cursor } from './read/cursor.js';
-import { lineUp } from './recovery.js';
+import { restoreLists } from './recovery.js';
 import { SLICE } from './rules/rules.js';
 
 /** A lease whose release waits for a lock lasts this long, which is longer than any lock. */
@@ -37,7 +37,7 @@ function withDeadQueue(name: string): string[] {
 
 /** The queues of the memory store and of the disk store, which differ only in their backing. */
 export class Engine {
-  readonly #parts: Parts;
+  readonly #components: Components;
   readonly #operations: Operations;
   readonly #claims: Claims;
 
@@ -46,12 +46,12 @@ export class Engine {
     backing: Backing,
     readonly totals: Totals,
   ) {
-    this.#parts = new Parts(index, backing, totals, {
+    this.#components = new Components(index, backing, totals, {
       onTimer: () => this.#operations.fireTimers(),
       wake: (queue) => this.#operations.host?.wake(queue),
     });
-    this.#operations = new Operations(this.#parts);
-    this.#claims = new Claims(this.#parts, this.#operations);
+    this.#operations = new Operations(this.#components);
+    this.#claims = new Claims(this.#components, this.#operations);
   }
 
   attach(host: StoreHost): void {
@@ -59,18 +59,19 @@ export class Engine {
   }
 
   recover(found: { runs: Int32Array; definitions: FoundDefinition[] }, keepsLeases: boolean): void {
-    const { definitions, configuration, timetable } = this.#parts;
+    const { definitions, configuration, schedules } = this.#components;
     for (const [id, definition] of definitions.adopt(found.definitions)) {
       if ('settings' in definition) configuration.recover(id, definition);
-      else timetable.add(id, definition);
+      else schedules.add(id, definition);
     }
-    lineUp(this.#parts, found.runs, keepsLeases);
+    restoreLists(this.#components, found.runs, keepsLeases);
     this.#operations.fireTimers();
   }
 
   push(queue: string, messages: Batch, params: PushParams): MaybePromise<void> {
     const lock = this.#operations.lockOn(queue);
-    if (lock === undefined) return this.#operations.run([], () => this.#parts.pushes.push(queue, messages, params));
+    if (lock === undefined)
+      return this.#operations.run([], () => this.#components.pushes.push(queue, messages, params));
     const copy = copyOfPush(messages, params);
     return lock.then(() => this.push(queue, ...copy));
   }
@@ -84,11 +85,11 @@ export class Engine {
   }
 
   ack(receipts: string[]): MaybePromise<string[]> {
-    return this.#operations.commit(this.#forEachLease(receipts, (run) => this.#parts.rules.ack(run)));
+    return this.#operations.commit(this.#forEachLease(receipts, (run) => this.#components.rules.ack(run)));
   }
 
   release(receipts: string[], params: ReleaseParams): MaybePromise<string[]> {
-    const { states, rules } = this.#parts;
+    const { states, rules } = this.#components;
     const leased: Run[] = [];
     const waiting: string[] = [];
     let lock: Promise<unknown> | undefined;
@@ -111,14 +112,14 @@ export class Engine {
   }
 
   extend(receipts: string[], leaseMs: number): string[] {
-    const stale = this.#forEachLease(receipts, (run) => this.#parts.rules.extend(run, leaseMs));
+    const stale = this.#forEachLease(receipts, (run) => this.#components.rules.extend(run, leaseMs));
     // A restart gives every lease its full time again, so there is nothing to wait for.
     this.#operations.commitUnwatched();
     return stale;
   }
 
   peek(name: string, { end, count, bytes }: TakeParams): MaybePromise<Buffer[]> {
-    const { index, states, renderer } = this.#parts;
+    const { index, states, renderer } = this.#components;
     return this.#operations.run([name], () => {
       const queue = index.queues.get(name);
       return queue === undefined ? [] : renderer.peeked(states.readyRuns(queue, end), end, count, bytes);
@@ -127,18 +128,18 @@ export class Engine {
 
   purge(name: string): MaybePromise<number> {
     return this.#operations.inSlices([name], () => {
-      const queue = this.#parts.index.queues.get(name);
+      const queue = this.#components.index.queues.get(name);
       if (queue === undefined) return [0, true];
-      return [this.#parts.rules.purge(queue), queue.ready + queue.delayed === 0];
+      return [this.#components.rules.purge(queue), queue.ready + queue.delayed === 0];
     });
   }
 
   redrive(name: string, count: number): MaybePromise<number> {
     let left = count;
     return this.#operations.inSlices(withDeadQueue(name), () => {
-      const dead = this.#parts.index.queues.get(deadQueueOf(name));
+      const dead = this.#components.index.queues.get(deadQueueOf(name));
       if (dead === undefined) return [0, true];
-      const moved = this.#parts.taking.redrive(dead, name, left);
+      const moved = this.#components.taking.redrive(dead, name, left);
       left = Math.min(left - moved, dead.ready);
       return [moved, left === 0];
     });
@@ -146,7 +147,7 @@ export class Engine {
 
   /** A new retention applies to the messages that are there, which can take several slices. */
   configure(name: string, change: SettingsChange): MaybePromise<Settings> {
-    const { index, states, configuration, walks } = this.#parts;
+    const { index, states, configuration, iterator } = this.#components;
     let settings: Settings | undefined;
     let after: Cursor | undefined;
     const done = this.#operations.inSlices([name], () => {
@@ -158,7 +159,7 @@ export class Engine {
         if ((settings.retentionMs ?? Infinity) >= before) return [0, true];
       }
       let [left, last] = [SLICE * 10, NONE];
-      for (const step of queue ? walks.through(queue, 'ready', after) : []) {
+      for (const step of queue ? iterator.through(queue, 'ready', after) : []) {
         if (step.run !== last) states.setExpiry(step.run);
         left -= step.run === last ? 1 : 10;
         last = step.run;
@@ -171,15 +172,15 @@ export class Engine {
   }
 
   list(name: string, params: ListParams): MaybePromise<Page> {
-    return this.#operations.run(withDeadQueue(name), () => this.#parts.pages.of(name, params));
+    return this.#operations.run(withDeadQueue(name), () => this.#components.listing.of(name, params));
   }
 
   remove(name: string, target: Target): MaybePromise<boolean> {
-    return this.#operations.run(withDeadQueue(name), () => this.#parts.targets.remove(name, target));
+    return this.#operations.run(withDeadQueue(name), () => this.#components.byKeyOrId.remove(name, target));
   }
 
   retry(name: string, target: Target): MaybePromise<boolean> {
-    return this.#operations.run(withDeadQueue(name), () => this.#parts.targets.retry(name, target));
+    return this.#operations.run(withDeadQueue(name), () => this.#components.byKeyOrId.retry(name, target));
   }
 
   get now(): number {
@@ -187,27 +188,27 @@ export class Engine {
   }
 
   schedule(schedule: Schedule, latestAt = Infinity): MaybePromise<void> {
-    return this.#changeSchedule(() => this.#parts.timetable.set(schedule, latestAt));
+    return this.#changeSchedule(() => this.#components.schedules.set(schedule, latestAt));
   }
 
   reschedule(stored: Schedule, nextAt: number): MaybePromise<void> {
-    return this.#changeSchedule(() => this.#parts.timetable.reschedule(stored, nextAt));
+    return this.#changeSchedule(() => this.#components.schedules.reschedule(stored, nextAt));
   }
 
   allSchedules(): Iterable<Schedule[]> {
-    return this.#parts.timetable.all();
+    return this.#components.schedules.all();
   }
 
   schedules(queue: string): MaybePromise<Schedule[]> {
-    return this.#operations.run([], () => this.#parts.timetable.of(queue));
+    return this.#operations.run([], () => this.#components.schedules.of(queue));
   }
 
   unschedule(queue: string, name: string): MaybePromise<boolean> {
-    return this.#operations.run([], () => this.#parts.timetable.remove(queue, name));
+    return this.#operations.run([], () => this.#components.schedules.remove(queue, name));
   }
 
   dueSchedules(): DueSchedules {
-    const due = this.#parts.timetable.due();
+    const due = this.#components.schedules.due();
     // A jump of the clock has changed the intervals.
     this.#operations.commitUnwatched();
     return due;
@@ -216,22 +217,22 @@ export class Engine {
   tick(due: Schedule, nextAt: number): MaybePromise<boolean> {
     // It stays due. Waiting for the lock would hold up the schedules of other queues.
     if (this.#operations.lockOn(due.queue) !== undefined) return false;
-    return this.#operations.run([], () => this.#parts.timetable.tick(due, nextAt));
+    return this.#operations.run([], () => this.#components.schedules.tick(due, nextAt));
   }
 
   stats(query: StatsQuery): MaybePromise<Map<string, WireStats>> {
-    const { counts, rules } = this.#parts;
+    const { counts, rules } = this.#components;
     this.#operations.fireTimers();
     return this.#operations.commit(counts.stats(this.#waiting(), query, rules.now));
   }
 
   census(deepest: number): Promise<Census> {
     this.#operations.fireTimers();
-    return this.#parts.counts.census(this.#waiting(), deepest);
+    return this.#components.counts.census(this.#waiting(), deepest);
   }
 
   close(): number {
-    const { index, states, configuration, backing } = this.#parts;
+    const { index, states, configuration, backing } = this.#components;
     this.#operations.close();
     states.timers.stop();
     configuration.stop();
@@ -249,7 +250,7 @@ export class Engine {
 
   /** What is released after a purge must not be purged, so it waits for the queue that it goes to. */
   #lockOnRelease(run: Run, { outcome }: ReleaseParams): Promise<unknown> | undefined {
-    const { index } = this.#parts;
+    const { index } = this.#components;
     const { name, isDead } = index.queueOf(run);
     const dies = !isDead && (outcome === 'dead' || (outcome === 'retry' && index.runs.isLastAttempt.get(run)));
     return this.#operations.lockOn(name) ?? (dies ? this.#operations.lockOn(deadQueueOf(name)) : undefined);
@@ -263,7 +264,7 @@ export class Engine {
     this.#operations.begin();
     const stale: string[] = [];
     for (const receipt of receipts) {
-      const run = this.#parts.states.leases.find(receipt);
+      const run = this.#components.states.leases.find(receipt);
       if (run === NONE) stale.push(receipt);
       else visit(run, receipt);
     }

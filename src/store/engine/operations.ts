@@ -2,7 +2,7 @@ import { refusal } from '../../base/errors.js';
 import { nextTurn, onNextTurn } from '../../base/event-loop.js';
 import { ignore, type MaybePromise } from '../../base/maybe-promise.js';
 import type { StoreHost } from '../store.js';
-import type { Parts } from './components.js';
+import type { Components } from './components.js';
 
 /**
  * What every operation of the engine does: it moves the clock on, applies the rules, and commits.
@@ -18,7 +18,7 @@ export class Operations {
   #isCatchUpDue = false;
   #isClosed = false;
 
-  constructor(private readonly parts: Parts) {}
+  constructor(private readonly components: Components) {}
 
   lockOn(queue: string): Promise<unknown> | undefined {
     return this.#locks.size === 0 ? undefined : this.#locks.get(queue);
@@ -26,7 +26,7 @@ export class Operations {
 
   begin(): void {
     if (this.#isClosed) throw refusal('unavailable', 'the store was closed while this was under way; try again');
-    this.parts.rules.advance();
+    this.components.rules.advance();
   }
 
   /** An operation of one step, which waits for the locks on its queues. */
@@ -72,13 +72,13 @@ export class Operations {
   }
 
   fireTimers(): void {
-    this.parts.rules.advance();
+    this.components.rules.advance();
     this.commitUnwatched();
   }
 
   /** Ends an operation: its result comes once its changes are safe, and waiters hear of it last. */
   commit<T>(result: MaybePromise<T>): MaybePromise<T> {
-    const { backing, rules, states } = this.parts;
+    const { backing, rules, states } = this.components;
     const safe = backing.commit();
     if (!rules.isBehind) states.timers.arm();
     else if (!this.#isCatchUpDue) {
@@ -108,7 +108,7 @@ export class Operations {
   readonly #catchUp = (): void => {
     if (this.#isClosed) return;
     this.#isCatchUpDue = false;
-    this.parts.rules.fireSlice();
+    this.components.rules.fireSlice();
     this.commitUnwatched();
   };
 }

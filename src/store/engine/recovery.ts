@@ -3,12 +3,12 @@ import { monotonicNow } from '../../base/clock.js';
 import type { End } from '../../base/ends.js';
 import { sortedBy } from '../../base/sort.js';
 import { NONE } from '../../base/table.js';
-import type { Parts } from './components.js';
+import type { Components } from './components.js';
 import { DELAYED, LEASED, READY, type Run } from './index/runs.js';
 import { EXPIRY } from './rules/rules.js';
 
 /** Returns the successors that have no holder, which only damage brings about. */
-function listKeys({ index }: Parts, byPosition: Int32Array): Run[] {
+function listKeys({ index }: Components, byPosition: Int32Array): Run[] {
   const { runs, keys, extras } = index;
   const isLater = (run: Run): boolean => runs.hasFormerKey.get(run) || runs.isSuccessor.get(run);
   for (const run of byPosition) if (runs.key.get(run) !== NONE && !isLater(run)) keys.list(run);
@@ -27,7 +27,7 @@ function filtered(all: Int32Array, isWanted: (run: Run) => boolean): Int32Array 
 }
 
 /** A crash during a pull can leave a group two firsts. One that has been delivered wins, and otherwise the earlier. */
-function chooseFirsts({ index, turns, backing }: Parts, byTurn: Int32Array): void {
+function chooseFirsts({ index, groupOrder, backing }: Components, byTurn: Int32Array): void {
   const { runs, extras, groups } = index;
   for (const run of byTurn) groups.lastTurn.set(extras.groupOf(run), extras.turnOf(run));
   for (const run of sortedBy(
@@ -35,30 +35,30 @@ function chooseFirsts({ index, turns, backing }: Parts, byTurn: Int32Array): voi
     (each) => Number(runs.state.get(each) === READY),
   )) {
     const queue = index.queueOf(run);
-    if (turns.tryToLead(run)) queue.turn = Math.max(queue.turn, extras.turnOf(run) - 1);
+    if (groupOrder.tryToLead(run)) queue.turn = Math.max(queue.turn, extras.turnOf(run) - 1);
     else backing.changed(run);
   }
 }
 
 /** The latest of its push, the end of its delay, its failure and its move to this queue. */
-function readyAtOf({ runs, extras }: Parts['index'], run: Run): number {
+function readyAtOf({ runs, extras }: Components['index'], run: Run): number {
   const failure = runs.failure.get(run);
   const failedAt = failure === NONE ? -Infinity : runs.failedAt.get(failure);
   return Math.max(runs.readyAt.get(run), failedAt, extras.enteredAtOf(run));
 }
 
 /** `byId` is in order of id. A lease begins afresh if it `keepsLeases`, unless its length is 0: it then ended with the process that gave it. */
-export function lineUp(parts: Parts, byId: Int32Array, keepsLeases: boolean): void {
-  const { index, states, turns, rules } = parts;
+export function restoreLists(components: Components, byId: Int32Array, keepsLeases: boolean): void {
+  const { index, states, groupOrder, rules } = components;
   const { runs, extras, groups } = index;
   rules.now = monotonicNow();
   const byPosition = sortedBy(byId, (run) => runs.position.get(run));
-  const orphans = listKeys(parts, byPosition);
+  const orphans = listKeys(components, byPosition);
   const byTurn = sortedBy(
     filtered(byId, (run) => extras.groupOf(run) !== NONE),
     (run) => extras.turnOf(run),
   );
-  chooseFirsts(parts, byTurn);
+  chooseFirsts(components, byTurn);
   // In the order of their tree, each takes the same path down it, which stays in the processor's cache.
   const delayed = filtered(byId, (run) => runs.state.get(run) === DELAYED);
   for (const run of sortedBy(delayed, (each) => runs.dueAt.get(each)))
@@ -80,14 +80,14 @@ export function lineUp(parts: Parts, byId: Int32Array, keepsLeases: boolean): vo
     if (state === LEASED) runs.hasLeaseExpired.set(run, true);
     runs.readyAt.set(run, state === LEASED ? rules.now : Math.min(readyAtOf(index, run), rules.now));
     if (runs.hasSuccessor.get(run)) replaced.push(run);
-    if (turns.groupToJoin(run) === NONE) states.makeReadyInPlace(run);
+    if (groupOrder.groupToJoin(run) === NONE) states.makeReadyInPlace(run);
     else runs.state.set(run, READY);
     states.woken.length = 0;
   }
-  const behind = filtered(byTurn, (run) => runs.state.get(run) === READY && turns.groupToJoin(run) !== NONE);
+  const behind = filtered(byTurn, (run) => runs.state.get(run) === READY && groupOrder.groupToJoin(run) !== NONE);
   for (const run of behind) states.makeBehind(run);
   for (const run of behind)
-    if (groups.first.get(extras.groupOf(run)) === NONE) turns.moveUp(extras.groupOf(run), 'back');
+    if (groups.first.get(extras.groupOf(run)) === NONE) groupOrder.moveUp(extras.groupOf(run), 'back');
 
   // Leases begin in the order that they were given in, so that they keep it if they run out.
   const ended: Run[] = [];

@@ -5,7 +5,7 @@ import { inspectSettings, Unusable, unusableFor } from './connection/inspect.js'
 import type { Replication } from './connection/replication.js';
 import type { Topology } from './connection/topology.js';
 import { NoAnswer, NotSent } from './errors.js';
-import { type Keys, SHARDS } from './keys.js';
+import { type KeyNames, SHARDS } from './keys.js';
 import { EarlierServers, type Layout } from './layout.js';
 import type { Scripts } from './scripts/scripts.js';
 
@@ -13,12 +13,12 @@ const CHECK_MS = 1000;
 const FIRST_CONTACT_MS = 2000;
 const AWAY = 'Redis is away';
 
-interface Parts {
+interface Dependencies {
   readonly topology: Topology;
   readonly scripts: Scripts;
   readonly layout: Layout;
   readonly replication: Replication | undefined;
-  readonly keys: Keys;
+  readonly keys: KeyNames;
   readonly logger: Logger;
 }
 
@@ -28,7 +28,7 @@ interface Parts {
  */
 export class Health {
   trouble: string | undefined;
-  readonly #parts: Parts;
+  readonly #uses: Dependencies;
   /** When a push to each last failed. */
   readonly #failedShards = new Map<number, number>();
   #timer: NodeJS.Timeout | undefined;
@@ -39,9 +39,9 @@ export class Health {
   #hasSeenSettings = false;
   #isStopped = false;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
-    parts.scripts.onPushFailure = (shard, error) => {
+  constructor(uses: Dependencies) {
+    this.#uses = uses;
+    uses.scripts.onPushFailure = (shard, error) => {
       this.#failedShards.set(shard, performance.now());
       this.#fail(error);
     };
@@ -69,7 +69,7 @@ export class Health {
       this.#headline = AWAY;
       this.trouble = `${AWAY} (${this.#connectionError ?? 'connecting'})`;
       const fields = { error: this.#connectionError };
-      this.#parts.logger.warn(fields, 'Redis cannot be reached yet; requests get "unavailable" until it can');
+      this.#uses.logger.warn(fields, 'Redis cannot be reached yet; requests get "unavailable" until it can');
     }
     this.#timer = setInterval(() => this.#check(), CHECK_MS).unref();
   }
@@ -95,7 +95,7 @@ export class Health {
   }
 
   #shardByPrimary(): Map<Redis | undefined, number> {
-    const { topology, keys } = this.#parts;
+    const { topology, keys } = this.#uses;
     const shards = Array.from({ length: topology.isCluster ? SHARDS : 1 }, (_, shard) => shard);
     return new Map(shards.map((shard) => [topology.primaryOf(keys.shard(shard)), shard]));
   }
@@ -109,7 +109,7 @@ export class Health {
   }
 
   async #probe(): Promise<void> {
-    const { scripts, layout, replication } = this.#parts;
+    const { scripts, layout, replication } = this.#uses;
     const byPrimary = this.#shardByPrimary();
     replication?.keepOnly(new Set(byPrimary.keys()));
     const wasRefusing = scripts.refusal !== undefined;
@@ -126,13 +126,13 @@ export class Health {
       if (shards.has(shard) && now - failedAt >= CHECK_MS) this.#failedShards.delete(shard);
     }
     if (this.#failedShards.size > 0) return;
-    if (this.trouble !== undefined && !this.#isStopped) this.#parts.logger.info({}, 'Redis is back');
+    if (this.trouble !== undefined && !this.#isStopped) this.#uses.logger.info({}, 'Redis is back');
     this.trouble = this.#headline = this.#connectionError = undefined;
   }
 
   /** No script runs before this has passed. */
   async #inspect(primaries: (Redis | undefined)[]): Promise<void> {
-    const { topology, scripts, layout, replication, logger } = this.#parts;
+    const { topology, scripts, layout, replication, logger } = this.#uses;
     const connected = primaries.filter((node): node is Redis => node?.status === 'ready');
     if (connected.length === 0) throw new NotSent();
     try {
@@ -148,7 +148,7 @@ export class Health {
 
   /** Failing to read the layout stops nothing, since its slot is not that of any queue. */
   async #watchLayout(): Promise<void> {
-    const { layout } = this.#parts;
+    const { layout } = this.#uses;
     await layout.check().catch((error) => {
       if (error instanceof Unusable || error instanceof EarlierServers) this.#refuse(error);
     });
@@ -156,7 +156,7 @@ export class Health {
   }
 
   #refuse(error: unknown): never {
-    this.#parts.scripts.refusal = error instanceof ActionError ? error : refusal('unavailable', messageOf(error));
+    this.#uses.scripts.refusal = error instanceof ActionError ? error : refusal('unavailable', messageOf(error));
     throw error;
   }
 
@@ -168,10 +168,10 @@ export class Health {
     const cause = (error instanceof NotSent && this.#connectionError) || text;
     // A Redis that refuses writes is also reconnected to, which is no news.
     if (this.#headline === undefined || (this.#headline === AWAY && !isAway)) {
-      this.#parts.logger.error({ error: cause }, headline);
+      this.#uses.logger.error({ error: cause }, headline);
       this.#headline = headline;
     }
     this.trouble = `${headline} (${cause})`;
-    this.#parts.topology.refresh();
+    this.#uses.topology.refresh();
   }
 }

@@ -12,7 +12,7 @@ export function shardOf(queue: string): number {
 }
 
 /** The names of the keys and channels under one `--redis-prefix`. The scripts name the keys within a shard. */
-export class Keys {
+export class KeyNames {
   readonly layout: string;
   readonly waiters: string;
   readonly wakeChannel: string;

@@ -9,7 +9,7 @@ import { ignore } from '../../base/maybe-promise.js';
 import { Unusable } from './connection/inspect.js';
 import type { Topology } from './connection/topology.js';
 import { inTime } from './errors.js';
-import { type Keys, LAYOUT_VERSION, SHARDS } from './keys.js';
+import { type KeyNames, LAYOUT_VERSION, SHARDS } from './keys.js';
 import type { Scripts } from './scripts/scripts.js';
 
 const PATIENCE_MS = 2000;
@@ -35,7 +35,7 @@ export class Layout {
   constructor(
     private readonly topology: Topology,
     private readonly scripts: Scripts,
-    private readonly keys: Keys,
+    private readonly keys: KeyNames,
     private readonly logger: Logger,
   ) {
     this.#markAllUnmoved();

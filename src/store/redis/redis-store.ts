@@ -23,7 +23,7 @@ import { Replication } from './connection/replication.js';
 import { SinglePrimary, type Topology } from './connection/topology.js';
 import { parseRedisUrl } from './connection/url.js';
 import { Health } from './health.js';
-import { Keys, shardOf } from './keys.js';
+import { KeyNames, shardOf } from './keys.js';
 import { Layout } from './layout.js';
 import { onLeases } from './operations/leases.js';
 import { list } from './operations/list.js';
@@ -68,7 +68,7 @@ export class RedisStore implements Store {
 
   private constructor({ url, prefix, replicas, logger, clock }: RedisStoreOptions, sources: Sources) {
     const target = parseRedisUrl(url);
-    const keys = new Keys(prefix);
+    const keys = new KeyNames(prefix);
     const topology = new (target.topology === 'cluster' ? Cluster : SinglePrimary)(target, {
       onChange: () => this.health.onConnectionChange(),
       onError: (message) => this.health.onConnectionError(message),

@@ -5,7 +5,7 @@ import { ignore } from '../../base/maybe-promise.js';
 import type { StoreHost } from '../store.js';
 import { Subscriber } from './connection/subscriber.js';
 import type { Topology } from './connection/topology.js';
-import { type Keys, shardOf } from './keys.js';
+import { type KeyNames, shardOf } from './keys.js';
 import { FULL_NOTIFICATION, shardOfNotification } from './notifications.js';
 import type { SchedulePoller } from './operations/schedule-poller.js';
 import type { Scripts } from './scripts/scripts.js';
@@ -33,7 +33,7 @@ export class Wakeups {
   constructor(
     private readonly topology: Topology,
     private readonly scripts: Scripts,
-    private readonly keys: Keys,
+    private readonly keys: KeyNames,
     poller: SchedulePoller,
     logger: Logger,
   ) {

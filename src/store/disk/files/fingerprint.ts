@@ -44,7 +44,7 @@ async function holds(path: string, samples: Sample[]): Promise<boolean> {
  * What a segment's file should look like. Our own writes hide another's change to its time and
  * perhaps to its size, so the first record of each write is sampled too.
  */
-export class SegmentFile {
+export class Fingerprint {
   readonly identity: string;
   /** These differ during a write, and after one that failed. */
   #minSize: number;

@@ -2,15 +2,15 @@ import type { BigIntStats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import type { Directory } from './directory.js';
 import { segmentNumber } from './disk.js';
-import { SegmentFile } from './fingerprint.js';
+import { Fingerprint } from './fingerprint.js';
 import { FilesChanged, statIfThere } from './identity.js';
 
 /** Bounds the cost of a check. The files of a longer log take turns. */
 const FILES_PER_CHECK = 64;
 
 /** Knows which segment files are the store's own, and compares the directory with that. */
-export class SegmentFiles {
-  readonly #files = new Map<string, SegmentFile>();
+export class OwnFiles {
+  readonly #files = new Map<string, Fingerprint>();
   /** Those that we are creating, truncating, renaming or removing. */
   readonly #changing = new Set<string>();
   /** For each look in progress, the names that we have begun to change since it started. */
@@ -25,12 +25,12 @@ export class SegmentFiles {
     return [...this.#files.keys()];
   }
 
-  get(name: string): SegmentFile | undefined {
+  get(name: string): Fingerprint | undefined {
     return this.#files.get(name);
   }
 
   add(name: string, stats: BigIntStats): void {
-    if (segmentNumber(name) !== undefined) this.#files.set(name, new SegmentFile(stats));
+    if (segmentNumber(name) !== undefined) this.#files.set(name, new Fingerprint(stats));
   }
 
   delete(name: string): void {
@@ -93,7 +93,7 @@ export class SegmentFiles {
     if (modified !== undefined) throw new Error(`${this.directory.pathOf(modified)} was modified by another program`);
   }
 
-  /** As `SegmentFile.verify`. What is seen of a file that we change meanwhile means nothing. */
+  /** As `Fingerprint.verify`. What is seen of a file that we change meanwhile means nothing. */
   async #verify(name: string): Promise<boolean> {
     if (this.#changing.has(name)) return false;
     const path = this.directory.pathOf(name);

@@ -7,7 +7,7 @@ import { type Disk, SPARE_NAMES, segmentNumber } from './disk.js';
 import { readAll, readAllSync, writeAll, writeAllSync } from './file-io.js';
 import { expectSame, statIfThere } from './identity.js';
 import { Latency } from './latency.js';
-import { SegmentFiles } from './own-files.js';
+import { OwnFiles } from './own-files.js';
 
 /** There, one call both writes and syncs. On macOS the flag does not reach the drive, but `datasync` does. */
 const HAS_DURABLE_WRITES = process.platform === 'linux';
@@ -19,7 +19,7 @@ const MAX_READ_DESCRIPTORS = 128;
 /** A locked data directory. No call changes a segment that is not ours, and only small, quick ones hold the event loop. */
 export class RealDisk implements Disk {
   readonly #directory: Directory;
-  readonly #segments: SegmentFiles;
+  readonly #segments: OwnFiles;
   /** The files being written: the newest segment, and at times a spare. */
   readonly #open = new Map<string, { file: fs.FileHandle; isDurable: boolean }>();
   /** Segments that have been read since the last check. */
@@ -29,7 +29,7 @@ export class RealDisk implements Disk {
 
   private constructor(directory: Directory) {
     this.#directory = directory;
-    this.#segments = new SegmentFiles(directory);
+    this.#segments = new OwnFiles(directory);
   }
 
   static async open(path: string): Promise<RealDisk> {

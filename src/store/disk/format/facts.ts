@@ -51,10 +51,10 @@ export interface Facts {
 }
 
 /** A record has a right checksum, but no version of ZenQueue can have written it. */
-export class Nonsense extends Error {}
+export class InvalidRecord extends Error {}
 
 export function ensure(isSo: boolean, otherwise: string): void {
-  if (!isSo) throw new Nonsense(otherwise);
+  if (!isSo) throw new InvalidRecord(otherwise);
 }
 
 /** Later versions may add records, entries and states. Skipping one would lose or misplace messages. */

@@ -107,7 +107,7 @@ function isDefinition(text: string): boolean {
   }
 }
 
-/** Passes on the facts that make sense, and throws `Nonsense` for the others. It does not read the messages' JSON. */
+/** Passes on the facts that make sense, and throws `InvalidRecord` for the others. It does not read the messages' JSON. */
 export class CheckedFacts implements Facts {
   constructor(private readonly facts: Facts) {}
 

@@ -1,7 +1,7 @@
 import type { Logger } from '../../../base/logger.js';
 import { checkRecovery } from '../../budget.js';
 import { type Disk, segmentNumber, UNFINISHED_SPARE } from '../files/disk.js';
-import { ensure, Nonsense } from '../format/facts.js';
+import { ensure, InvalidRecord } from '../format/facts.js';
 import { readFormat1 } from '../format/format-1.js';
 import { readChanges } from '../format/format-2.js';
 import {
@@ -74,7 +74,7 @@ function scan(bytes: Buffer, segment: Segment, replay: Replay): ScanResult {
       else if (type === START) result.previousBytes = readStart(bytes.subarray(start, end), segment, replay);
       else readFormat1(bytes, start, end, facts);
     } catch (error) {
-      if (!(error instanceof Nonsense)) throw error;
+      if (!(error instanceof InvalidRecord)) throw error;
       throw new Error(`has a record that makes no sense in ${segment.name}, at offset ${start}: ${error.message}`);
     }
   };

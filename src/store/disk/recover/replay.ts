@@ -5,7 +5,7 @@ import type { MessageIndex } from '../../engine/index/message-index.js';
 import { DELAYED, LEASED, MAX_RUN_BYTES, type Run } from '../../engine/index/runs.js';
 import type { Facts, Names, Placement } from '../format/facts.js';
 import { MAX_RUN_COUNT } from '../format/format-2.js';
-import type { SegmentStorage } from '../message-offsets.js';
+import type { MessageOffsets } from '../message-offsets.js';
 import type { Segment } from '../segment.js';
 import { BUCKET_IDS, IdIndex } from './id-index.js';
 
@@ -26,7 +26,7 @@ export class Replay implements Facts {
 
   constructor(
     readonly index: MessageIndex,
-    private readonly storage: SegmentStorage,
+    private readonly storage: MessageOffsets,
     private readonly toWall: number,
   ) {
     const split = (run: Run, count: number): Run => index.split(run, count, 'front');
@@ -112,7 +112,7 @@ export class Replay implements Facts {
     const { runs, extras } = this.index;
     const hasKey = runs.key.get(run) !== NONE;
     runs.position.set(run, placement.position + (runs.id.get(run) - placement.id));
-    // The log has no time at which a message became ready. That is the end of its delay, or else is worked out in `lineUp`.
+    // The log has no time at which a message became ready. That is the end of its delay, or else is worked out in `restoreLists`.
     if (runs.state.get(run) === LEASED) runs.readyAt.set(run, runs.pushedAt.get(run));
     runs.state.set(run, placement.state);
     runs.priority.set(run, placement.priority);

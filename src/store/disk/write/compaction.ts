@@ -4,7 +4,7 @@ import { NONE } from '../../../base/table.js';
 import type { MessageIndex } from '../../engine/index/message-index.js';
 import type { Run } from '../../engine/index/runs.js';
 import { MAX_ENTRY_BYTES } from '../format/format-2.js';
-import type { SegmentStorage } from '../message-offsets.js';
+import type { MessageOffsets } from '../message-offsets.js';
 import type { Reader } from '../reader.js';
 import type { Segment } from '../segment.js';
 import type { Space } from './space.js';
@@ -20,7 +20,7 @@ const USUAL_ENTRY_BYTES = 48;
 
 interface CompactionParts {
   readonly index: MessageIndex;
-  readonly storage: SegmentStorage;
+  readonly storage: MessageOffsets;
   readonly writer: Writer;
   readonly reader: Reader;
   readonly space: Space;

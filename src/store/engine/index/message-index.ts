@@ -8,7 +8,7 @@ import { Extras } from './extras.js';
 import { GroupIndex } from './group-index.js';
 import { IdLookup } from './id-lookup.js';
 import { KeyIndex } from './key-index.js';
-import type { Limits } from './queue-settings.js';
+import type { QueueLimits } from './queue-settings.js';
 import { QueueState } from './queue-state.js';
 import { DEFINITION, FAILURE, HELD, RUN_BYTES, type Run, type Runs } from './runs.js';
 
@@ -25,7 +25,7 @@ export type KeyFate = 'dropped' | 'former' | 'kept';
 export class MessageIndex {
   readonly queues = new Map<string, QueueState>();
   /** By the name of a queue, which need not exist. */
-  readonly limits = new Map<string, Limits>();
+  readonly limits = new Map<string, QueueLimits>();
   readonly ids: IdLookup;
   readonly extras: Extras;
   readonly keys: KeyIndex;

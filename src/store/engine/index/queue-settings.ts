@@ -5,7 +5,7 @@ import type { Settings } from '../../../protocol/settings.js';
 const BUCKETS_PER_WINDOW = 100;
 
 /** A queue's settings, and the deliveries that count against its rate. */
-export class Limits {
+export class QueueLimits {
   /** Oldest first. */
   buckets: { at: number; count: number }[] = [];
   /** Wakes the queue's waiters when the rate allows more. */

@@ -1,7 +1,7 @@
 import { NONE, type RowList } from '../../../base/table.js';
 import { isDeadQueue } from '../../../protocol/names.js';
 import { noTotals } from '../../../protocol/stats.js';
-import type { Limits } from './queue-settings.js';
+import type { QueueLimits } from './queue-settings.js';
 import type { Chunk } from './runs.js';
 
 /** One queue's counts, and where its lists and trees begin. */
@@ -42,7 +42,7 @@ export class QueueState {
 
   constructor(
     readonly name: string,
-    public limits: Limits | undefined,
+    public limits: QueueLimits | undefined,
   ) {
     this.isDead = isDeadQueue(name);
     this.nameBytes = Buffer.byteLength(name);

@@ -86,7 +86,7 @@ export class States {
     const { extras, groups } = this.index;
     const queue = this.index.queueOf(run);
     const group = extras.groupOf(run);
-    const previous = this.#runs.inQueue.lastUpTo(groups.behind.of(group), extras.turnOf(run), this.#turns);
+    const previous = this.#runs.inQueue.lastUpTo(groups.behind.of(group), extras.turnOf(run), this.#groupOrder);
     groups.behind.insertAfter(group, previous, run);
     queue.behindRuns = this.byTurn.add(queue.behindRuns, run);
     this.#runs.state.set(run, BEHIND);
@@ -204,7 +204,7 @@ export class States {
     this.totals[total] += count;
   }
 
-  readonly #turns = { get: (run: Run): number => this.index.extras.turnOf(run) };
+  readonly #groupOrder = { get: (run: Run): number => this.index.extras.turnOf(run) };
 
   #splitInPlace(run: Run, count: number): Run {
     const queue = this.index.queueOf(run);

@@ -7,7 +7,7 @@ import type { StatsQuery } from '../../store.js';
 import type { MessageIndex } from '../index/message-index.js';
 import type { QueueState } from '../index/queue-state.js';
 import type { States } from '../index/states.js';
-import type { Timetable } from '../rules/schedules.js';
+import type { Schedules } from '../rules/schedules.js';
 
 const QUEUES_PER_TURN = 2000;
 /** Bounds the cost of `stats` when every message has a priority of its own. */
@@ -18,7 +18,7 @@ export class Counts {
   constructor(
     private readonly index: MessageIndex,
     private readonly states: States,
-    private readonly timetable: Timetable,
+    private readonly schedules: Schedules,
   ) {}
 
   stats(waiting: Map<string, number>, { queue: only, idle }: StatsQuery, now: number): Map<string, WireStats> {
@@ -33,7 +33,7 @@ export class Counts {
     if (only !== undefined) list(only);
     else {
       for (const queue of queues.values()) if (queue.size > 0 || idle) list(queue.name);
-      for (const named of [waiting, limits, this.timetable.queues]) for (const name of named.keys()) list(name);
+      for (const named of [waiting, limits, this.schedules.queues]) for (const name of named.keys()) list(name);
     }
     return result;
   }

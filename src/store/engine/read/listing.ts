@@ -8,17 +8,17 @@ import type { Backing } from '../backing.js';
 import type { MessageIndex } from '../index/message-index.js';
 import { DELAYED, LEASED, type Run } from '../index/runs.js';
 import type { States } from '../index/states.js';
-import type { Targets } from '../rules/by-key-or-id.js';
+import type { ByKeyOrId } from '../rules/by-key-or-id.js';
 import { decodeCursor, encodeCursor } from './cursor.js';
-import { ORDERS_OF, type Step, type Walks } from './message-iterator.js';
+import { type MessageIterator, ORDERS_OF, type Step } from './message-iterator.js';
 
 /** Answers `list`. */
-export class Pages {
+export class Listing {
   constructor(
     private readonly index: MessageIndex,
     private readonly states: States,
-    private readonly walks: Walks,
-    private readonly targets: Targets,
+    private readonly iterator: MessageIterator,
+    private readonly byKeyOrId: ByKeyOrId,
     private readonly backing: Backing,
     private readonly wall: WallOffset,
   ) {}
@@ -46,11 +46,11 @@ export class Pages {
   #inState(name: string, { state = 'ready', after }: ListParams): Iterable<Step> {
     const cursor = after === undefined ? undefined : decodeCursor(after, ORDERS_OF[state]);
     const queue = this.index.queues.get(state === 'dead' ? deadQueueOf(name) : name);
-    return queue === undefined ? [] : this.walks.through(queue, state, cursor);
+    return queue === undefined ? [] : this.iterator.through(queue, state, cursor);
   }
 
   *#withKey(name: string, key: string, state: ListState | undefined): Generator<Step> {
-    for (const run of this.targets.named(name, { key })) {
+    for (const run of this.byKeyOrId.named(name, { key })) {
       if (state === undefined || this.#stateOf(name, run) === state)
         yield { run, id: this.index.runs.id.get(run), order: 'line', key: 0, detail: 0 };
       else if (this.#stateOf(name, run) === 'dead') return;

@@ -21,7 +21,7 @@ export interface Step extends Place {
 }
 
 /** Nothing may change while one of these generators is in use. */
-export class Walks {
+export class MessageIterator {
   constructor(
     private readonly index: MessageIndex,
     private readonly states: States,

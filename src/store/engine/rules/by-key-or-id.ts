@@ -7,7 +7,7 @@ import type { States } from '../index/states.js';
 import type { Rules } from './rules.js';
 
 /** Finds, removes and retries the one message that a key or an id names. What a pull is holding is as good as gone. */
-export class Targets {
+export class ByKeyOrId {
   constructor(
     private readonly index: MessageIndex,
     private readonly states: States,

@@ -5,7 +5,7 @@ import type { WallOffset } from '../../../base/wall-offset.js';
 import { MAX_CONFIGURED_QUEUES, type Settings, type SettingsChange, withChange } from '../../../protocol/settings.js';
 import type { Definitions, StoredSettings } from '../index/definitions.js';
 import type { MessageIndex } from '../index/message-index.js';
-import { Limits } from '../index/queue-settings.js';
+import { QueueLimits } from '../index/queue-settings.js';
 import type { QueueState } from '../index/queue-state.js';
 
 /** Changes and stores the settings of queues, and says how much they let a queue deliver. */
@@ -29,7 +29,7 @@ export class Configuration {
     let limits = this.index.limits.get(name);
     if (limits === undefined && this.index.limits.size >= MAX_CONFIGURED_QUEUES)
       throw refusal('full', `at most ${MAX_CONFIGURED_QUEUES} queues can have settings; clear those of another first`);
-    limits ??= new Limits(this.definitions.newId(), settings);
+    limits ??= new QueueLimits(this.definitions.newId(), settings);
     limits.settings = settings;
     limits.alarm?.clear();
     if (settings.rate?.perMs !== before.rate?.perMs) limits.buckets = [];
@@ -41,7 +41,7 @@ export class Configuration {
   }
 
   recover(id: number, { queue, settings, deliveries }: StoredSettings): void {
-    const limits = new Limits(id, settings);
+    const limits = new QueueLimits(id, settings);
     for (let i = 0, at = -this.wall.value; i < deliveries.length; i += 2) {
       at += deliveries[i];
       // The wall clock may have been set back.
@@ -51,7 +51,7 @@ export class Configuration {
   }
 
   /** How many more messages the rate allows now. Those that are held may be delivered at any moment, so they count. */
-  rateLeft(queue: QueueState, limits: Limits, now: number): number {
+  rateLeft(queue: QueueState, limits: QueueLimits, now: number): number {
     const left = limits.rateLeft(now) - queue.held;
     if (left > 0) return left;
     limits.alarm ??= new Alarm(() => this.wake(queue.name), { holdsProcess: false });
@@ -71,14 +71,14 @@ export class Configuration {
     for (const { alarm } of this.index.limits.values()) alarm?.clear();
   }
 
-  #assign(name: string, limits: Limits | undefined): void {
+  #assign(name: string, limits: QueueLimits | undefined): void {
     if (limits === undefined) this.index.limits.delete(name);
     else this.index.limits.set(name, limits);
     const queue = this.index.queues.get(name);
     if (queue !== undefined) queue.limits = limits;
   }
 
-  #save(queue: string, { id, settings, buckets }: Limits): void {
+  #save(queue: string, { id, settings, buckets }: QueueLimits): void {
     const toWall = this.wall.value;
     const times = buckets.map(({ at }) => Math.ceil(at + toWall));
     const deliveries = buckets.flatMap(({ count }, i) => [times[i] - (times[i - 1] ?? 0), count]);

@@ -8,7 +8,7 @@ import type { MessageIndex } from '../index/message-index.js';
 import { READY, type Run } from '../index/runs.js';
 import type { States } from '../index/states.js';
 
-export class Turns {
+export class GroupOrder {
   constructor(
     private readonly index: MessageIndex,
     private readonly states: States,

@@ -11,7 +11,7 @@ import type { QueueState } from '../index/queue-state.js';
 import { CHUNK_BYTES, DELAYED, HELD, LEASED, MAX_RUN_BYTES, RUN_BYTES, type Run } from '../index/runs.js';
 import type { States } from '../index/states.js';
 import { roomForTexts } from '../index/text-index.js';
-import type { Turns } from './group-order.js';
+import type { GroupOrder } from './group-order.js';
 import type { Rules } from './rules.js';
 
 /** Pushes this far apart get runs of their own, which keeps the time of each nearly right. */
@@ -26,7 +26,7 @@ export class Pushes {
   constructor(
     private readonly index: MessageIndex,
     private readonly states: States,
-    private readonly turns: Turns,
+    private readonly groupOrder: GroupOrder,
     private readonly rules: Rules,
     private readonly backing: Backing,
   ) {}
@@ -171,8 +171,8 @@ export class Pushes {
         else index.groups.add(run, groups.bytes, groups.offsets[from], groups.offsets[from + 1]);
       }
       if (delayMs > 0 || isSuccessor) states.makeDelayed(run, false);
-      else if (holder === NONE) this.turns.enqueue(run, end);
-      else this.turns.standIn(holder, run);
+      else if (holder === NONE) this.groupOrder.enqueue(run, end);
+      else this.groupOrder.standIn(holder, run);
     }
     if (end === 'back' || count === 1) backing.add(run, batch, from, count);
     else backing.add(run, reversed(batch.bytes, batch.offsets, from, from + count), 0, count);

@@ -13,7 +13,7 @@ import { DELAYED, LEASED, type Run, type Runs } from '../index/runs.js';
 import type { States } from '../index/states.js';
 import type { Configuration } from './configuration.js';
 import type { FailureRoom } from './failure-room.js';
-import type { Turns } from './group-order.js';
+import type { GroupOrder } from './group-order.js';
 
 /** Work on many runs is done this many at a time, with a turn of the event loop in between. */
 export const SLICE = 1000;
@@ -38,7 +38,7 @@ export class Rules {
   constructor(
     private readonly index: MessageIndex,
     private readonly states: States,
-    private readonly turns: Turns,
+    private readonly groupOrder: GroupOrder,
     private readonly configuration: Configuration,
     private readonly room: FailureRoom,
     private readonly backing: Backing,
@@ -71,7 +71,7 @@ export class Rules {
   restore(held: Run[]): void {
     for (let i = held.length - 1; i >= 0; i--) {
       if (this.#runs.hasSuccessor.get(held[i])) this.finish(held[i], undefined);
-      else this.turns.restore(held[i]);
+      else this.groupOrder.restore(held[i]);
     }
   }
 
@@ -151,7 +151,7 @@ export class Rules {
   finish(run: Run, total: keyof Totals | undefined): void {
     if (total !== undefined) this.states.count(this.index.queueOf(run), total, this.#runs.count.get(run));
     const successor = this.index.keys.successorOf(run);
-    this.turns.pass(run);
+    this.groupOrder.pass(run);
     this.backing.removed(run);
     this.index.remove(run);
     if (successor !== NONE) this.succeed(successor);
@@ -180,7 +180,7 @@ export class Rules {
     this.states.makeHeld(run);
     runs.dueAt.set(run, Math.min(runs.dueAt.get(run), this.now));
     if (runs.isSuccessor.get(run)) this.states.makeDelayed(run, false);
-    else this.turns.enqueue(run, runs.endOf(run));
+    else this.groupOrder.enqueue(run, runs.endOf(run));
     this.backing.changed(run);
   }
 
@@ -207,7 +207,7 @@ export class Rules {
   #move(run: Run, name: string, key: KeyFate): void {
     const { extras, keys } = this.index;
     const successor = keys.successorOf(run);
-    this.turns.pass(run);
+    this.groupOrder.pass(run);
     this.index.move(run, name, key);
     if (this.#runs.key.get(run) !== NONE) keys.list(run);
     extras.enteredAt.set(extras.of(run), this.now);
@@ -241,7 +241,7 @@ export class Rules {
 
   #enqueue(run: Run, end: End): void {
     this.#runs.readyAt.set(run, this.now);
-    this.turns.enqueue(run, end);
+    this.groupOrder.enqueue(run, end);
     this.backing.changed(run);
   }
 }

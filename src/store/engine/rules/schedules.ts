@@ -43,7 +43,7 @@ function costOf({ value, queue, name, cron = '', key = '', group = '' }: Schedul
 }
 
 /** The schedules of all queues, by name and by next time. */
-export class Timetable {
+export class Schedules {
   readonly queues = new Map<string, { entries: Map<string, Entry>; bytes: number }>();
   readonly #soonest = new Heap<Entry>((a, b) => a.dueAt < b.dueAt);
   #size = 0;

@@ -6,7 +6,7 @@ import { HELD, type Run } from '../index/runs.js';
 import type { States } from '../index/states.js';
 import type { Configuration } from './configuration.js';
 import type { FailureRoom } from './failure-room.js';
-import type { Turns } from './group-order.js';
+import type { GroupOrder } from './group-order.js';
 import { type Rules, SLICE } from './rules.js';
 
 /** With many more, the first would be back before the last had been put off. */
@@ -32,7 +32,7 @@ export class Taking {
   constructor(
     private readonly index: MessageIndex,
     private readonly states: States,
-    private readonly turns: Turns,
+    private readonly groupOrder: GroupOrder,
     private readonly configuration: Configuration,
     private readonly room: FailureRoom,
     private readonly rules: Rules,
@@ -78,7 +78,7 @@ export class Taking {
         queue.ready -= fitting;
       }
       // So that one pull can have several of a group.
-      if (lease === undefined) this.turns.pass(run, end);
+      if (lease === undefined) this.groupOrder.pass(run, end);
       taken.runs.push(run);
       taken.count += fitting;
       taken.bytes += runs.bytes.get(run);

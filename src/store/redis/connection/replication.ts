@@ -9,7 +9,7 @@ import type { Logger } from '../../../base/logger.js';
 import { ignore } from '../../../base/maybe-promise.js';
 import { plural } from '../../../base/units.js';
 import { inTime, isReplyError } from '../errors.js';
-import type { Keys } from '../keys.js';
+import type { KeyNames } from '../keys.js';
 import type { Argument, Scripts } from '../scripts/scripts.js';
 import { watchErrors } from './connect.js';
 import { Unusable } from './inspect.js';
@@ -114,7 +114,7 @@ export class Replication {
 
   constructor(
     private readonly topology: Topology,
-    private readonly keys: Keys,
+    private readonly keys: KeyNames,
     private readonly wanted: number,
     target: RedisTarget,
     logger: Logger,

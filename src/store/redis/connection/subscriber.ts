@@ -2,7 +2,7 @@ import type { Redis } from 'ioredis';
 import type { Logger } from '../../../base/logger.js';
 import { ignore } from '../../../base/maybe-promise.js';
 import { inTime } from '../errors.js';
-import type { Keys } from '../keys.js';
+import type { KeyNames } from '../keys.js';
 import { watchErrors } from './connect.js';
 import type { Topology } from './topology.js';
 
@@ -19,7 +19,7 @@ export class Subscriber {
 
   constructor(
     private readonly topology: Topology,
-    private readonly keys: Keys,
+    private readonly keys: KeyNames,
     private readonly events: SubscriberEvents,
     private readonly logger: Logger,
   ) {}

@@ -82,7 +82,7 @@ function findVariables(tokens: string[]): boolean[] {
 }
 
 /** The text to send for a script. The shared functions named in `rare` are built only when one is called. */
-export function compact(shared: string, script: string, rare: readonly string[]): string {
+export function minify(shared: string, script: string, rare: readonly string[]): string {
   // Lua would look the name of a constant up at every use.
   const replacements = new Map<string, string>();
   const strip = (text: string): string =>

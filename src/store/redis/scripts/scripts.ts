@@ -5,7 +5,7 @@ import { TOTALS, type Totals } from '../../../protocol/stats.js';
 import { Pipeline, type RedisCommand } from '../connection/pipeline.js';
 import type { Topology } from '../connection/topology.js';
 import { inTime, NotSent } from '../errors.js';
-import type { Keys } from '../keys.js';
+import type { KeyNames } from '../keys.js';
 import { CatchUp } from './catch-up.js';
 import type { ScriptName, Sources } from './sources.js';
 
@@ -52,7 +52,7 @@ export class Scripts {
   constructor(
     private readonly topology: Topology,
     private readonly sources: Sources,
-    private readonly keys: Keys,
+    private readonly keys: KeyNames,
     private readonly totals: Totals,
     private readonly clock: (() => number) | undefined,
   ) {}

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { compact } from './minify.js';
+import { minify } from './minify.js';
 
 const RULES = ['shard', 'states', 'groups', 'rules', 'finish'];
 const READING = [...RULES, 'reading'];
@@ -69,7 +69,7 @@ export async function loadSources(): Promise<Sources> {
     let source = sources.get(name);
     if (source === undefined) {
       const texts = partsOf(name).map((part) => files.get(part) as string);
-      const text = compact(texts.slice(0, -1).join('\n'), texts[texts.length - 1], RARE);
+      const text = minify(texts.slice(0, -1).join('\n'), texts[texts.length - 1], RARE);
       source = { text, digest: createHash('sha1').update(text).digest('hex') };
       sources.set(name, source);
     }
