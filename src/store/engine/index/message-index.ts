@@ -8,7 +8,7 @@ import { Extras } from './extras.js';
 import { GroupIndex } from './group-index.js';
 import { IdLookup } from './id-lookup.js';
 import { KeyIndex } from './key-index.js';
-import type { QueueLimits } from './queue-settings.js';
+import type { QueueLimits } from './queue-limits.js';
 import { QueueState } from './queue-state.js';
 import { DEFINITION, FAILURE, HELD, RUN_BYTES, type Run, type Runs } from './runs.js';
 

@@ -1,7 +1,7 @@
 import { NONE, type RowList } from '../../../base/table.js';
 import { isDeadQueue } from '../../../protocol/names.js';
 import { noTotals } from '../../../protocol/stats.js';
-import type { QueueLimits } from './queue-settings.js';
+import type { QueueLimits } from './queue-limits.js';
 import type { Chunk } from './runs.js';
 
 /** One queue's counts, and where its lists and trees begin. */

@@ -5,7 +5,7 @@ import type { WallOffset } from '../../../base/wall-offset.js';
 import { MAX_CONFIGURED_QUEUES, type Settings, type SettingsChange, withChange } from '../../../protocol/settings.js';
 import type { Definitions, StoredSettings } from '../index/definitions.js';
 import type { MessageIndex } from '../index/message-index.js';
-import { QueueLimits } from '../index/queue-settings.js';
+import { QueueLimits } from '../index/queue-limits.js';
 import type { QueueState } from '../index/queue-state.js';
 
 /** Changes and stores the settings of queues, and says how much they let a queue deliver. */
