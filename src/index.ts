@@ -34,23 +34,19 @@ export type { Lease } from './client/lease.js';
 export type { ClientOptions } from './client/options.js';
 export type { SyncClient } from './client/sync/sync-client.js';
 export type {
-  Listed,
-  ListOptions,
   MessageTarget,
   Page,
   Peeked,
   PullOptions,
-  PushManyOptions,
-  PushOptions,
-  QueueStats,
   ReleaseOptions,
   ReserveOptions,
-  Schedule,
   ScheduleOptions,
 } from './client/types.js';
-export type { ListState } from './protocol/listing.js';
+export type { Listed, ListOptions, ListState } from './protocol/listing.js';
+export type { PushManyOptions, PushOptions } from './protocol/push-options.js';
+export type { Schedule } from './protocol/schedules.js';
 export type { Settings, SettingsChange } from './protocol/settings.js';
-export type { Totals } from './protocol/stats.js';
+export type { QueueStats, Totals } from './protocol/stats.js';
 export { createQueue } from './queue/create-queue.js';
 export type { WaitOptions } from './queue/options.js';
 export { Deque, type EndOptions, Queue, Stack } from './queue/queue.js';

@@ -2,38 +2,18 @@
 import { refusal } from '../base/errors.js';
 import { allOf, andThen, type MaybePromise } from '../base/maybe-promise.js';
 import { type Batch, messageTooLarge, sizeOf } from '../protocol/batch.js';
-import type { QueueList } from '../protocol/lists.js';
-import { DEFAULT_QUEUE } from '../protocol/names.js';
-import { type Keys, packKeys } from '../protocol/per-message.js';
-import { DONE, type FailedMessages, type Reply, replyOfEach } from '../protocol/reply.js';
-import type { ParsedRequest } from '../protocol/request.js';
+import { hasText, type QueueList } from '../protocol/per-message.js';
 import type { Budget } from '../store/budget.js';
-import type { PushParams, Store } from '../store/store.js';
+import type { PushParams } from '../store/push-params.js';
+import type { FailedMessages, Store } from '../store/store.js';
 import { selectMessages, selectParams } from './selection.js';
 
 /** More than a store needs for a message besides its bytes, even for the first of a queue. */
 const AMPLE_OVERHEAD_BYTES = 4096;
 
-function requireKeys(keys: Keys | undefined, count: number): void {
-  for (let i = 0; i < count; i++) {
-    if (keys === undefined || keys.offsets[i] === keys.offsets[i + 1])
-      throw refusal('invalid', `replace needs a key${count > 1 ? ' for each message' : ''}`);
-  }
-}
-
-function paramsOf({ messages, values, lists }: ParsedRequest): PushParams {
-  const { end = 'back', priority = 0, delay = 0, ttl = Infinity, key, replace, group } = values;
-  const keys = key === undefined ? lists?.keys : packKeys([key]);
-  if (replace) requireKeys(keys, messages.count);
-  return {
-    end,
-    priority: lists?.priority ?? priority,
-    delayMs: lists?.delay ?? delay * 1000,
-    ttlMs: lists?.ttl ?? ttl * 1000,
-    keys,
-    replace,
-    groups: group === undefined ? lists?.group : Buffer.from(group),
-  };
+function requireKeys({ replace, key }: PushParams, count: number): void {
+  for (let i = 0; replace && i < count; i++)
+    if (!hasText(key, i)) throw refusal('invalid', `replace needs a key${count > 1 ? ' for each message' : ''}`);
 }
 
 /** The indexes of each queue's messages, in order. */
@@ -43,10 +23,6 @@ function splitByQueue({ names, places }: QueueList): number[][] {
   return shares;
 }
 
-function done(): Reply {
-  return DONE;
-}
-
 export class Pushes {
   constructor(
     private readonly store: Store,
@@ -54,21 +30,19 @@ export class Pushes {
     private readonly maxMessage: number,
   ) {}
 
-  allOrNone(request: ParsedRequest): MaybePromise<Reply> {
-    const params = paramsOf(request);
-    this.#checkSizes(request.messages);
-    return andThen(this.store.push(request.values.queue ?? DEFAULT_QUEUE, request.messages, params), done);
+  allOrNone(queue: string, messages: Batch, params: PushParams): MaybePromise<void> {
+    requireKeys(params, messages.count);
+    this.#checkSizes(messages);
+    return this.store.push(queue, messages, params);
   }
 
   /**
    * The messages of a queue go to the store together. Once that is refused, which stores nothing, all that are
    * left go one by one in the order of the request, so that the last of the room goes to those that came first.
    */
-  each(request: ParsedRequest): MaybePromise<Reply> {
-    const { messages, values, lists } = request;
-    if (messages.count === 0) return DONE;
-    const params = paramsOf(request);
-    const queues = lists?.queue ?? { names: [values.queue ?? DEFAULT_QUEUE], places: new Uint32Array(messages.count) };
+  each(to: string | QueueList, messages: Batch, params: PushParams): MaybePromise<FailedMessages[]> {
+    requireKeys(params, messages.count);
+    const queues = typeof to === 'string' ? { names: [to], places: new Uint32Array(messages.count) } : to;
     const failed: FailedMessages[] = [];
     const storing: Promise<unknown>[] = [];
     const push = (indexes: number[]): void => {
@@ -95,7 +69,7 @@ export class Pushes {
         failed.push({ indexes: [index], error });
       }
     }
-    return andThen(allOf(storing), () => replyOfEach(failed));
+    return andThen(allOf(storing), () => failed);
   }
 
   /** Throws what the store throws at once, and adds later failures to `failed`. */

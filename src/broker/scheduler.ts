@@ -7,7 +7,6 @@ import type { MaybePromise } from '../base/maybe-promise.js';
 import { MAX_DUE_SCHEDULES, type Schedule } from '../store/schedules.js';
 import type { Store } from '../store/store.js';
 import { RecentRefusals } from './recent-refusals.js';
-import type { NewSchedule } from './schedules.js';
 import { CLOCK_ERROR_MS, Timing } from './timing.js';
 import { Warnings } from './warnings.js';
 
@@ -49,7 +48,7 @@ export class Scheduler {
     return this.#timing.hasCalendar;
   }
 
-  add(schedule: NewSchedule): MaybePromise<void> {
+  add(schedule: Omit<Schedule, 'nextAt'>): MaybePromise<void> {
     const timing = this.#timing;
     if (schedule.cron !== undefined && !this.hasCalendar) return timing.loadCalendar().then(() => this.add(schedule));
     const { now } = this.store;

@@ -1,25 +1,25 @@
 // Picks some of a push's messages, with their options. What is picked is valid only until the next pick.
 import { type Batch, copyBytes } from '../protocol/batch.js';
-import type { Groups, Keys, OneOrEach } from '../protocol/per-message.js';
-import type { PushParams } from '../store/store.js';
+import type { Numbers, Texts } from '../protocol/per-message.js';
+import { mapLists, type PushParams } from '../store/push-params.js';
 
-// Fresh memory is slow to touch, so these are used again. The client's merged pushes nearly always fit.
-const MESSAGE_ROOM = Buffer.allocUnsafeSlow(256 * 1024);
-const KEY_ROOM = Buffer.allocUnsafeSlow(64 * 1024);
-const GROUP_ROOM = Buffer.allocUnsafeSlow(64 * 1024);
+/** Fresh memory is slow to touch, so there is one buffer for the messages and one for each option. */
+const ROOMS: Record<string, Buffer> = {};
+/** The client's merged pushes nearly always fit. */
+const ROOM_BYTES = 256 * 1024;
 
-function selectBytes({ bytes, offsets }: Batch | Keys, indexes: number[], room: Buffer): Keys {
+function selectBytes({ bytes, offsets }: Batch | Texts, indexes: number[], name: string): Texts {
+  ROOMS[name] ??= Buffer.allocUnsafeSlow(ROOM_BYTES);
   let size = 0;
   for (const index of indexes) size += offsets[index + 1] - offsets[index];
-  const target = size <= room.length ? room : Buffer.allocUnsafe(size);
+  const target = size <= ROOM_BYTES ? ROOMS[name] : Buffer.allocUnsafe(size);
   const bounds = new Uint32Array(indexes.length + 1);
   for (let i = 0; i < indexes.length; i++)
     bounds[i + 1] = copyBytes(bytes, offsets[indexes[i]], offsets[indexes[i] + 1], target, bounds[i]);
-  return { bytes: target, offsets: bounds };
+  return { bytes: target, offsets: bounds, isShared: false };
 }
 
-function selectValues(values: OneOrEach, indexes: number[]): OneOrEach {
-  if (typeof values === 'number') return values;
+function selectNumbers(values: Float64Array, indexes: number[]): Numbers {
   if (indexes.length === 1) return values[indexes[0]];
   const selected = new Float64Array(indexes.length);
   for (let i = 0; i < indexes.length; i++) selected[i] = values[indexes[i]];
@@ -27,29 +27,21 @@ function selectValues(values: OneOrEach, indexes: number[]): OneOrEach {
 }
 
 export function selectMessages(messages: Batch, indexes: number[]): Batch {
-  const { bytes, offsets } = selectBytes(messages, indexes, MESSAGE_ROOM);
+  const { bytes, offsets } = selectBytes(messages, indexes, 'messages');
   return { bytes, offsets, count: indexes.length };
 }
 
 /** Undefined if none of those messages has one. */
-function selectTexts(texts: Keys | undefined, indexes: number[], room: Buffer): Keys | undefined {
-  const selected = texts && selectBytes(texts, indexes, room);
-  return selected?.offsets[indexes.length] === 0 ? undefined : selected;
-}
-
-function selectGroups(groups: Groups | undefined, indexes: number[]): Groups | undefined {
-  return Buffer.isBuffer(groups) ? groups : selectTexts(groups, indexes, GROUP_ROOM);
+function selectTexts(texts: Texts, indexes: number[], name: string): Texts | undefined {
+  if (texts.isShared) return texts;
+  const selected = selectBytes(texts, indexes, name);
+  return selected.offsets[indexes.length] === 0 ? undefined : selected;
 }
 
 export function selectParams(params: PushParams, indexes: number[]): PushParams {
-  const { end, priority, delayMs, ttlMs, keys, replace, groups } = params;
-  return {
-    end,
-    priority: selectValues(priority, indexes),
-    delayMs: selectValues(delayMs, indexes),
-    ttlMs: selectValues(ttlMs, indexes),
-    keys: selectTexts(keys, indexes, KEY_ROOM),
-    replace,
-    groups: selectGroups(groups, indexes),
-  };
+  return mapLists(
+    params,
+    (numbers) => selectNumbers(numbers, indexes),
+    (texts, name) => selectTexts(texts, indexes, name),
+  );
 }

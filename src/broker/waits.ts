@@ -1,18 +1,20 @@
 import type { End } from '../base/ends.js';
 import { andThen, type MaybePromise } from '../base/maybe-promise.js';
-import { failure, type Reply, success, successOfItems, TIMED_OUT } from '../protocol/reply.js';
 import { type TakeOutcome, Waiter, type WaiterLine } from '../queue/waiter-line.js';
 import type { Claim, TakeParams } from '../store/store.js';
 import { type ReplyRoom, SMALL_REPLY_BYTES } from './reply-room.js';
 
-export interface WaitPlan {
+export const MAX_WAITS_PER_CALLER = 10_000;
+
+export interface WaitPlan<T> {
+  readonly queue: string;
   /** `one` and `all` wait for the whole count, `any` for the first message, and `discard` for ever. */
   readonly mode: 'one' | 'all' | 'any' | 'discard';
   readonly count: number;
   readonly bytes: number;
   readonly end: End;
   readonly timeoutMs: number;
-  take(params: TakeParams, gathered: Claim | undefined): MaybePromise<Claim>;
+  take(params: TakeParams, gathered: Claim<T> | undefined): MaybePromise<Claim<T>>;
 }
 
 /** What a wait needs of its broker. */
@@ -23,16 +25,19 @@ export interface WaitHost {
   onShortage(reason: Error): void;
 }
 
-/** The answer of a wait whose messages a pause took back while it still had time. It must begin again. */
-export const TAKEN_BACK: Reply = { ...TIMED_OUT };
+/** What a claim delivered. That is nothing if the next message is one that this `reserve` may not have. */
+export type WaitOutcome<T> = T[] | 'timeout' | { readonly error: unknown };
+
+/** If a pause has `taken back` a wait's messages while it still had time, it must begin again. */
+type OnEnd<T> = (outcome: WaitOutcome<T> | 'taken back') => void;
 
 /** A `pull`, `pull_many` or `reserve` on its way through a queue's line. */
-export class Wait extends Waiter {
+export class Wait<T> extends Waiter {
   readonly line: WaiterLine;
-  readonly #plan: WaitPlan;
+  readonly #plan: WaitPlan<T>;
   readonly #host: WaitHost;
-  readonly #answer: (reply: Reply) => void;
-  #claim: Claim | undefined;
+  readonly #onEnd: OnEnd<T>;
+  #claim: Claim<T> | undefined;
   /** The next message is one that this `reserve` may not have. */
   #isRefused = false;
   #shortage: Error | undefined;
@@ -43,14 +48,14 @@ export class Wait extends Waiter {
   #count = 0;
   #bytes = 0;
 
-  constructor(line: WaiterLine, plan: WaitPlan, host: WaitHost, answer: (reply: Reply) => void) {
+  constructor(line: WaiterLine, plan: WaitPlan<T>, host: WaitHost, onEnd: OnEnd<T>) {
     super(plan.timeoutMs);
     this.line = line;
     this.leases = plan.mode === 'any';
     this.insists = plan.mode === 'all' && plan.timeoutMs === Infinity;
     this.#plan = plan;
     this.#host = host;
-    this.#answer = answer;
+    this.#onEnd = onEnd;
   }
 
   take(): MaybePromise<TakeOutcome> {
@@ -70,17 +75,21 @@ export class Wait extends Waiter {
 
   finish(): void {
     if (this.#claim === undefined) {
-      this.#answer(this.#shortage ? failure(this.#shortage) : this.#isRefused ? success([]) : TIMED_OUT);
+      this.#onEnd(this.#shortage ? { error: this.#shortage } : this.#isRefused ? [] : 'timeout');
       return;
     }
     const items = this.#deliver(this.#claim);
-    if (!(items instanceof Promise)) this.#answer(this.#replyOf(items));
-    else items.then((list) => this.#replyOf(list), failure).then(this.#answer);
+    if (!(items instanceof Promise)) this.#endWith(items);
+    else
+      items.then(
+        (list) => this.#endWith(list),
+        (error) => this.#onEnd({ error }),
+      );
   }
 
   abandon(cause?: unknown): void {
     this.#claim?.restore();
-    this.#answer(cause === undefined ? TIMED_OUT : failure(cause));
+    this.#onEnd(cause === undefined ? 'timeout' : { error: cause });
   }
 
   get #takesRoom(): boolean {
@@ -108,19 +117,19 @@ export class Wait extends Waiter {
     });
   }
 
-  #deliver(claim: Claim): MaybePromise<Buffer[]> {
+  #deliver(claim: Claim<T>): MaybePromise<T[]> {
     const items = claim.deliver();
     if (claim.bytes > SMALL_REPLY_BYTES && this.#takesRoom)
       this.#host.replies.countUntil(items instanceof Promise ? items : undefined, claim.bytes);
     return items;
   }
 
-  #replyOf(items: Buffer[]): Reply {
-    if (items.length > 0) return successOfItems(items, this.#plan.mode === 'one' ? 'one' : 'array');
-    return this.#hasEnough && this.timeoutMs > 0 ? TAKEN_BACK : TIMED_OUT;
+  #endWith(items: T[]): void {
+    if (items.length > 0) this.#onEnd(items);
+    else this.#onEnd(this.#hasEnough && this.timeoutMs > 0 ? 'taken back' : 'timeout');
   }
 
-  #gather(claim: Claim): MaybePromise<TakeOutcome> {
+  #gather(claim: Claim<T>): MaybePromise<TakeOutcome> {
     const { mode, count, timeoutMs } = this.#plan;
     this.#isRefused = claim.count === 0 && claim.capped;
     this.#hasEnough = claim.capped;

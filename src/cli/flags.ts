@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { integerIn, wrong } from '../base/checks.js';
 import { parseDuration, parseSize } from '../base/units.js';
-import { MAX_SECONDS } from '../protocol/parameters.js';
+import { MAX_SECONDS } from '../protocol/value-types.js';
 import { checkUsage, UsageError } from './exit.js';
 
 /** A flag whose text goes through `parse`. An invalid one is a usage error. */

@@ -1,46 +1,77 @@
-import { onlyKnown } from '../base/checks.js';
-import { checkDuration, PARAMETERS, type ParameterName } from '../protocol/parameters.js';
+// Checks the options of a method, and writes them as the kwargs of its request.
+import { onlyKnown, wrong } from '../base/checks.js';
+import { refusal } from '../base/errors.js';
+import { pick } from '../base/pick.js';
+import { ACTIONS, type ActionName } from '../protocol/actions.js';
+import { PARAMETERS, type ParameterName, type ParameterValues } from '../protocol/parameters.js';
+import { SETTING_NAMES, type SettingsChange } from '../protocol/settings.js';
+import { toWire } from '../protocol/wire.js';
+import type { MessageTarget, ScheduleOptions } from './types.js';
 
-/** A method's options, each with the parameter that it becomes; null for those handled elsewhere. */
-type OptionTable = Readonly<Record<string, ParameterName | null>>;
+/** A user gives these in another way, or not at all. */
+const NO_OPTIONS_OF_METHODS = ['queue', 'name', 'slots', 'postponeMs', 'stack'];
+/** The options of a wait that do not become kwargs. */
+const OF_WAITS = ['timeoutMs', 'signal'];
 
-const WAIT = { timeoutMs: null, signal: null };
-const TARGET = { id: 'message', key: 'key' } as const;
+const OPTIONS = Object.fromEntries(
+  Object.entries(ACTIONS).map(([action, { positional, parameters }]) => {
+    const byName = parameters.slice(positional.length).filter((name) => !NO_OPTIONS_OF_METHODS.includes(name));
+    return [action, parameters.includes('timeoutMs') ? [...OF_WAITS, ...byName] : byName];
+  }),
+) as Record<ActionName, ParameterName[]>;
 
-const OPTIONS = {
-  pull: { ...WAIT, end: 'end' },
-  pull_many: { ...WAIT, end: 'end' },
-  reserve: { ...WAIT, leaseMs: 'lease', maxAttempts: 'max_attempts', maxBytes: 'max_bytes' },
-  ack: {},
-  release: { delayMs: 'delay', error: 'error', refund: 'refund', dead: 'dead' },
-  extend: { leaseMs: 'lease' },
-  list: { state: 'state', key: 'key', limit: 'limit', after: 'after' },
-  remove: TARGET,
-  retry: TARGET,
-} satisfies Record<string, OptionTable>;
-
-type ActionWithOptions = keyof typeof OPTIONS;
-
-/** Checks a method's options, and adds them to the kwargs under their names and units on the wire. */
-export function withOptions(kwargs: string, action: ActionWithOptions, options: object | undefined): string {
-  if (options === undefined) return kwargs;
-  const table: OptionTable = OPTIONS[action];
-  onlyKnown(options, Object.keys(table));
-  let result = kwargs;
-  for (const [name, given] of Object.entries(options)) {
-    const parameter = table[name];
-    if (parameter === null || given === undefined || given === null) continue;
-    const value = name.endsWith('Ms')
-      ? checkDuration(name, given, parameter === 'delay', 1000) / 1000
-      : PARAMETERS[parameter].check(name, given);
-    result = joinKwargs(result, `"${parameter}":${JSON.stringify(value)}`);
+/** Adds the options that are given to `checked`. Only an object's own properties count. */
+export function checkOptions(action: ActionName, options: object, checked: ParameterValues = {}): ParameterValues {
+  onlyKnown(options, OPTIONS[action]);
+  for (const name of Object.keys(options) as ParameterName[]) {
+    const given = (options as ParameterValues)[name];
+    if (given !== undefined && given !== null && !OF_WAITS.includes(name))
+      (checked as Record<string, unknown>)[name] = PARAMETERS[name].check(name, given);
   }
-  return result;
+  return checked;
 }
 
-/** The members of a kwargs object, leaving out those that are undefined. */
+/** The members of a kwargs object, under their names and in their units on the wire. */
 export function kwargsOf(members: object): string {
-  return JSON.stringify(members).slice(1, -1);
+  return JSON.stringify(toWire(members)).slice(1, -1);
+}
+
+export function joinKwargs(first: string, second: string): string {
+  return first === '' || second === '' ? first + second : `${first},${second}`;
+}
+
+export function withOptions(kwargs: string, action: ActionName, options: object | undefined): string {
+  return options === undefined ? kwargs : joinKwargs(kwargs, kwargsOf(checkOptions(action, options)));
+}
+
+/** A null stays, since it clears a setting. */
+export function kwargsOfChange(change: SettingsChange): string {
+  if (Array.isArray(change)) throw wrong('settings', 'an object', change);
+  onlyKnown(change, SETTING_NAMES);
+  const given = pick(change, SETTING_NAMES);
+  return kwargsOf({ ...given, ...checkOptions('configure', given) });
+}
+
+export function kwargsOfSchedule(name: string, options: ScheduleOptions): string {
+  onlyKnown(options, OPTIONS.schedule);
+  const named = { name: PARAMETERS.name.check('name', name) };
+  const checked = checkOptions('schedule', pick(options as ParameterValues, OPTIONS.schedule), named);
+  const { cron, timeZone, everyMs } = checked;
+  if ((cron === undefined) === (everyMs === undefined))
+    throw refusal('invalid', 'schedule needs either cron or everyMs, and not both');
+  if (cron === undefined && timeZone !== undefined) throw refusal('invalid', 'timeZone goes only with cron');
+  return kwargsOf(checked);
+}
+
+export function kwargsOfTarget(action: 'remove' | 'retry', target: MessageTarget): string {
+  if (typeof target === 'object') {
+    onlyKnown(target, ['id', 'key']);
+    const { id = null, ...rest } = { ...target };
+    const message = id === null ? undefined : PARAMETERS.message.check('id', id);
+    const { key } = checkOptions(action, rest);
+    if ((message === undefined) !== (key === undefined)) return kwargsOf({ message, key });
+  }
+  throw refusal('invalid', `${action} needs either { id } or { key }, and not both`);
 }
 
 /** Arguments that are left out for a server without the feature, since the call means the same without them. */
@@ -54,8 +85,4 @@ export const IF_SUPPORTED = Symbol('ifSupported');
 
 export function optionalKwargsOf(options: object | undefined): readonly OptionalKwargs[] | undefined {
   return (options as { [IF_SUPPORTED]?: OptionalKwargs[] } | undefined)?.[IF_SUPPORTED];
-}
-
-export function joinKwargs(first: string, second: string): string {
-  return first === '' || second === '' ? first + second : `${first},${second}`;
 }

@@ -1,35 +1,38 @@
 import { integerIn, wrong } from '../base/checks.js';
-import { refusal } from '../base/errors.js';
 import { ignore } from '../base/maybe-promise.js';
-import type { ActionName } from '../protocol/actions.js';
+import { ACTIONS, type ActionName } from '../protocol/actions.js';
 import { DEFAULT_PEEK } from '../protocol/defaults.js';
+import type { ListOptions } from '../protocol/listing.js';
 import { checkQueueName, DEFAULT_QUEUE } from '../protocol/names.js';
 import { PARAMETERS } from '../protocol/parameters.js';
+import type { PushManyOptions, PushOptions } from '../protocol/push-options.js';
+import type { Schedule } from '../protocol/schedules.js';
 import type { Settings, SettingsChange } from '../protocol/settings.js';
+import type { QueueStats } from '../protocol/stats.js';
 import { countOf, listOf, timeoutOf } from '../queue/options.js';
-import { joinKwargs, kwargsOf, optionalKwargsOf, withOptions } from './arguments.js';
+import {
+  joinKwargs,
+  kwargsOf,
+  kwargsOfChange,
+  kwargsOfSchedule,
+  kwargsOfTarget,
+  optionalKwargsOf,
+  withOptions,
+} from './arguments.js';
 import { type Codec, parseJson } from './codec.js';
 import { Lease, type LeaseEntry, type Settler } from './lease.js';
-import { NEEDS, type Need } from './needs.js';
 import { checkPushManyOptions, checkPushOptions, needsOf, withPushOptions } from './push-options.js';
 import { Call, type Channel, type Decode } from './requests/call.js';
 import { decodePage, decodeSchedules, decodeSettings, decodeStats } from './results.js';
-import { kwargsOfSchedule } from './schedule-options.js';
-import { kwargsOfChange } from './settings.js';
 import type {
-  ListOptions,
   MessageTarget,
   Mode,
   Outcome,
   Page,
   Peeked,
   PullOptions,
-  PushManyOptions,
-  PushOptions,
-  QueueStats,
   ReleaseOptions,
   ReserveOptions,
-  Schedule,
   ScheduleOptions,
 } from './types.js';
 
@@ -145,27 +148,26 @@ export abstract class BaseClient<T, M extends Mode> {
 
   /** Counts, by name, for every queue that has messages, waiters, settings or schedules; or for the one named, even if it is empty. */
   stats(queue?: string): Outcome<M, Record<string, QueueStats>> {
-    return this.#attempt(() =>
-      this.#submit('stats', '', queue === undefined ? '' : kwargsOf({ queue: checkQueueName(queue) }), decodeStats),
-    );
+    return this.#attempt(() => {
+      const kwargs = queue === undefined ? '' : kwargsOf({ queue: checkQueueName(queue) });
+      return this.#channel.submit(new Call('stats', this.name, '', kwargs, decodeStats));
+    });
   }
 
   /** Shows the next `n` ready messages without taking them. */
   peek(n = DEFAULT_PEEK): Outcome<M, Peeked<T>[]> {
-    return this.#attempt(() =>
-      this.#submit('peek', `${integerIn('n', n, 0)}`, this.#kwargs, this.#codec.decodeEntries),
-    );
+    return this.#attempt(() => this.#submit('peek', `${integerIn('n', n, 0)}`, '', this.#codec.decodeEntries));
   }
 
   /** Removes the ready and delayed messages, and returns how many. Leased ones stay. */
   purge(): Outcome<M, number> {
-    return this.#attempt(() => this.#submit('purge', '', this.#kwargs, parseJson));
+    return this.#attempt(() => this.#submit('purge', '', '', parseJson));
   }
 
   /** Sends dead letters (all, or `n`) from `QUEUE.dead` back to this queue, and returns how many. */
   redrive(n?: number): Outcome<M, number> {
     return this.#attempt(() =>
-      this.#submit('redrive', n === undefined ? '' : `${integerIn('n', n, 0)}`, this.#kwargs, parseJson),
+      this.#submit('redrive', n === undefined ? '' : `${integerIn('n', n, 0)}`, '', parseJson),
     );
   }
 
@@ -174,7 +176,7 @@ export abstract class BaseClient<T, M extends Mode> {
    * Null clears one, and those left out stay. With no argument it only reads.
    */
   configure(change: SettingsChange = {}): Outcome<M, Settings> {
-    return this.#attempt(() => this.#submitIf(NEEDS.settings, 'configure', '', kwargsOfChange(change), decodeSettings));
+    return this.#attempt(() => this.#submit('configure', '', kwargsOfChange(change), decodeSettings));
   }
 
   /**
@@ -183,43 +185,37 @@ export abstract class BaseClient<T, M extends Mode> {
    */
   schedule(name: string, value: T, options: ScheduleOptions): Outcome<M, void> {
     return this.#attempt(() =>
-      this.#submitIf(
-        NEEDS.schedules,
-        'schedule',
-        this.#codec.encodeOne(value),
-        kwargsOfSchedule(name, options),
-        ignore,
-      ),
+      this.#submit('schedule', this.#codec.encodeOne(value), kwargsOfSchedule(name, options), ignore),
     );
   }
 
   /** The queue's schedules, in order of name. */
   schedules(): Outcome<M, Schedule<T>[]> {
     const decode = (result: Buffer): unknown => decodeSchedules(this.#codec, result);
-    return this.#attempt(() => this.#submitIf(NEEDS.schedules, 'schedules', '', '', decode));
+    return this.#attempt(() => this.#submit('schedules', '', '', decode));
   }
 
   /** Removes a schedule, and returns whether there was one. What it has pushed stays. */
   unschedule(name: string): Outcome<M, boolean> {
     return this.#attempt(() =>
-      this.#submitIf(NEEDS.schedules, 'unschedule', JSON.stringify(PARAMETERS.name.check('name', name)), '', parseJson),
+      this.#submit('unschedule', JSON.stringify(PARAMETERS.name.check('name', name)), '', parseJson),
     );
   }
 
   /** Shows a page of the messages in one state, or those with a key, without taking them. */
   list(options?: ListOptions): Outcome<M, Page<T>> {
     const decode = (result: Buffer): unknown => decodePage(this.#codec, result);
-    return this.#attempt(() => this.#submitIf(NEEDS.listing, 'list', '', withOptions('', 'list', options), decode));
+    return this.#attempt(() => this.#submit('list', '', withOptions('', 'list', options), decode));
   }
 
   /** Removes a message in any state, or a dead letter of this queue, and returns whether there was one. */
   remove(target: MessageTarget): Outcome<M, boolean> {
-    return this.#onMessage('remove', target);
+    return this.#attempt(() => this.#submit('remove', '', kwargsOfTarget('remove', target), parseJson));
   }
 
   /** Makes a delayed message ready now, or sends a dead letter back, and returns whether there was one. */
   retry(target: MessageTarget): Outcome<M, boolean> {
-    return this.#onMessage('retry', target);
+    return this.#attempt(() => this.#submit('retry', '', kwargsOfTarget('retry', target), parseJson));
   }
 
   /** Ends waiting calls, lets the others finish, and closes the connection, for all its queues. */
@@ -236,24 +232,12 @@ export abstract class BaseClient<T, M extends Mode> {
     }
   }
 
+  /** For an action on this queue. */
   #submit(action: ActionName, args: string, kwargs: string, decode: Decode<unknown>): unknown {
-    return this.#channel.submit(new Call(action, this.name, args, kwargs, decode));
-  }
-
-  /** For an action on this queue that older servers lack. */
-  #submitIf(need: Need, action: ActionName, args: string, kwargs: string, decode: Decode<unknown>): unknown {
     const call = new Call(action, this.name, args, joinKwargs(this.#kwargs, kwargs), decode);
-    call.needs = [need];
+    const { feature } = ACTIONS[action];
+    if (feature !== undefined) call.needs = [feature];
     return this.#channel.submit(call);
-  }
-
-  #onMessage(action: 'remove' | 'retry', target: MessageTarget): Outcome<M, boolean> {
-    return this.#attempt(() => {
-      const kwargs = typeof target === 'object' ? withOptions('', action, target) : '';
-      if (kwargs === '' || (typeof target.id === 'string' && typeof target.key === 'string'))
-        throw refusal('invalid', `${action} needs either { id } or { key }, and not both`);
-      return this.#submitIf(NEEDS.listing, action, '', kwargs, parseJson);
-    });
   }
 
   #wait(

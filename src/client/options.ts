@@ -2,7 +2,7 @@ import { integerIn, onlyKnown } from '../base/checks.js';
 import { refusal } from '../base/errors.js';
 import type { Logger } from '../base/logger.js';
 import { checkQueueName, checkToken, DEFAULT_QUEUE, type Method } from '../protocol/names.js';
-import { checkDuration } from '../protocol/parameters.js';
+import { DURATION } from '../protocol/value-types.js';
 import { STORE_OPTIONS, type StoreOptions, storeSettingsOf } from '../server/store-options.js';
 import { type Address, targetOfParts, targetOfUrls } from './address.js';
 import type { Mode } from './types.js';
@@ -95,7 +95,7 @@ export function connectionSettingsOf(
     queue: checkQueueName(options.queue ?? queue ?? DEFAULT_QUEUE),
     token: options.token === undefined ? undefined : checkToken(options.token),
     ca: options.ca,
-    offlineTimeoutMs: checkDuration('offlineTimeoutMs', options.offlineTimeoutMs ?? 5000, true, 1000),
+    offlineTimeoutMs: DURATION.check('offlineTimeoutMs', options.offlineTimeoutMs ?? 5000),
     heartbeatMs,
     pollMs: (addresses.some(({ kind }) => kind === 'http') && heartbeatMs * 2) || undefined,
     maxPendingBytes: integerIn('maxPendingBytes', options.maxPendingBytes ?? 256 * 1024 * 1024, 1),

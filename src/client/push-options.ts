@@ -1,110 +1,76 @@
-// The options of `push` and `pushMany`: how they are checked, and how they go on the wire.
+// The options of `push` and `pushMany`: how they are checked, and what they need of a server.
 import { onlyKnown } from '../base/checks.js';
-import type { End } from '../base/ends.js';
 import { refusal } from '../base/errors.js';
-import { checkElement, wrongLength } from '../protocol/lists.js';
-import { checkDuration, PARAMETERS } from '../protocol/parameters.js';
-import { joinKwargs, kwargsOf } from './arguments.js';
-import { NEEDS, type Need } from './needs.js';
-import type { PushManyOptions, PushOptions } from './types.js';
+import { NEWER } from '../protocol/actions.js';
+import { checkElement, notAList, wrongLength } from '../protocol/lists.js';
+import {
+  LIST_OPTION_NAMES,
+  type ListOptionName,
+  listFormOf,
+  PUSH_OPTION_NAMES,
+  PUSH_OPTIONS,
+  type PushManyOptions,
+  type PushOptionName,
+  type PushOptions,
+} from '../protocol/push-options.js';
+import type { ValueType } from '../protocol/value-types.js';
+import { checkOptions, joinKwargs, kwargsOf } from './arguments.js';
 
-/** The checked options of one push, under their names and in their units on the wire. */
-export interface WireOptions {
-  readonly end: End | undefined;
-  readonly delay: number | undefined;
-  readonly priority: number | undefined;
-  readonly ttl: number | undefined;
-  readonly key: string | undefined;
-  readonly replace: true | undefined;
-  readonly group: string | undefined;
-}
+/** Checked options have every field, in this order, so that they all have one shape. */
+export const NO_OPTIONS: PushOptions = Object.fromEntries(PUSH_OPTION_NAMES.map((name) => [name, undefined]));
 
-export const NO_OPTIONS: WireOptions = {
-  end: undefined,
-  delay: undefined,
-  priority: undefined,
-  ttl: undefined,
-  key: undefined,
-  replace: undefined,
-  group: undefined,
-};
-
-const NAMES = ['end', 'delayMs', 'priority', 'ttlMs', 'key', 'replace', 'group'];
-
-type Check<T> = (name: string, value: unknown) => T;
-
-const checkDelay: Check<number> = (name, value) => checkDuration(name, value, true, 1000) / 1000;
-export const checkTtl: Check<number> = (name, value) => checkDuration(name, value, false, 1000) / 1000;
-
-export function ifGiven<T>(check: Check<T>, name: string, value: unknown): T | undefined {
-  return value === undefined || value === null ? undefined : check(name, value);
-}
+const NEWER_OPTIONS = NEWER.filter(([name]) => name in PUSH_OPTIONS) as [PushOptionName, string][];
 
 /** False is left out, so that it asks nothing of the server. */
-function checkReplace(replace: unknown, hasKeys: boolean, which = ''): true | undefined {
-  if (!ifGiven(PARAMETERS.replace.check, 'replace', replace)) return undefined;
-  if (!hasKeys) throw refusal('invalid', `replace needs a key${which}`);
-  return true;
+function checkReplace(checked: { replace?: boolean }, hasKeys: boolean, which = ''): void {
+  checked.replace ||= undefined;
+  if (checked.replace && !hasKeys) throw refusal('invalid', `replace needs a key${which}`);
 }
 
-/** Only an object's own properties count as options. */
-function ownOptions<T extends object>(options: T): T {
-  onlyKnown(options, NAMES);
-  return Object.getPrototypeOf(options) === Object.prototype ? options : { ...options };
-}
-
-export function checkPushOptions(options: PushOptions | undefined): WireOptions {
+export function checkPushOptions(options: PushOptions | undefined): PushOptions {
   if (options === undefined) return NO_OPTIONS;
-  const { end, delayMs, priority, ttlMs, key, replace, group } = ownOptions(options);
-  return {
-    end: ifGiven(PARAMETERS.end.check, 'end', end),
-    delay: ifGiven(checkDelay, 'delayMs', delayMs),
-    priority: ifGiven(PARAMETERS.priority.check, 'priority', priority),
-    ttl: ifGiven(checkTtl, 'ttlMs', ttlMs),
-    key: ifGiven(PARAMETERS.key.check, 'key', key),
-    replace: checkReplace(replace, typeof key === 'string'),
-    group: ifGiven(PARAMETERS.group.check, 'group', group),
-  };
+  const checked = checkOptions('push', options, { ...NO_OPTIONS });
+  checkReplace(checked, checked.key !== undefined);
+  return checked;
 }
 
-/** What older servers lack of these options. A list for `key` is as old as `key`. */
-export function needsOf(options: Record<keyof WireOptions, unknown>): Need[] | undefined {
+function checkList(name: ListOptionName, given: unknown, count: number): unknown[] {
+  const type: ValueType<unknown> = PUSH_OPTIONS[name];
+  const takesOne = listFormOf(name) === 'also';
+  if (!Array.isArray(given)) throw notAList(name, given);
+  if (takesOne && given.length !== count) throw wrongLength(name, count);
+  return Array.from(given, (each, index) => {
+    if (each === undefined || each === null) return null;
+    return takesOne ? checkElement(type, name, index, each) : type.check(name, each);
+  });
+}
+
+export function checkPushManyOptions(options: PushManyOptions | undefined, count: number): PushManyOptions {
+  if (options === undefined) return NO_OPTIONS as PushManyOptions;
+  onlyKnown(options, PUSH_OPTION_NAMES);
+  const single = { ...options };
+  const lists: Record<string, unknown> = {};
+  for (const name of LIST_OPTION_NAMES) {
+    const given = single[name] ?? undefined;
+    if (given === undefined || (!Array.isArray(given) && listFormOf(name) === 'also')) continue;
+    lists[name] = checkList(name, given, count);
+    single[name] = undefined;
+  }
+  const checked = checkOptions('push_many', single, { ...NO_OPTIONS, ...lists }) as PushManyOptions;
+  checkReplace(checked, checked.key?.includes(null) === false, ' for each value');
+  return checked;
+}
+
+/** The features that older servers lack. Any other list is as old as its option. */
+export function needsOf(options: PushOptions | PushManyOptions): string[] | undefined {
   if (options === NO_OPTIONS) return undefined;
-  const { delay, priority, ttl, replace, group } = options;
-  const needs: Need[] = [];
-  if (replace !== undefined) needs.push(NEEDS.replace);
-  if (group !== undefined) needs.push(NEEDS.group);
-  if (Array.isArray(delay) || Array.isArray(priority) || Array.isArray(ttl)) needs.push(NEEDS.lists);
+  const needs: string[] = [];
+  for (const [name, feature] of NEWER_OPTIONS) if (options[name] !== undefined) needs.push(feature);
+  if (Array.isArray(options.delayMs) || Array.isArray(options.priority) || Array.isArray(options.ttlMs))
+    needs.push('push_lists');
   return needs.length > 0 ? needs : undefined;
 }
 
-/** Adds the options that are given to the kwargs. */
-export function withPushOptions(kwargs: string, options: Partial<Record<keyof WireOptions, unknown>>): string {
-  const added = options === NO_OPTIONS ? '' : kwargsOf(options);
-  return added === '' ? kwargs : joinKwargs(kwargs, added);
-}
-
-export function checkPushManyOptions(
-  options: PushManyOptions | undefined,
-  count: number,
-): Record<keyof WireOptions, unknown> {
-  if (options === undefined) return NO_OPTIONS;
-  const { end, delayMs, priority, ttlMs, key, replace, group } = ownOptions(options);
-  const keys = ifGiven(PARAMETERS.keys.check, 'key', key);
-  const oneOrEach = (check: Check<unknown>, name: string, given: unknown): unknown => {
-    if (!Array.isArray(given)) return ifGiven(check, name, given);
-    if (given.length !== count) throw wrongLength(name, count);
-    return Array.from(given, (each, index) =>
-      each === undefined || each === null ? null : checkElement(check, name, index, each),
-    );
-  };
-  return {
-    end: ifGiven(PARAMETERS.end.check, 'end', end),
-    delay: oneOrEach(checkDelay, 'delayMs', delayMs),
-    priority: oneOrEach(PARAMETERS.priority.check, 'priority', priority),
-    ttl: oneOrEach(checkTtl, 'ttlMs', ttlMs),
-    key: keys,
-    replace: checkReplace(replace, keys !== undefined && !keys.includes(null), ' for each value'),
-    group: oneOrEach(PARAMETERS.group.check, 'group', group),
-  };
+export function withPushOptions(kwargs: string, options: PushOptions | PushManyOptions): string {
+  return options === NO_OPTIONS ? kwargs : joinKwargs(kwargs, kwargsOf(options));
 }

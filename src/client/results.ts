@@ -1,55 +1,50 @@
 // Results as the library gives them: in camelCase, and in milliseconds.
-import type { WireListed } from '../protocol/listing.js';
-import type { WireSchedule } from '../protocol/schedules.js';
-import { toWholeMs } from '../protocol/seconds.js';
-import { fromWireSettings, type Settings } from '../protocol/settings.js';
-import type { WireStats } from '../protocol/stats.js';
+import type { Listed } from '../protocol/listing.js';
+import { PARAMETERS } from '../protocol/parameters.js';
+import type { Schedule } from '../protocol/schedules.js';
+import { type Settings, withChange } from '../protocol/settings.js';
+import type { QueueStats } from '../protocol/stats.js';
+import { isTime, SECOND, wireName } from '../protocol/wire.js';
 import { type Codec, parseJson } from './codec.js';
-import type { Page, QueueStats, Schedule } from './types.js';
+import type { Page } from './types.js';
 
-type WithValue<Fields> = Fields & { value: unknown };
+/** By their names on the wire: the arguments, and the durations that only results have. */
+const OWN_NAMES = new Map([...Object.keys(PARAMETERS), 'oldestAgeMs', 'perMs'].map((name) => [wireName(name), name]));
 
-/** A message of null is a value like any other, so only undefined counts as absent. */
-function withoutAbsent<T extends object>(fields: T): T {
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as T;
+function ownName(name: string): string {
+  return OWN_NAMES.get(name) ?? name.replace(/_at$/, 'At');
+}
+
+/** The reverse of `toWire`. Times are rounded, since 1.1 × 1000 is not 1100. */
+function fromWire<Fields>(wire: object): Fields {
+  const fields = Object.entries(wire).map(([given, value]) => {
+    const name = ownName(given);
+    if (name === 'settings') return [name, withChange(fromWire(value))];
+    if (name === 'rate') return [name, fromWire(value)];
+    return [name, name !== given && isTime(name) ? Math.round(value * SECOND) : value];
+  });
+  return Object.fromEntries(fields);
+}
+
+/** Its times come last, where the shell prints them. */
+function entryOf<Entry>(wire: unknown): Entry {
+  const rank = ([name]: [string, unknown]): number => Number(ownName(name) !== name);
+  return fromWire(Object.fromEntries(Object.entries(wire as object).sort((a, b) => rank(a) - rank(b))));
 }
 
 export function decodeStats(result: Buffer): Record<string, QueueStats> {
-  const queues = Object.entries(parseJson<Record<string, WireStats>>(result));
-  return Object.fromEntries(
-    queues.map(([name, { oldest_age, totals, settings, ...counts }]) => [
-      name,
-      {
-        ...counts,
-        oldestAgeMs: toWholeMs(oldest_age),
-        totals,
-        ...(settings && { settings: fromWireSettings(settings) }),
-      },
-    ]),
-  );
+  return Object.fromEntries(Object.entries(parseJson<object>(result)).map(([name, stats]) => [name, fromWire(stats)]));
 }
 
 export function decodeSettings(result: Buffer): Settings {
-  return fromWireSettings(parseJson(result));
+  return withChange(fromWire(parseJson(result)));
 }
 
 export function decodeSchedules(codec: Codec, result: Buffer): Schedule[] {
-  const entries = codec.decodeEntries(result) as WithValue<WireSchedule>[];
-  return entries.map(({ time_zone, every, next_at, ttl, ...same }) => {
-    const times = { everyMs: toWholeMs(every), nextAt: toWholeMs(next_at), ttlMs: toWholeMs(ttl) };
-    return withoutAbsent({ ...same, timeZone: time_zone, ...times });
-  });
+  return codec.decodeEntries(result).map(entryOf<Schedule>);
 }
 
 export function decodePage(codec: Codec, result: Buffer): Page {
-  const page = codec.decodePage(result) as { messages: WithValue<WireListed>[]; next: string | null };
-  const messages = page.messages.map(({ pushed_at, due_at, failed_at, ...same }) =>
-    withoutAbsent({
-      ...same,
-      pushedAt: toWholeMs(pushed_at),
-      dueAt: toWholeMs(due_at),
-      failedAt: toWholeMs(failed_at),
-    }),
-  );
-  return { messages, next: page.next ?? undefined };
+  const { messages, next } = codec.decodePage(result) as { messages: object[]; next: string | null };
+  return { messages: messages.map(entryOf<Listed>), next: next ?? undefined };
 }

@@ -1,117 +1,99 @@
-import { MAX_INT32, type ParameterName } from './parameters.js';
+import type { ParameterName } from './parameters.js';
+import { type ListOptionName, listFormOf, PUSH_OPTION_NAMES, PUSH_OPTIONS, TICK_OPTION_NAMES } from './push-options.js';
+import { SETTING_NAMES } from './settings.js';
+import { MAX_INT32 } from './value-types.js';
+import { wireName } from './wire.js';
 
-/** The arguments that can list a value for each message. */
-export type ListName = 'queue' | 'delay' | 'priority' | 'ttl' | 'keys' | 'group';
-
-export interface Action {
+interface Definition<Name = ParameterName> {
   /** What the positional arguments are, unless they are the named ones in `positional`. */
   readonly takes?: 'message' | 'messages' | 'receipts';
-  readonly positional: readonly ParameterName[];
-  readonly byName: readonly ParameterName[];
-  /** Those of `byName` that may be a list, with a value or null for each message. */
-  readonly lists?: readonly ListName[];
+  readonly positional?: readonly Name[];
+  readonly byName?: readonly Name[];
   /** Must be given, if only as null. */
   readonly required?: ParameterName;
   /** Its usual result. An action that has one is run at most once when a session sends it again. */
   readonly usualResult?: string;
+  /** What a server that has it says in `hello`. The oldest actions have none. */
+  readonly feature?: string;
+  /** It has the route `/queues/NAME/ACTION`, which answers with the result alone. One that only `reads` takes GET too. */
+  readonly route?: 'reads' | 'writes';
   /** It concerns a connection, so HTTP does not serve it. */
-  readonly nativeOnly?: boolean;
+  readonly nativeOnly?: true;
 }
 
-const hangUp = { nativeOnly: true };
+const push = { byName: ['queue', ...PUSH_OPTION_NAMES], usualResult: 'null' } as const;
+const onMessage = {
+  positional: ['message'],
+  byName: ['queue', 'key'],
+  usualResult: 'true',
+  feature: 'listing',
+  route: 'writes',
+} as const;
+const hangUp = { nativeOnly: true } as const;
 
 const TABLE = {
-  push: {
-    takes: 'message',
-    byName: ['queue', 'end', 'delay', 'priority', 'ttl', 'key', 'replace', 'group'],
-    usualResult: 'null',
-  },
-  push_many: {
-    takes: 'messages',
-    byName: ['queue', 'end', 'delay', 'priority', 'ttl', 'keys', 'replace', 'group'],
-    lists: ['delay', 'priority', 'ttl', 'keys', 'group'],
-    usualResult: 'null',
-  },
-  push_each: {
-    takes: 'messages',
-    byName: ['queue', 'end', 'delay', 'priority', 'ttl', 'keys', 'replace', 'group'],
-    lists: ['queue', 'delay', 'priority', 'ttl', 'keys', 'group'],
-    usualResult: 'null',
-  },
-  pull: { positional: ['timeout'], byName: ['queue', 'end'] },
-  pull_many: {
-    positional: ['n', 'timeout'],
-    byName: ['queue', 'end'],
-    required: 'n',
-  },
+  push: { ...push, takes: 'message' },
+  push_many: { ...push, takes: 'messages' },
+  push_each: { ...push, takes: 'messages', feature: 'push_each' },
+  pull: { positional: ['timeoutMs'], byName: ['queue', 'end'] },
+  pull_many: { positional: ['n', 'timeoutMs'], byName: ['queue', 'end'], required: 'n' },
   reserve: {
-    positional: ['n', 'timeout'],
-    byName: ['queue', 'lease', 'max_attempts', 'max_bytes', 'slots', 'postpone'],
+    positional: ['n', 'timeoutMs'],
+    byName: ['queue', 'leaseMs', 'maxAttempts', 'maxBytes', 'slots', 'postponeMs'],
   },
-  ack: {
-    takes: 'receipts',
-    byName: ['queue'],
-    usualResult: '[]',
-  },
-  release: {
-    takes: 'receipts',
-    byName: ['queue', 'delay', 'error', 'stack', 'refund', 'dead'],
-    usualResult: '[]',
-  },
-  extend: {
-    takes: 'receipts',
-    byName: ['queue', 'lease'],
-  },
+  ack: { takes: 'receipts', byName: ['queue'], usualResult: '[]' },
+  release: { takes: 'receipts', byName: ['queue', 'delayMs', 'error', 'stack', 'refund', 'dead'], usualResult: '[]' },
+  extend: { takes: 'receipts', byName: ['queue', 'leaseMs'] },
   stats: { byName: ['queue', 'idle'] },
   peek: { positional: ['n'], byName: ['queue'] },
   purge: { byName: ['queue'] },
-  redrive: {
-    positional: ['n'],
-    byName: ['queue'],
-  },
-  configure: {
-    byName: ['queue', 'paused', 'concurrency', 'rate', 'max_length', 'retention'],
-    usualResult: '{}',
-  },
+  redrive: { positional: ['n'], byName: ['queue'] },
+  configure: { byName: ['queue', ...SETTING_NAMES], usualResult: '{}', feature: 'settings', route: 'writes' },
   schedule: {
     takes: 'message',
-    byName: ['queue', 'name', 'cron', 'time_zone', 'every', 'key', 'group', 'priority', 'ttl'],
+    byName: ['queue', 'name', 'cron', 'timeZone', 'everyMs', ...TICK_OPTION_NAMES],
     usualResult: 'null',
+    feature: 'schedules',
+    route: 'writes',
   },
-  schedules: { byName: ['queue'] },
-  unschedule: {
-    positional: ['name'],
-    byName: ['queue'],
-    usualResult: 'true',
-  },
-  list: {
-    byName: ['queue', 'state', 'key', 'limit', 'after'],
-  },
-  remove: {
-    positional: ['message'],
-    byName: ['queue', 'key'],
-    usualResult: 'true',
-  },
-  retry: {
-    positional: ['message'],
-    byName: ['queue', 'key'],
-    usualResult: 'true',
-  },
-  hello: {
-    byName: ['token', 'session', 'heartbeat'],
-  },
+  schedules: { byName: ['queue'], feature: 'schedules', route: 'reads' },
+  unschedule: { positional: ['name'], byName: ['queue'], usualResult: 'true', feature: 'schedules', route: 'writes' },
+  list: { byName: ['queue', 'state', 'key', 'limit', 'after'], feature: 'listing', route: 'reads' },
+  remove: onMessage,
+  retry: onMessage,
+  hello: { byName: ['token', 'session', 'heartbeatMs'] },
   ping: {},
   cancel: { positional: ['id'], required: 'id', nativeOnly: true },
   quit: hangUp,
   exit: hangUp,
   shutdown: hangUp,
-} satisfies Record<string, Partial<Action>>;
+} as const satisfies Record<string, Definition>;
 
 export type ActionName = keyof typeof TABLE;
+/** The actions whose definitions have this field. */
+export type ActionWith<Field extends keyof Definition> = {
+  [Name in ActionName]: Field extends keyof (typeof TABLE)[Name] ? Name : never;
+}[ActionName];
+
+/** `positional` and `byName` have the wire's names. */
+export interface Action extends Definition<string> {
+  readonly positional: readonly string[];
+  readonly byName: readonly string[];
+  /** Those two together, under our own names. */
+  readonly parameters: readonly ParameterName[];
+}
 
 /** Every action, defined once for both listeners, the clients and the OpenAPI document. */
 export const ACTIONS = Object.fromEntries(
-  Object.entries(TABLE).map(([name, action]): [string, Action] => [name, { positional: [], byName: [], ...action }]),
+  Object.entries<Definition>(TABLE).map(([name, { positional = [], byName = [], ...rest }]): [string, Action] => [
+    name,
+    {
+      ...rest,
+      positional: positional.map(wireName),
+      byName: byName.map(wireName),
+      parameters: [...positional, ...byName],
+    },
+  ]),
 ) as Readonly<Record<ActionName, Action>>;
 
 const NAMES = new Map(Object.keys(TABLE).map((name) => [name, name as ActionName]));
@@ -120,14 +102,19 @@ export function actionNamed(name: string): ActionName | undefined {
   return NAMES.get(name);
 }
 
-export function takesList(action: Action, parameter: ParameterName): parameter is ListName {
-  return action.lists?.includes(parameter as ListName) === true;
+/** The arguments that can list a value for each message. */
+export type ListName = ListOptionName | 'queue';
+
+export function takesList(action: ActionName, parameter: ParameterName): parameter is ListName {
+  if (parameter === 'queue') return action === 'push_each';
+  return ACTIONS[action].takes === 'messages' && listFormOf(parameter) !== undefined;
 }
 
-/** On the wire, a list of keys is called `key`. */
-export function wireName(parameter: ParameterName): string {
-  return parameter === 'keys' ? 'key' : parameter;
-}
+/** The options and the actions that an older server may lack, each with its feature. */
+export const NEWER: readonly [name: string, feature: string][] = Object.entries<object>({
+  ...PUSH_OPTIONS,
+  ...TABLE,
+}).flatMap(([name, entry]) => ('feature' in entry ? [[name, entry.feature as string]] : []));
 
 /** The limits that `hello` reports. */
 interface ServerLimits {
@@ -150,26 +137,8 @@ export interface ServerInfo {
   forgotten?: number;
 }
 
-/** The feature of a server whose `push_many` takes lists for `delay`, `priority` and `ttl`. */
-export const PUSH_LISTS = 'push_lists';
-/** The feature of a server that has the action. */
-export const PUSH_EACH = 'push_each';
-/** The features of a server whose pushes take `replace`, and `group`. */
-export const REPLACE = 'replace';
-export const GROUPS = 'groups';
-/** The feature of a server that has `configure`. */
-export const SETTINGS = 'settings';
-/** The feature of a server that has `schedule`, `schedules` and `unschedule`. */
-export const SCHEDULES = 'schedules';
-/** The feature of a server that has `list`, `remove` and `retry`. */
-export const LISTING = 'listing';
-/** The feature of a server whose `reserve` takes it. */
-export const POSTPONE = 'postpone';
-
 /** The most messages in one `push_each`. */
 export const MAX_EACH = 10_000;
-/** The most messages that one `reserve` or `peek` returns. */
-export const MAX_ENTRIES = 10_000;
 /** The most receipts in one request. */
 export const MAX_RECEIPTS = 100_000;
 /** A peer that has been silent for this many heartbeats is taken to be gone. */

@@ -6,17 +6,42 @@ export type ListState = (typeof LIST_STATES)[number];
 export const DEFAULT_PAGE = 50;
 export const MAX_PAGE = 1000;
 
-/** One message in the result of `list`, without its `value`. Times are in seconds since 1970. */
-export interface WireListed {
-  id: string;
-  state: ListState;
-  attempt: number;
-  priority: number;
-  pushed_at: number;
+/** The options of `list`. */
+export interface ListOptions {
+  /** Default `ready`, or with a `key` every state. */
+  state?: ListState;
+  /** Only the messages with this key, its dead letters included. They are always one page. */
   key?: string;
+  /** The most messages in the page: 1 to 1,000, default 50. */
+  limit?: number;
+  /** The `next` of the page before. */
+  after?: string;
+}
+
+/** A message as `list` shows it. Times are in milliseconds since 1970. */
+export interface Listed<T = unknown> {
+  /** The same in every state. `remove` and `retry` take it. */
+  id: string;
+  /** `dead` if it is in `QUEUE.dead`. */
+  state: ListState;
+  /** The message. */
+  value: T;
+  /** How often it has been delivered. */
+  attempt: number;
+  /** Higher goes first; 0 if it was pushed with none. */
+  priority: number;
+  /** When it was first pushed. Retries and moves to the dead queue do not change it. */
+  pushedAt: number;
+  /** The key that it was pushed with. A dead letter shows it, but no longer holds it. */
+  key?: string;
+  /** The group that it was pushed to, if any. */
   group?: string;
-  due_at?: number;
-  failed_at?: number;
+  /** The end of its delay or lease. */
+  dueAt?: number;
+  /** When its last attempt failed. */
+  failedAt?: number;
+  /** Why its last attempt failed. */
   error?: string;
+  /** The stack of that error, if a handler threw one. */
   stack?: string;
 }

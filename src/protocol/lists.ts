@@ -1,28 +1,21 @@
 // Reads the arguments that list a value for each message. A list may hold a million, so nothing is kept on the heap for each.
+import { wrong } from '../base/checks.js';
 import { refusal } from '../base/errors.js';
 import type { ListName } from './actions.js';
 import { BACKSLASH, MINUS, QUOTE, ZERO } from './ascii.js';
 import { type Batch, messageAt, textAt } from './batch.js';
 import { JsonReader, MAX_SCALAR_BYTES, scalarOf } from './json-reader.js';
 import { DEFAULT_QUEUE } from './names.js';
-import { MAX_KEY_LENGTH, PARAMETERS } from './parameters.js';
-import type { Keys } from './per-message.js';
+import { PARAMETERS } from './parameters.js';
+import type { QueueList, Texts } from './per-message.js';
+import { type ListOptionName, PUSH_OPTIONS, type PushOption, type PushOptions } from './push-options.js';
+import type { ValueType } from './value-types.js';
+import { SECOND, wireName } from './wire.js';
 
 /** The lists of a request, with defaults in place of nulls and durations in milliseconds. */
-export interface Lists {
-  keys?: Keys;
-  group?: Keys;
-  delay?: Float64Array;
-  priority?: Float64Array;
-  ttl?: Float64Array;
-  queue?: QueueList;
-}
-
-/** Message `i` is for `names[places[i]]`. No name is there twice. */
-export interface QueueList {
-  readonly names: string[];
-  readonly places: Uint32Array;
-}
+export type Lists = { queue?: QueueList } & {
+  [Name in ListOptionName]?: PushOptions[Name] extends number | undefined ? Float64Array : Texts;
+};
 
 const MAX_LIST_LENGTH = 1_000_000;
 const DOT = 0x2e;
@@ -31,28 +24,22 @@ const LOWER_N = 0x6e;
 /** With no more characters than this, a number's digits make an exact integer. */
 const MAX_EXACT_LENGTH = 15;
 
-const NUMBERS = {
-  delay: { absent: 0, scale: 1000 },
-  priority: { absent: 0, scale: 1 },
-  ttl: { absent: Infinity, scale: 1000 },
-};
-
 export function wrongLength(name: string, count: number): Error {
   return refusal('invalid', `${name} must list one ${name === 'key' ? name : 'entry'} for each of the ${count} values`);
 }
 
 /** Checks an element of a list. Its name is put together only for the error, by checking it again. */
-export function checkElement<T>(
-  check: (name: string, value: unknown) => T,
-  name: string,
-  index: number,
-  value: unknown,
-): T {
+export function checkElement<T>(type: ValueType<T>, name: string, index: number, value: unknown, unitMs?: number): T {
   try {
-    return check(name, value);
+    return type.check(name, value, unitMs);
   } catch {
-    return check(`${name}[${index}]`, value);
+    return type.check(`${name}[${index}]`, value, unitMs);
   }
+}
+
+/** For an option that takes only a list, and has been given something else. */
+export function notAList(name: string, value: unknown): Error {
+  return wrong(name, `a list with one ${name} for each value`, value);
 }
 
 function elementsOf(name: string, json: Buffer, count: number): Batch & { offsets: Uint32Array } {
@@ -82,47 +69,46 @@ function shortNumberAt(bytes: Buffer, start: number, end: number): number {
   return (isNegative ? -digits : digits) / (divisor || 1);
 }
 
-function readNumbers(name: keyof typeof NUMBERS, json: Buffer, count: number): Float64Array {
+function readNumbers(name: string, option: ValueType<number> & PushOption, json: Buffer, count: number): Float64Array {
   const elements = elementsOf(name, json, count);
   const { offsets } = elements;
-  const { absent, scale } = NUMBERS[name];
-  const { check } = PARAMETERS[name];
   const numbers = new Float64Array(count);
   for (let i = 0; i < count; i++) {
-    if (json[offsets[i]] === LOWER_N) numbers[i] = absent;
+    if (json[offsets[i]] === LOWER_N) numbers[i] = option.absent as number;
     else {
       const short = shortNumberAt(json, offsets[i], offsets[i + 1] - 1);
-      numbers[i] =
-        checkElement(check, name, i, Number.isNaN(short) ? scalarOf(name, messageAt(elements, i)) : short) * scale;
+      const given = Number.isNaN(short) ? scalarOf(name, messageAt(elements, i)) : short;
+      numbers[i] = checkElement(option, name, i, given, SECOND);
     }
   }
   return numbers;
 }
 
-/** Whether the JSON is a string whose bytes are a valid key or group as they stand. */
-function isPlainKey(bytes: Buffer, start: number, end: number): boolean {
+/** Whether the JSON is a string whose bytes are a valid text as they stand. */
+function isPlainText(bytes: Buffer, start: number, end: number, maxLength: number): boolean {
   const length = end - start - 2;
-  if (bytes[start] !== QUOTE || length < 1 || length > MAX_KEY_LENGTH) return false;
+  if (bytes[start] !== QUOTE || length < 1 || length > maxLength) return false;
   for (let at = start + 1; at < end; at++) if (bytes[at] === BACKSLASH) return false;
   return true;
 }
 
-/** The keys or groups are written over their JSON, which is never shorter, and their offsets over those of the elements. */
-function readTexts(name: 'key' | 'group', json: Buffer, count: number): Keys {
+/** The texts are written over their JSON, which is never shorter, and their offsets over those of the elements. */
+function readTexts(name: string, { check, schema }: ValueType<string>, json: Buffer, count: number): Texts {
+  const maxLength = schema.maxLength as number;
   const { offsets } = elementsOf(name, json, count);
   let written = 0;
   for (let i = 0; i < count; i++) {
     const start = offsets[i];
     const end = offsets[i + 1] - 1;
     offsets[i] = written;
-    if (isPlainKey(json, start, end)) {
+    if (isPlainText(json, start, end, maxLength)) {
       for (let at = start + 1; at < end - 1; at++) json[written++] = json[at];
     } else if (json[start] !== LOWER_N) {
-      written += json.write(PARAMETERS[name].check(name, scalarOf(name, json.subarray(start, end))), written);
+      written += json.write(check(name, scalarOf(name, json.subarray(start, end))), written);
     }
   }
   offsets[count] = written;
-  return { bytes: json, offsets };
+  return { bytes: json, offsets, isShared: false };
 }
 
 function readQueues(json: Buffer, count: number): QueueList {
@@ -148,8 +134,13 @@ function readQueues(json: Buffer, count: number): QueueList {
 
 /** Reads a JSON array with an element for each of `count` messages into `lists`. The JSON is rewritten in place. */
 export function readList(lists: Lists, name: ListName, json: Buffer, count: number): void {
-  if (name === 'keys') lists.keys = readTexts('key', json, count);
-  else if (name === 'group') lists.group = readTexts(name, json, count);
-  else if (name === 'queue') lists.queue = readQueues(json, count);
-  else lists[name] = readNumbers(name, json, count);
+  if (name === 'queue') {
+    lists.queue = readQueues(json, count);
+    return;
+  }
+  const option: ValueType<unknown> = PUSH_OPTIONS[name];
+  (lists as Record<string, unknown>)[name] =
+    option.schema.type === 'string'
+      ? readTexts(wireName(name), option as ValueType<string>, json, count)
+      : readNumbers(wireName(name), option as ValueType<number>, json, count);
 }

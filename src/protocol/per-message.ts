@@ -1,35 +1,43 @@
 // The options of a push that can differ from message to message. They stay off the heap, like the messages.
 
-/** One value for all the messages of a batch, or one for each. */
-export type OneOrEach = number | Float64Array;
+/** One number for all the messages of a batch, or one for each. */
+export type Numbers = number | Float64Array;
 
-export function valueAt(values: OneOrEach, index: number): number {
-  return typeof values === 'number' ? values : values[index];
+export function numberAt(numbers: Numbers, index: number): number {
+  return typeof numbers === 'number' ? numbers : numbers[index];
 }
 
-/** Key `i` is the UTF-8 text from `bytes[offsets[i]]` up to `bytes[offsets[i + 1]]`. An empty one is no key. */
-export interface Keys {
+/** Text `i` is the UTF-8 from `bytes[offsets[i]]` up to `bytes[offsets[i + 1]]`. An empty one stands for none. */
+export interface Texts {
   readonly bytes: Buffer;
   readonly offsets: ArrayLike<number>;
+  /** There is one text, for all the messages. */
+  readonly isShared: boolean;
 }
 
-export function packKeys(keys: readonly (string | null)[]): Keys {
-  const offsets = [0];
-  for (const key of keys) offsets.push(offsets[offsets.length - 1] + Buffer.byteLength(key ?? ''));
-  return { bytes: Buffer.from(keys.map((key) => key ?? '').join('')), offsets };
+export function sharedText(text: string): Texts {
+  const bytes = Buffer.from(text);
+  return { bytes, offsets: [0, bytes.length], isShared: true };
 }
 
-export function keyAt({ bytes, offsets }: Keys, index: number): string {
-  return bytes.toString('utf8', offsets[index], offsets[index + 1]);
+export function startOf({ offsets, isShared }: Texts, index: number): number {
+  return offsets[isShared ? 0 : index];
 }
 
-/** One group for all the messages of a batch, as UTF-8, or one for each. An empty one is no group. */
-export type Groups = Buffer | Keys;
+export function endOf({ offsets, isShared }: Texts, index: number): number {
+  return offsets[isShared ? 1 : index + 1];
+}
 
-export function groupAt(groups: Groups | undefined, index: number): Buffer | undefined {
-  const name =
-    groups === undefined || Buffer.isBuffer(groups)
-      ? groups
-      : groups.bytes.subarray(groups.offsets[index], groups.offsets[index + 1]);
-  return name?.length ? name : undefined;
+export function hasText(texts: Texts | undefined, index: number): texts is Texts {
+  return texts !== undefined && endOf(texts, index) > startOf(texts, index);
+}
+
+export function stringAt(texts: Texts | undefined, index: number): string | undefined {
+  return hasText(texts, index) ? texts.bytes.toString('utf8', startOf(texts, index), endOf(texts, index)) : undefined;
+}
+
+/** Message `i` is for `names[places[i]]`. No name is there twice. */
+export interface QueueList {
+  readonly names: string[];
+  readonly places: Uint32Array;
 }

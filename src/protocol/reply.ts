@@ -29,31 +29,12 @@ export interface Reply {
 export const DONE: Reply = { status: 'success', result: ['null'] };
 export const TIMED_OUT: Reply = { status: 'error:timeout', result: ['null'], code: 'timeout' };
 
-export function success(result: unknown): Reply {
-  return { status: 'success', result: [JSON.stringify(result)] };
-}
-
-/** The reply for items that each end in a comma: their array, or the only one on its own. */
-export function successOfItems(items: Buffer[], shape: 'array' | 'one'): Reply {
-  const result: Part[] = shape === 'array' ? ['[', ...items, ']'] : [...items];
-  const last = items.at(-1);
-  if (last !== undefined) result[shape === 'array' ? items.length : items.length - 1] = last.subarray(0, -1);
+export function successOfParts(result: readonly Part[]): Reply {
   return { status: 'success', result };
 }
 
-/** Thousands of entries with long names or stacks would otherwise fill a small heap. */
-function offHeapIfLong(text: string): Part {
-  return text.length > 256 ? Buffer.from(text) : text;
-}
-
-/** The parts of a JSON array of objects, each with a message as its `value`, whose bytes are left as they are. */
-export function entriesOf(entries: readonly [fields: object, value: Part][]): Part[] {
-  const parts = entries.flatMap(([fields, value], index) => [
-    offHeapIfLong(`${index > 0 ? ',' : ''}${JSON.stringify(fields).slice(0, -1)},"value":`),
-    value,
-    '}',
-  ]);
-  return ['[', ...parts, ']'];
+export function success(result: unknown): Reply {
+  return successOfParts([JSON.stringify(result)]);
 }
 
 /** The reply for what was thrown. Anything but a refusal is reported as a fault of the server's. */
@@ -71,33 +52,11 @@ export function lineOfReply(reply: Reply): string {
   return `["${reply.status}",${reply.result.join('')}]\r\n`;
 }
 
-/** Messages of a `push_each`, by their places in it, and what was thrown for them. */
-export interface FailedMessages {
-  readonly indexes: readonly number[];
-  readonly error: unknown;
-}
-
 /** One entry in the result of `push_each`: the status and text that these messages would have got alone. */
 export interface WireFailure {
   readonly status: Status;
   readonly error: string;
   readonly indexes: number[];
-}
-
-/** The reply to `push_each`. Messages that failed in the same way share an entry. */
-export function replyOfEach(failed: readonly FailedMessages[]): Reply {
-  if (failed.length === 0) return DONE;
-  const byText = new Map<string, WireFailure>();
-  for (const { indexes, error } of failed) {
-    const { status, result } = failure(error);
-    const text = result.join('');
-    const entry: WireFailure = byText.get(text) ?? { status, error: JSON.parse(text), indexes: [] };
-    byText.set(text, entry);
-    entry.indexes.push(...indexes);
-  }
-  const entries = [...byText.values()];
-  for (const { indexes } of entries) indexes.sort((a, b) => a - b);
-  return { ...success(entries), hasFault: entries.some(({ status }) => status === 'error:unknown') };
 }
 
 const REFUSAL = /^(invalid|too_large|unauthorized|full|busy|unavailable): /;

@@ -1,28 +1,22 @@
 import { isUtf8 } from 'node:buffer';
 import { show } from '../base/checks.js';
 import { hasCode, type QueueError, RequestError, refusal } from '../base/errors.js';
-import {
-  ACTIONS,
-  type ActionName,
-  actionNamed,
-  type ListName,
-  MAX_EACH,
-  MAX_RECEIPTS,
-  takesList,
-  wireName,
-} from './actions.js';
+import { ACTIONS, type ActionName, actionNamed, MAX_EACH, MAX_RECEIPTS, takesList } from './actions.js';
 import { CLOSE_ARRAY, COMMA, CR, LF, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from './ascii.js';
 import { type Batch, batchOfOne, collect, EMPTY_BATCH, eachMessage, messageAt, sizeOf } from './batch.js';
 import { JsonReader, MAX_NAME_BYTES, malformed, scalarOf, withoutLineBreaks } from './json-reader.js';
-import { type Lists, readList } from './lists.js';
+import { type Lists, notAList, readList } from './lists.js';
 import { PARAMETERS, type ParameterName, type ParameterValues } from './parameters.js';
+import { listFormOf } from './push-options.js';
 import { skipSpace } from './scanner.js';
+import { SECOND, wireName } from './wire.js';
 
 /** A request with its arguments checked, ready to run. */
 export interface ParsedRequest {
   readonly action: ActionName;
   readonly messages: Batch;
   readonly receipts: string[];
+  /** Under our own names, and in milliseconds. One that was null is there as undefined. */
   readonly values: ParameterValues;
   /** The arguments that were given as lists, if any were. */
   readonly lists: Lists | undefined;
@@ -131,16 +125,10 @@ export function assign(values: ParameterValues, parameter: ParameterName, value:
   const name = wireName(parameter);
   if (parameter in values) throw refusal('invalid', `${name} is given twice`);
   (values as Record<string, unknown>)[parameter] =
-    value === null ? undefined : PARAMETERS[parameter].check(name, value);
+    value === null ? undefined : PARAMETERS[parameter].check(name, value, SECOND);
 }
 
-function assignList(values: ParameterValues, lists: Lists, parameter: ListName, json: Buffer, count: number): void {
-  readList(lists, parameter, json, count);
-  // This marks it as given.
-  assign(values, parameter, null);
-}
-
-/** Decodes the one argument that is an object. What is kept of a huge one is enough to refuse it. */
+/** Decodes an argument that is an object. What is kept of a huge one is enough to refuse it. */
 function membersOf(argument: string, json: Buffer): object {
   const reader = new JsonReader(json);
   const members: [string, unknown][] = [];
@@ -152,9 +140,9 @@ function membersOf(argument: string, json: Buffer): object {
 }
 
 const PARAMETERS_BY_ACTION = new Map(
-  Object.entries(ACTIONS).map(([action, { positional, byName }]) => [
+  Object.entries(ACTIONS).map(([action, { parameters }]) => [
     action,
-    new Map([...positional, ...byName].map((parameter) => [wireName(parameter), parameter])),
+    new Map(parameters.map((parameter) => [wireName(parameter), parameter])),
   ]),
 );
 
@@ -169,7 +157,7 @@ export function parameterNamed(action: ActionName, name: string): ParameterName 
 export function bind({ action: name, args, kwargs }: Envelope): ParsedRequest {
   const action = actionNamed(name);
   if (action === undefined) throw actionNotFound();
-  const { takes, positional, required } = ACTIONS[action];
+  const { takes, positional, parameters, required } = ACTIONS[action];
   const values: ParameterValues = {};
   let messages = takes === 'message' || takes === 'messages' ? args : EMPTY_BATCH;
   let lists: Lists | undefined;
@@ -180,7 +168,7 @@ export function bind({ action: name, args, kwargs }: Envelope): ParsedRequest {
     if (args.count > positional.length) {
       throw refusal('invalid', `${action} takes at most ${positional.length} positional arguments, not ${args.count}`);
     }
-    for (let i = 0; i < args.count; i++) assign(values, positional[i], scalarOf(positional[i], messageAt(args, i)));
+    for (let i = 0; i < args.count; i++) assign(values, parameters[i], scalarOf(positional[i], messageAt(args, i)));
   }
   for (const [argument, json] of kwargs) {
     if (takes === 'message' && argument === 'value') {
@@ -189,13 +177,17 @@ export function bind({ action: name, args, kwargs }: Envelope): ParsedRequest {
       continue;
     }
     const parameter = parameterNamed(action, argument);
-    if (json[0] === OPEN_ARRAY && takesList(ACTIONS[action], parameter)) {
+    if (json[0] === OPEN_ARRAY && takesList(action, parameter)) {
       lists ??= {};
-      assignList(values, lists, parameter, json, args.count);
-    } else {
-      const decode = json[0] === OPEN_OBJECT && parameter === 'rate' ? membersOf : scalarOf;
-      assign(values, parameter, decode(argument, json));
+      readList(lists, parameter, json, args.count);
+      // This marks it as given.
+      assign(values, parameter, null);
+      continue;
     }
+    const isObject = json[0] === OPEN_OBJECT && PARAMETERS[parameter].schema.type === 'object';
+    const value = isObject ? membersOf(argument, json) : scalarOf(argument, json);
+    if (takes === 'messages' && value !== null && listFormOf(parameter) === 'only') throw notAList(argument, value);
+    assign(values, parameter, value);
   }
   if (takes === 'message' && messages.count !== 1) {
     const advice = action === 'push' ? 'push_many takes any number' : 'its other arguments go by name';

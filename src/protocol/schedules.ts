@@ -1,15 +1,20 @@
+import type { TickOptions } from './push-options.js';
+
 /** The largest message that a schedule can have. */
 export const MAX_SCHEDULED_BYTES = 64 * 1024;
 
-/** One entry in the result of `schedules`, without its `value`. Times are in seconds. */
-export interface WireSchedule {
+/** A schedule as `schedules` shows it. It has either `cron` and `timeZone`, or `everyMs`. */
+export interface Schedule<T = unknown> extends TickOptions {
+  /** Unique within its queue. `unschedule` takes it. */
   name: string;
+  /** Five fields, or six with seconds first. */
   cron?: string;
-  time_zone?: string;
-  every?: number;
-  next_at: number;
-  key?: string;
-  group?: string;
-  priority?: number;
-  ttl?: number;
+  /** The zone in which `cron` is read. */
+  timeZone?: string;
+  /** The time between ticks. */
+  everyMs?: number;
+  /** Its next tick, in milliseconds since 1970. */
+  nextAt: number;
+  /** The message that each tick pushes. */
+  value: T;
 }

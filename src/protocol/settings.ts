@@ -1,4 +1,4 @@
-import { toWholeMs } from './seconds.js';
+import { FLAG, integer, MAX_INT32, namesOf, period, RATE, type TableOf } from './value-types.js';
 
 /** A queue's settings. One that is not set is absent. */
 export interface Settings {
@@ -17,44 +17,22 @@ export interface Settings {
 /** Null clears a setting, as `paused: false` does. Those that are left out stay as they are. */
 export type SettingsChange = { [Name in keyof Settings]?: Settings[Name] | null };
 
-/** The same in a reply, with times in seconds. */
-export interface WireSettings {
-  paused?: boolean;
-  concurrency?: number;
-  rate?: { count: number; per: number };
-  max_length?: number;
-  retention?: number;
-}
+/** Checks, flags, queries, OpenAPI and what the stores keep all follow from this table. */
+export const SETTINGS: TableOf<Settings> = {
+  paused: FLAG,
+  concurrency: integer(1, MAX_INT32),
+  rate: RATE,
+  maxLength: integer(1),
+  retentionMs: period(1),
+};
+
+export const SETTING_NAMES = namesOf(SETTINGS);
 
 /** The most queues that have settings: in a store, or on Redis in a shard. */
 export const MAX_CONFIGURED_QUEUES = 10_000;
 
-export function withChange(settings: Settings, change: SettingsChange): Settings {
-  const given = Object.entries(change).filter(([, value]) => value !== undefined);
-  const all = Object.entries({ ...settings, ...Object.fromEntries(given) });
-  return Object.fromEntries(all.filter(([, value]) => value !== null && value !== false));
-}
-
-export function toWireSettings({ paused, concurrency, rate, maxLength, retentionMs }: Settings): WireSettings {
-  const wire = {
-    paused,
-    concurrency,
-    rate: rate && { count: rate.count, per: rate.perMs / 1000 },
-    max_length: maxLength,
-    retention: retentionMs && retentionMs / 1000,
-  };
-  return Object.fromEntries(Object.entries(wire).filter(([, value]) => value !== undefined));
-}
-
-export function fromWireSettings({ paused, concurrency, rate, max_length, retention }: WireSettings): Settings {
-  return withChange(
-    {},
-    {
-      paused,
-      concurrency,
-      rate: rate && { count: rate.count, perMs: toWholeMs(rate.per) },
-      maxLength: max_length,
-      retentionMs: toWholeMs(retention),
-    },
-  );
+/** The result has only the settings that are set, in the order of the table. */
+export function withChange(settings: Settings, change: SettingsChange = {}): Settings {
+  const all = SETTING_NAMES.map((name) => [name, change[name] === undefined ? settings[name] : change[name]]);
+  return Object.fromEntries(all.filter(([, value]) => (value ?? false) !== false));
 }

@@ -1,4 +1,4 @@
-import type { WireSettings } from './settings.js';
+import type { Settings } from './settings.js';
 
 /** In the order in which the Redis scripts return them. */
 export const TOTALS = ['pushed', 'pulled', 'acked', 'retried', 'dead', 'expired'] as const;
@@ -20,17 +20,23 @@ export type Totals = {
 };
 
 /** One queue in the result of `stats`. */
-export interface WireStats {
+export interface QueueStats {
+  /** Messages that wait only for their turn, those behind the first of a group included. */
   ready: number;
+  /** Messages that wait for a delay, for a retry, or for the lease of the one that they replace. */
   delayed: number;
+  /** Messages that have been reserved and not yet acknowledged or released. */
   leased: number;
+  /** Calls waiting for a message. */
   waiting: number;
+  /** Of the ready, delayed and leased messages together. */
   bytes: number;
-  /** In seconds; 0 when nothing is ready. */
-  oldest_age: number;
+  /** Of the oldest ready message; 0 if there is none. */
+  oldestAgeMs: number;
+  /** What has happened to its messages so far. The totals of an empty queue may be forgotten. */
   totals: Totals;
   /** Only for a queue that has some. */
-  settings?: WireSettings;
+  settings?: Settings;
 }
 
 /** The most queues that one `stats` lists. */
@@ -40,6 +46,6 @@ export function noTotals(): Totals {
   return { pushed: 0, pulled: 0, acked: 0, retried: 0, dead: 0, expired: 0 };
 }
 
-export function noStats(): WireStats {
-  return { ready: 0, delayed: 0, leased: 0, waiting: 0, bytes: 0, oldest_age: 0, totals: noTotals() };
+export function noStats(): QueueStats {
+  return { ready: 0, delayed: 0, leased: 0, waiting: 0, bytes: 0, oldestAgeMs: 0, totals: noTotals() };
 }

@@ -4,14 +4,15 @@ import { refusal } from '../base/errors.js';
 import { onNextTick } from '../base/event-loop.js';
 import { ignore } from '../base/maybe-promise.js';
 import { formatSize } from '../base/units.js';
-import { Caller } from '../broker/caller.js';
 import { MISSED_HEARTBEATS } from '../protocol/actions.js';
 import { sizeOf } from '../protocol/batch.js';
 import { Framer, OVERLONG } from '../protocol/framer.js';
 import { failure, type Reply, STOPPING, success, TIMED_OUT } from '../protocol/reply.js';
 import { bind, idOfRefusedLine, type ParsedRequest, readLine } from '../protocol/request.js';
+import { serverInfoOf } from './actions.js';
 import { pollAfterLateReply } from './busy-poll.js';
 import { ReplyBuffer } from './reply-buffer.js';
+import { Responder } from './responder.js';
 import { FREE_INPUT_BYTES, type Service, TOO_MUCH_INPUT } from './service.js';
 
 /** Past any of these, the connection is not read until it has caught up. */
@@ -36,7 +37,7 @@ let connectionsMade = 0;
 export class NativeConnection {
   readonly #stream: Duplex;
   readonly #service: Service;
-  readonly #caller: Caller;
+  readonly #responder: Responder;
   readonly #framer: Framer;
   readonly #replies: ReplyBuffer;
   readonly #onTrusted: () => void;
@@ -62,8 +63,8 @@ export class NativeConnection {
     this.#stream = stream;
     this.#service = service;
     this.#onTrusted = onTrusted;
-    this.#caller = new Caller(service.broker);
-    this.#replies = new ReplyBuffer(stream, service.broker.replies);
+    this.#responder = new Responder(service.broker);
+    this.#replies = new ReplyBuffer(stream, service.broker.lines.replies);
     this.#framer = new Framer(MAX_LINE_BEFORE_TOKEN);
     if (service.token === undefined) this.#trust();
     else this.#triesLeft = MAX_REQUESTS_BEFORE_TOKEN;
@@ -79,7 +80,7 @@ export class NativeConnection {
       if (this.#state !== 'open') return;
       this.#state = 'ending';
       this.#framer.feed(NEWLINE);
-      this.#caller.endInput();
+      this.#responder.endInput();
       this.#pump();
     });
     stream.on('drain', () => {
@@ -94,7 +95,7 @@ export class NativeConnection {
   /** Answers what is under way, and closes. Waits get no answer: their time has not run out. */
   shutDown(): void {
     this.#isShuttingDown = true;
-    this.#caller.close(false);
+    this.#responder.close();
     this.#stopRunning();
     this.#pumpSoon();
   }
@@ -120,7 +121,7 @@ export class NativeConnection {
     const isDone = this.#state === 'closing' || (this.#state === 'ending' && exhausted);
     if (isDone && this.#unanswered === 0) this.#hangUp();
     // Reading goes on while a request waits, or the peer's going would not be noticed.
-    const mostUnread = this.#blocked && this.#caller.waits > 0 ? MAX_UNREAD_BYTES * 8 : MAX_UNREAD_BYTES;
+    const mostUnread = this.#blocked && this.#responder.waits > 0 ? MAX_UNREAD_BYTES * 8 : MAX_UNREAD_BYTES;
     if (this.#state === 'open' && this.#framer.queuedBytes > mostUnread) this.#stream.pause();
     else if (this.#stream.isPaused()) this.#stream.resume();
   }
@@ -129,9 +130,9 @@ export class NativeConnection {
     return (
       (this.#state === 'open' || this.#state === 'ending') &&
       !this.#blocked &&
-      this.#caller.hold === undefined &&
+      this.#responder.hold === undefined &&
       this.#stream.writableLength < MAX_UNSENT_BYTES &&
-      this.#unanswered - this.#caller.waits < MAX_RUNNING &&
+      this.#unanswered - this.#responder.waits < MAX_RUNNING &&
       this.#unansweredBytes < MAX_RUNNING_BYTES
     );
   }
@@ -176,7 +177,7 @@ export class NativeConnection {
       this.#unanswered++;
       this.#unansweredBytes += bytes;
       this.#blocked = id === undefined;
-      this.#caller.run(request, id, (reply) => {
+      this.#responder.run(request, id, (reply) => {
         this.#unanswered--;
         this.#unansweredBytes -= bytes;
         if (id === undefined) this.#blocked = false;
@@ -186,21 +187,23 @@ export class NativeConnection {
     }
   }
 
-  #hello({ values: { token, session, heartbeat } }: ParsedRequest): Reply {
+  #hello({ values: { token, session, heartbeatMs } }: ParsedRequest): Reply {
     if (this.#triesLeft !== undefined) {
       if (!this.#service.token?.matches(token)) {
         throw refusal('unauthorized', token === undefined ? NEEDS_TOKEN : 'the token is wrong');
       }
       this.#trust();
     }
-    const resumption = session === undefined ? {} : this.#caller.resume(session, () => this.#destroy());
+    const { broker, sessions } = this.#service;
+    const resumption =
+      session === undefined ? {} : sessions && this.#responder.resume(sessions, session, () => this.#destroy());
     this.#hasSession ||= session !== undefined;
-    if (heartbeat !== undefined) {
+    if (heartbeatMs !== undefined) {
       clearInterval(this.#heartbeat);
-      const periodMs = Math.min(Math.max(heartbeat * 1000, 10), 3_600_000);
+      const periodMs = Math.min(Math.max(heartbeatMs, 10), 3_600_000);
       this.#heartbeat = setInterval(() => this.#beat(), periodMs).unref();
     }
-    return success({ ...this.#service.broker.serverInfo(), ...resumption });
+    return success({ ...serverInfoOf(broker), ...resumption });
   }
 
   #trust(): void {
@@ -245,7 +248,7 @@ export class NativeConnection {
   #stopRunning(): void {
     if (this.#state === 'closed') return;
     this.#state = 'closing';
-    this.#caller.endInput();
+    this.#responder.endInput();
   }
 
   #hangUp(): void {
@@ -265,7 +268,7 @@ export class NativeConnection {
     this.#state = 'closed';
     clearInterval(this.#heartbeat);
     this.#stream.destroy();
-    this.#caller.close(this.#saidGoodbye);
+    this.#responder.close(this.#saidGoodbye);
     this.#holdInput(0);
     this.#replies.recount();
   }

@@ -5,6 +5,7 @@ import { Budget } from '../store/budget.js';
 import { MemoryStore } from '../store/memory/memory-store.js';
 import type { Store } from '../store/store.js';
 import type { Token } from './access.js';
+import type { Sessions } from './sessions.js';
 import type { StoreSettings } from './store-options.js';
 
 /** Unfinished requests up to this size are not counted. */
@@ -35,6 +36,8 @@ export interface Service {
   readonly logsRequests: boolean;
   readonly token: Token | undefined;
   readonly input: InputAllowance;
+  /** Only a server that listens has them. A connection within the process is never lost. */
+  readonly sessions?: Sessions;
 }
 
 async function openLocalStore(

@@ -8,7 +8,6 @@ import type { Store } from '../store/store.js';
 import { BrowserGuard, isLoopback, Token } from './access.js';
 // A bundled server holds every store, and cron.
 import './embedded.js';
-import { Sessions } from '../broker/sessions.js';
 import { lineOfReply } from '../protocol/reply.js';
 import { HttpProtocol } from './http/http-protocol.js';
 import { Pages } from './http/pages.js';
@@ -18,6 +17,7 @@ import { NativeConnection } from './native.js';
 import { type ServerOptions, type ServerSettings, settingsOf } from './options.js';
 import { readTls, readToken } from './secrets.js';
 import { openService } from './service.js';
+import { Sessions } from './sessions.js';
 import { listenOnSocket } from './unix-socket.js';
 
 /** A running server. */
@@ -52,11 +52,11 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   const token = await readToken(settings);
   const tls = await readTls(settings);
   const { address: host } = await lookup(settings.interface).catch(() => ({ address: settings.interface }));
-  const service = await openService(settings, logger, {
+  const opened = await openService(settings, logger, {
     token: token === undefined ? undefined : new Token(token),
     remoteStore: await openRedis(settings, logger),
   });
-  service.broker.sessions = new Sessions(service.broker.budget);
+  const service = { ...opened, sessions: new Sessions(opened.broker.budget) };
 
   const listeners = new Listeners(settings.maxConnections, logger);
   const pages = new Pages(service.broker, () => listeners.connections);
@@ -78,6 +78,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   const stop = async (): Promise<number> => {
     await listeners.close(CLOSE_GRACE_MS);
     http.close();
+    service.sessions.close();
     return service.broker.close();
   };
 

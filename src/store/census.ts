@@ -1,8 +1,8 @@
-import { noStats, type WireStats } from '../protocol/stats.js';
+import { noStats, type QueueStats } from '../protocol/stats.js';
 
 export const STATES = ['ready', 'delayed', 'leased'] as const;
 
-type Counts = Pick<WireStats, (typeof STATES)[number] | 'oldest_age'>;
+type Counts = Pick<QueueStats, (typeof STATES)[number] | 'oldestAgeMs'>;
 
 function depthOf({ ready, delayed, leased }: Counts): number {
   return ready + delayed + leased;
@@ -14,18 +14,17 @@ export class Census {
   /** Those with messages or waiters. */
   queues = 0;
   waiting = 0;
-  /** In seconds. */
-  oldestAge = 0;
+  oldestAgeMs = 0;
   /** A queue must be deeper than this to be among the deepest. */
   cutoff = -1;
   pausedQueues = 0;
   #paused: string[] = [];
-  #candidates: [name: string, stats: WireStats][] = [];
+  #candidates: [name: string, stats: QueueStats][] = [];
 
   constructor(private readonly kept: number) {}
 
   /** Deepest first. */
-  get deepest(): [name: string, stats: WireStats][] {
+  get deepest(): [name: string, stats: QueueStats][] {
     this.#trim();
     return this.#candidates;
   }
@@ -40,7 +39,7 @@ export class Census {
     if (this.#paused.push(name) >= this.kept * 2) this.#paused = this.paused;
   }
 
-  add(name: string, stats: WireStats): void {
+  add(name: string, stats: QueueStats): void {
     this.addSums(1, stats);
     this.rank(name, stats);
   }
@@ -48,10 +47,10 @@ export class Census {
   addSums(queues: number, counts: Counts): void {
     this.queues += queues;
     for (const state of STATES) this.messages[state] += counts[state];
-    this.oldestAge = Math.max(this.oldestAge, counts.oldest_age);
+    this.oldestAgeMs = Math.max(this.oldestAgeMs, counts.oldestAgeMs);
   }
 
-  rank(name: string, stats: WireStats): void {
+  rank(name: string, stats: QueueStats): void {
     if (depthOf(stats) > this.cutoff && this.#candidates.push([name, stats]) >= this.kept * 2) this.#trim();
   }
 

@@ -1,5 +1,5 @@
 import { refusal } from '../base/errors.js';
-import type { ListState } from '../protocol/listing.js';
+import type { Listed, ListState } from '../protocol/listing.js';
 
 /** Names a message of a queue or of its dead queue. */
 export type Target = { readonly key: string } | { readonly id: number };
@@ -16,26 +16,11 @@ export interface ListParams {
   readonly after: string | undefined;
 }
 
-/** Times are in milliseconds since 1970. */
-export interface Listed {
-  readonly id: number;
-  readonly state: ListState;
-  /** Its JSON, with no comma. */
-  readonly value: Buffer;
-  readonly attempt: number;
-  readonly priority: number;
-  readonly pushedAt: number;
-  readonly key?: string;
-  readonly group?: string;
-  /** The end of its delay or lease. */
-  readonly dueAt?: number;
-  readonly failedAt?: number;
-  readonly error?: string;
-  readonly stack?: string;
-}
+/** Its value is its JSON, with no comma. */
+export type StoredMessage = Omit<Listed<Buffer>, 'id'> & { readonly id: number };
 
 export interface Page {
-  readonly messages: Listed[];
+  readonly messages: StoredMessage[];
   /** Undefined if no message follows. It is safe in a URL and in a shell, and at most 200 characters. */
   readonly next: string | undefined;
 }

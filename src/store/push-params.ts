@@ -1,38 +1,106 @@
-// Which messages of a push can share a run.
-import { type Groups, type Keys, valueAt } from '../protocol/per-message.js';
-import type { PushParams } from './store.js';
+// The options of a push as a store gets them. What is here goes by the form of a value, and so serves any option.
+import type { Batch } from '../protocol/batch.js';
+import { hasText, type Numbers, sharedText, type Texts } from '../protocol/per-message.js';
+import {
+  type ListOptionName,
+  listFormOf,
+  PUSH_OPTION_NAMES,
+  PUSH_OPTIONS,
+  type PushOption,
+  type PushOptionName,
+  type PushOptions,
+} from '../protocol/push-options.js';
 
-export function hasKey(keys: Keys | undefined, index: number): keys is Keys {
-  return keys !== undefined && keys.offsets[index + 1] > keys.offsets[index];
+type Each<Value> = Value extends number ? Numbers : Texts | undefined;
+
+export type PushParams = {
+  readonly [Name in PushOptionName]: Name extends ListOptionName
+    ? Each<Required<PushOptions>[Name]>
+    : Required<PushOptions>[Name];
+};
+
+export type PushLists = Partial<Pick<PushParams, ListOptionName>>;
+
+const ABSENT = Object.fromEntries(PUSH_OPTION_NAMES.map((name) => [name, (PUSH_OPTIONS[name] as PushOption).absent]));
+
+/** Fields that are no options of a push are passed over. */
+export function pushParamsOf(options: PushOptions, lists?: PushLists): PushParams {
+  const params = { ...ABSENT };
+  for (const name in options) {
+    const value = options[name as PushOptionName];
+    if (value !== undefined && name in ABSENT)
+      params[name] = typeof value === 'string' && listFormOf(name) ? sharedText(value) : value;
+  }
+  for (const name in lists) if (name in ABSENT) params[name] = lists[name as ListOptionName];
+  return params as PushParams;
 }
 
-export function hasGroup(groups: Groups | undefined, index: number): groups is Groups {
-  return groups !== undefined && (Buffer.isBuffer(groups) ? groups.length > 0 : hasKey(groups, index));
+/** The same params, with each list of numbers and each `Texts` replaced. */
+export function mapLists(
+  params: PushParams,
+  mapNumbers: (numbers: Float64Array) => Numbers,
+  mapTexts: (texts: Texts, name: string) => Texts | undefined,
+): PushParams {
+  const mapped: Record<string, unknown> = { ...params };
+  for (const name in mapped) {
+    const value = mapped[name];
+    if (value instanceof Float64Array) mapped[name] = mapNumbers(value);
+    else if (typeof value === 'object') mapped[name] = mapTexts(value as Texts, name);
+  }
+  return mapped as PushParams;
 }
 
-/** Whether a message has a key or a group. Such a message is a run by itself. */
-export function hasName({ keys, groups }: PushParams, index: number): boolean {
-  return hasKey(keys, index) || hasGroup(groups, index);
+function copyOf({ bytes, offsets }: Batch | Texts, count: number): Omit<Batch, 'count'> {
+  return {
+    bytes: Buffer.from(bytes.subarray(offsets[0], offsets[count])),
+    offsets: Uint32Array.from({ length: count + 1 }, (_, i) => offsets[i] - offsets[0]),
+  };
 }
 
-/** Whether `other` can join the run of `one`, which has no key or group. */
-export function areAlike(params: PushParams, one: number, other: number): boolean {
-  const { priority, delayMs, ttlMs } = params;
-  return (
-    !hasName(params, other) &&
-    valueAt(priority, one) === valueAt(priority, other) &&
-    valueAt(delayMs, one) === valueAt(delayMs, other) &&
-    valueAt(ttlMs, one) === valueAt(ttlMs, other)
-  );
+/** For a push that has to wait, since a request's buffers are used again once the call returns. */
+export function copyOfPush(messages: Batch, params: PushParams): [Batch, PushParams] {
+  const { count } = messages;
+  const copyTexts = (texts: Texts): Texts => ({
+    ...copyOf(texts, texts.isShared ? 1 : count),
+    isShared: texts.isShared,
+  });
+  return [{ ...copyOf(messages, count), count }, mapLists(params, (numbers) => numbers.slice(), copyTexts)];
 }
 
-/** False if all the messages are sure to be alike. */
-export function mayDiffer({ priority, delayMs, ttlMs, keys, groups }: PushParams): boolean {
-  return (
-    keys !== undefined ||
-    groups !== undefined ||
-    typeof priority !== 'number' ||
-    typeof delayMs !== 'number' ||
-    typeof ttlMs !== 'number'
-  );
+/** Says which messages of a push can share a run: neighbours with the same numbers, and no text such as a key. */
+export class Differences {
+  readonly #numbers: Float64Array[] = [];
+  readonly #texts: Texts[] = [];
+
+  constructor(params: PushParams) {
+    for (const name in params) {
+      const value = params[name as PushOptionName];
+      if (typeof value !== 'object') continue;
+      if (value instanceof Float64Array) this.#numbers.push(value);
+      else this.#texts.push(value);
+    }
+  }
+
+  /** Whether all the messages are sure to be alike. */
+  get areNone(): boolean {
+    return this.#numbers.length + this.#texts.length === 0;
+  }
+
+  hasText(index: number): boolean {
+    for (const texts of this.#texts) if (hasText(texts, index)) return true;
+    return false;
+  }
+
+  /** Where the messages that are like the one at `from` end. That is `limit` at most. */
+  endOfAlike(from: number, limit: number): number {
+    if (this.areNone) return limit;
+    let to = from + 1;
+    if (!this.hasText(from)) while (to < limit && !this.hasText(to) && this.#haveSameNumbers(from, to)) to++;
+    return to;
+  }
+
+  #haveSameNumbers(one: number, other: number): boolean {
+    for (const numbers of this.#numbers) if (numbers[one] !== numbers[other]) return false;
+    return true;
+  }
 }

@@ -1,21 +1,10 @@
 import { refusal } from '../base/errors.js';
 import type { MaybePromise } from '../base/maybe-promise.js';
+import type { Schedule as ShownSchedule } from '../protocol/schedules.js';
 
-/** A message that is pushed again and again. It has either `cron` and `timeZone`, or `everyMs`. */
-export interface Schedule {
+/** Its value is the message's JSON, and its times are whole milliseconds. */
+export interface Schedule extends Readonly<ShownSchedule<string>> {
   readonly queue: string;
-  readonly name: string;
-  readonly cron?: string;
-  readonly timeZone?: string;
-  readonly everyMs?: number;
-  /** The message's JSON. */
-  readonly value: string;
-  readonly key?: string;
-  readonly group?: string;
-  readonly priority?: number;
-  readonly ttlMs?: number;
-  /** In whole milliseconds since 1970. */
-  readonly nextAt: number;
 }
 
 export interface DueSchedules {

@@ -2,25 +2,12 @@ import type { End } from '../base/ends.js';
 import { refusal } from '../base/errors.js';
 import type { MaybePromise } from '../base/maybe-promise.js';
 import type { Batch } from '../protocol/batch.js';
-import type { Groups, Keys, OneOrEach } from '../protocol/per-message.js';
-import type { FailedMessages } from '../protocol/reply.js';
 import type { Settings, SettingsChange } from '../protocol/settings.js';
-import type { Totals, WireStats } from '../protocol/stats.js';
+import type { QueueStats, Totals } from '../protocol/stats.js';
 import type { Census } from './census.js';
 import type { ListParams, Page, Target } from './listing.js';
+import type { PushParams } from './push-params.js';
 import type { ScheduleStore } from './schedules.js';
-
-export interface PushParams {
-  readonly end: End;
-  readonly priority: OneOrEach;
-  readonly delayMs: OneOrEach;
-  /** `Infinity` for none. */
-  readonly ttlMs: OneOrEach;
-  readonly keys: Keys | undefined;
-  /** A message whose key is in use takes the place of the one that has it, or becomes its successor. */
-  readonly replace?: boolean;
-  readonly groups?: Groups;
-}
 
 /** How much to take, and from where. */
 export interface TakeParams {
@@ -55,8 +42,35 @@ export interface ReleaseParams {
   readonly outcome: 'retry' | 'refund' | 'dead';
 }
 
-/** Messages taken out of a queue but not yet given to anyone. Exactly one method must be called. */
-export interface Claim {
+/** Messages of a `pushEach`, by their places in it, and what was thrown for them. */
+export interface FailedMessages {
+  readonly indexes: readonly number[];
+  readonly error: unknown;
+}
+
+interface Entry {
+  readonly id: number;
+  /** How often it has been delivered. */
+  readonly attempt: number;
+  /** The message, with no comma. */
+  readonly value: Buffer;
+}
+
+export interface Leased extends Entry {
+  /** Letters, digits and dots. */
+  readonly receipt: string;
+}
+
+export interface Peeked extends Entry {
+  /** UTF-8, since thousands of long errors as strings would fill a small heap. */
+  readonly error: Buffer | undefined;
+}
+
+/**
+ * Messages taken out of a queue but not yet given to anyone. Exactly one method must be called.
+ * That of a pull delivers buffers of whole messages, with a comma after each.
+ */
+export interface Claim<T = Buffer> {
   readonly count: number;
   readonly bytes: number;
   /** The next message did not fit, may not be leased this way, or is kept from it by a limit while some are in hand. */
@@ -68,15 +82,15 @@ export interface Claim {
   /** Why a `reserve` got nothing, if the store lacks room for its failure. While it `isBarred`, leases that end may make some. */
   readonly shortage?: Error;
   /**
-   * Makes the taking final, and yields JSON items that each end in a comma. They are valid until the event loop turns.
-   * If a pull's queue has been paused since, its messages go back and there are no items.
+   * Makes the taking final. The bytes are valid until the event loop turns, and must not be changed.
+   * If a pull's queue has been paused since, its messages go back and it delivers nothing.
    */
-  deliver(): MaybePromise<Buffer[]>;
+  deliver(): MaybePromise<T[]>;
   /** Puts the messages back where they were. */
   restore(): void;
 }
 
-export const NO_CLAIM: Claim = { count: 0, bytes: 0, capped: false, deliver: () => [], restore() {} };
+export const NO_CLAIM: Claim<never> = { count: 0, bytes: 0, capped: false, deliver: () => [], restore() {} };
 
 /** What a store knows of the broker above it. */
 export interface StoreHost {
@@ -108,7 +122,10 @@ export interface Store extends ScheduleStore {
   readonly diskBytes: number;
 
   attach(host: StoreHost): void;
-  /** The batch and its params are valid only during the call. A push that throws at once has stored nothing. */
+  /**
+   * The batch and its params are valid only during the call, so a store copies what it needs later. It may overwrite
+   * the commas of the batch, and nothing else. A push that throws at once has stored and overwritten nothing.
+   */
   push(queue: string, messages: Batch, params: PushParams): MaybePromise<void>;
   /** For a store that finds out only later that a queue is full: stores those that would fit if pushed one by one. */
   pushEach?(queue: string, messages: Batch, params: PushParams): Promise<FailedMessages | undefined>;
@@ -118,13 +135,13 @@ export interface Store extends ScheduleStore {
    * That claim is capped if a push has been refused for lack of the room that it takes up.
    */
   take(queue: string, params: TakeParams, gathered?: Claim): MaybePromise<Claim>;
-  reserve(queue: string, params: TakeParams, lease: LeaseParams): MaybePromise<Claim>;
+  reserve(queue: string, params: TakeParams, lease: LeaseParams): MaybePromise<Claim<Leased>>;
   /** This and the next two return the receipts that were stale. */
   ack(receipts: string[]): MaybePromise<string[]>;
   release(receipts: string[], params: ReleaseParams): MaybePromise<string[]>;
   extend(receipts: string[], leaseMs: number): MaybePromise<string[]>;
-  /** JSON items that each end in a comma. */
-  peek(queue: string, params: TakeParams): MaybePromise<Buffer[]>;
+  /** Errors count towards the bytes. */
+  peek(queue: string, params: TakeParams): MaybePromise<Peeked[]>;
   purge(queue: string): MaybePromise<number>;
   redrive(queue: string, count: number): MaybePromise<number>;
   /** Returns all the settings. With no change, it only reads. */
@@ -135,7 +152,7 @@ export interface Store extends ScheduleStore {
   /** Makes a delayed message ready, or sends a dead letter back. A key names the first of those that it has. */
   retry(queue: string, target: Target): MaybePromise<boolean>;
   /** Also lists empty queues that have settings or schedules. */
-  stats(query: StatsQuery): MaybePromise<Map<string, WireStats>>;
+  stats(query: StatsQuery): MaybePromise<Map<string, QueueStats>>;
   /** Sums over all queues, however many, worked out in steps that hold nobody up. */
   census(deepest: number): Promise<Census>;
   /** Returns how many messages are lost by closing. */
@@ -150,26 +167,4 @@ export function queueIsFull(maxLength: number): Error {
     'full',
     `the queue would pass its max length of ${maxLength}; pull messages or configure a larger one`,
   );
-}
-
-/** For a push that has to wait, since a request's buffers are used again once the call returns. */
-export function copyOfPush({ bytes, offsets, count }: Batch, params: PushParams): [Batch, PushParams] {
-  const cut = (source: Buffer, bounds: ArrayLike<number>): Keys => ({
-    bytes: Buffer.from(source.subarray(bounds[0], bounds[count])),
-    offsets: Uint32Array.from({ length: count + 1 }, (_, i) => bounds[i] - bounds[0]),
-  });
-  const own = (values: OneOrEach): OneOrEach => (typeof values === 'number' ? values : values.slice());
-  const { end, priority, delayMs, ttlMs, keys, replace, groups } = params;
-  return [
-    { ...cut(bytes, offsets), count },
-    {
-      end,
-      priority: own(priority),
-      delayMs: own(delayMs),
-      ttlMs: own(ttlMs),
-      keys: keys && cut(keys.bytes, keys.offsets),
-      replace,
-      groups: groups && (Buffer.isBuffer(groups) ? Buffer.from(groups) : cut(groups.bytes, groups.offsets)),
-    },
-  ];
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { bind, readLine } from '../../dist/protocol/request.js';
+import { perform } from '../../dist/server/actions.js';
 import { settingsOf } from '../../dist/server/options.js';
 import { openService } from '../../dist/server/service.js';
 import { closedAfter, connect, recordingLogger, stoppedAfter, tempDirectory } from '../support/fixtures.js';
@@ -24,14 +25,14 @@ async function openBroker(options = {}) {
   let closed;
   const { close } = closedAfter({ close: () => (closed ??= broker.close()) });
   const ask = async (...request) => {
-    const { status, result } = await broker.perform(bind(readLine(Buffer.from(JSON.stringify(request)))));
+    const { status, result } = await perform(broker, bind(readLine(Buffer.from(JSON.stringify(request)))));
     expect(status, result.join('')).toBe('success');
     return JSON.parse(result.join(''));
   };
   const nextTimes = async (queue) => (await ask('schedules', [], { queue })).map(({ next_at }) => next_at * 1000);
   const setClock = (time) => {
     vi.setSystemTime(time);
-    broker.schedulesChanged();
+    broker.scheduler.wake();
   };
   const untilTicked = (queue) => until(async () => (await nextTimes(queue)).every((time) => time > Date.now()));
   const ready = async (queue = 'default') => (await ask('stats', [], { queue }))[queue].ready;

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Broker } from '../../dist/broker/broker.js';
-import { Caller } from '../../dist/broker/caller.js';
+import { Responder } from '../../dist/server/responder.js';
 import { Budget } from '../../dist/store/budget.js';
 import { mutatedBytes } from '../support/arbitraries.js';
 import { outcome } from '../support/fixtures.js';
@@ -174,9 +174,13 @@ test.each(['front', 'back'])(
 test('a wait that holds messages when the disk fails ends, and they are not lost', async () => {
   const disk = new SimulatedDisk(seeded(1));
   const store = await opened(disk);
-  const caller = new Caller(new Broker(store, new Budget(1e9), { order: 'fifo', maxMessage: 1e6, maxRequest: 1e6 }));
+  const responder = new Responder(
+    new Broker(store, new Budget(1e9), { order: 'fifo', maxMessage: 1e6, maxRequest: 1e6 }),
+  );
   await push(store, 'q', ['a']);
-  const reply = new Promise((resolve) => caller.run({ action: 'pull_many', values: { queue: 'q', n: 3 } }, 1, resolve));
+  const reply = new Promise((resolve) =>
+    responder.run({ action: 'pull_many', values: { queue: 'q', n: 3 } }, 1, resolve),
+  );
   vi.spyOn(disk, 'write').mockRejectedValueOnce(new Error('EIO'));
   await outcome(push(store, 'other', [1]));
   await until(async () => (await outcome(push(store, 'q', ['b']))) === undefined);

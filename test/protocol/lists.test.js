@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { keyAt } from '../../dist/protocol/per-message.js';
+import { stringAt } from '../../dist/protocol/per-message.js';
 import { bind, readLine } from '../../dist/protocol/request.js';
 
 function listsOf(count, kwargs, action = 'push_many') {
@@ -16,15 +16,15 @@ test('keys are read the same however they are escaped and spaced', () => {
   );
   const property = fc.property(fc.array(fc.tuple(fc.oneof(key, fc.constant('plain')), fc.boolean())), (entries) => {
     const texts = entries.map(([text, escapes]) => (escapes && text !== null ? escaped(text) : JSON.stringify(text)));
-    const { keys } = listsOf(entries.length, `"key":[ ${texts.join(' , ')} ]`);
-    expect(entries.map((_, i) => keyAt(keys, i))).toEqual(entries.map(([text]) => text ?? ''));
+    const { key: keys } = listsOf(entries.length, `"key":[ ${texts.join(' , ')} ]`);
+    expect(entries.map((_, i) => stringAt(keys, i))).toEqual(entries.map(([text]) => text ?? undefined));
   });
   fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
 test('a key in a list is 1 to 256 whole characters', () => {
   for (const good of ['k', 'é', '😀'].map((character) => character.repeat(256)))
-    expect(keyAt(listsOf(1, `"key":["${good}"]`).keys, 0)).toBe(good);
+    expect(stringAt(listsOf(1, `"key":["${good}"]`).key, 0)).toBe(good);
   for (const bad of ['""', `"${'k'.repeat(257)}"`, `"${'é'.repeat(257)}"`, '"\\ud800"', '1', 'NaN', '[]', 'true'])
     expect(() => listsOf(1, `"key":[${bad}]`)).toThrow('invalid: key must be a string of 1 to 256 characters');
 });
@@ -39,12 +39,12 @@ test('a number in a list is the number that it would be alone', () => {
     (rows) => {
       const [delay, priority] = [0, 1].map((column) => JSON.stringify(rows.map((row) => row[column])));
       const lists = listsOf(rows.length, `"delay":${delay},"priority":${priority}`);
-      expect([...lists.delay]).toEqual(rows.map(([each]) => (each ?? 0) * 1000));
+      expect([...lists.delayMs]).toEqual(rows.map(([each]) => (each ?? 0) * 1000));
       expect([...lists.priority]).toEqual(rows.map(([, each]) => each ?? 0));
     },
   );
   fc.assert(property, { seed: 2, numRuns: 500 });
-  expect([...listsOf(2, '"ttl":[null,1.5e1]').ttl]).toEqual([Infinity, 15_000]);
+  expect([...listsOf(2, '"ttl":[null,1.5e1]').ttlMs]).toEqual([Infinity, 15_000]);
 });
 
 test.each([

@@ -9,6 +9,7 @@ import { Framer, OVERLONG } from '../../dist/protocol/framer.js';
 import { readMessage } from '../../dist/protocol/json-reader.js';
 import { PARAMETERS } from '../../dist/protocol/parameters.js';
 import { bind, readBody, readLine } from '../../dist/protocol/request.js';
+import { wireName } from '../../dist/protocol/wire.js';
 import { chunksOf, mutated } from '../support/arbitraries.js';
 
 const json = fc.jsonValue({ stringUnit: 'binary' }).map((value) => JSON.stringify(value));
@@ -91,7 +92,7 @@ test('a line past the limit is reported once and never held', () => {
 
 test('a request, however mangled, is bound or refused with one of our errors', () => {
   const kwargs = fc.dictionary(
-    fc.constantFrom(...Object.keys(PARAMETERS), 'value', '__proto__'),
+    fc.constantFrom(...Object.keys(PARAMETERS).map(wireName), 'value', '__proto__'),
     fc.jsonValue({ maxDepth: 1 }),
     { maxKeys: 2 },
   );

@@ -1,7 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { ACTIONS, wireName } from '../../dist/protocol/actions.js';
+import { ACTIONS, takesList } from '../../dist/protocol/actions.js';
 import { PARAMETERS } from '../../dist/protocol/parameters.js';
+import { listFormOf } from '../../dist/protocol/push-options.js';
+import { wireName } from '../../dist/protocol/wire.js';
 import { cases, FUZZ_TIMEOUT, mutated } from '../support/arbitraries.js';
 import { brokersOn, STORES } from '../support/brokers.js';
 
@@ -20,7 +22,6 @@ const VALUES = {
   end: of('front', 'back'),
   timeout: of(0, -1, 1e308),
   n: of(0, 1, 3, -1, 2 ** 53, 1e308),
-  keys: text,
   key: text,
   group: text,
   name: text,
@@ -46,12 +47,18 @@ const anything = fc.oneof(
   of(null, '', '\ud800', 'x'.repeat(257), -1, 0, 0.5, 2 ** 31, 2 ** 53, 1e308, [], [[]], {}, { count: 1 }, true),
   fc.jsonValue({ maxDepth: 1 }),
 );
-const valueFor = (parameter) => mostly(VALUES[parameter] ?? BY_TYPE[PARAMETERS[parameter].schema.type], anything);
+const valueFor = (parameter) =>
+  mostly(VALUES[wireName(parameter)] ?? BY_TYPE[PARAMETERS[parameter].schema.type], anything);
 const message = mostly(of(1, 'é', { a: [null] }), of('x'.repeat(200)));
 const receipt = mostly(of('RECEIPT', 'RECEIPT1', '', '0'.repeat(19), '1:h'), anything);
 
 function requestFor(action, size) {
-  const { takes, positional, byName, lists = [] } = ACTIONS[action];
+  const {
+    takes,
+    positional: { length },
+    parameters,
+  } = ACTIONS[action];
+  const [positional, byName] = [parameters.slice(0, length), parameters.slice(length)];
   const sized = (each) => fc.array(each, { minLength: size, maxLength: size });
   const args = {
     message: mostly(fc.tuple(message), sized(message)),
@@ -62,13 +69,15 @@ function requestFor(action, size) {
   const named = (parameter) => {
     const one = valueFor(parameter);
     const list = mostly(sized(fc.option(one)), fc.array(one, { maxLength: 4 }));
-    const value = parameter === 'keys' ? list : lists.includes(parameter) ? fc.oneof(one, list) : one;
+    const value = !takesList(action, parameter) ? one : listFormOf(parameter) === 'only' ? list : fc.oneof(one, list);
     return fc.tuple(fc.constant(wireName(parameter)), value);
   };
-  const stray = of(...Object.keys(PARAMETERS), 'value').chain((name) => fc.tuple(fc.constant(name), anything));
+  const stray = of(...Object.keys(PARAMETERS).map(wireName), 'value').chain((name) =>
+    fc.tuple(fc.constant(name), anything),
+  );
   const members = fc.array(byName.length > 0 ? mostly(fc.oneof(...byName.map(named)), stray) : stray, { maxLength: 3 });
   const needed =
-    action === 'schedule' ? fc.tuple(named('name'), fc.oneof(named('cron'), named('every'))) : fc.constant([]);
+    action === 'schedule' ? fc.tuple(named('name'), fc.oneof(named('cron'), named('everyMs'))) : fc.constant([]);
   return fc
     .tuple(args, needed, members)
     .map(([list, ...kwargs]) => JSON.stringify([action, list, Object.fromEntries(kwargs.flat())]));

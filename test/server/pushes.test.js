@@ -2,9 +2,11 @@ import { expect, test } from 'vitest';
 import { Pushes } from '../../dist/broker/pushes.js';
 import { ActionError } from '../../dist/index.js';
 import { bind, readLine } from '../../dist/protocol/request.js';
+import { replyOfEach } from '../../dist/server/results.js';
 import { Budget } from '../../dist/store/budget.js';
 import { connect, drain, http, peer, serve, serveApart, statsOf } from '../support/fixtures.js';
 import { range } from '../support/random.js';
+import { PLAIN } from '../support/stores.js';
 
 test('push_each says which messages failed and why, and says the same to a resend', async () => {
   const { url } = await serve({ maxMessage: 100 });
@@ -26,7 +28,8 @@ test("when a store fails later for one queue of a push_each, only that queue's m
   const full = new ActionError('full', 'full: no room');
   const store = { push: async (queue) => queue === 'b' && Promise.reject(full) };
   const request = bind(readLine(Buffer.from('["push_each",[1,2,3,4],{"queue":["a","b","a","b"]}]')));
-  const { result } = await new Pushes(store, new Budget(1e9), 100).each(request);
+  const pushes = new Pushes(store, new Budget(1e9), 100);
+  const { result } = replyOfEach(await pushes.each(request.lists.queue, request.messages, PLAIN));
   expect(JSON.parse(result)).toEqual([{ status: 'error:action', error: full.message, indexes: [1, 3] }]);
 });
 

@@ -48,7 +48,7 @@ describe.each(STORES)('%s', (kind) => {
       await context.store.close();
       vi.restoreAllMocks();
     });
-    const read = async (queue) => Math.round((await context.store.stats({ queue })).get(queue).oldest_age);
+    const read = async (queue) => Math.round((await context.store.stats({ queue })).get(queue).oldestAgeMs / 1000);
     /** In seconds. On disk it must be the same after a restart. */
     context.age = async (queue = 'q') => {
       const age = await read(queue);

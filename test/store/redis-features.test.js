@@ -339,7 +339,7 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
     time.passedMs = 109;
     expect(await statsOf(b)).toMatchObject({ ready: 1 });
     time.passedMs = 110;
-    expect(await statsOf(b)).toMatchObject({ ready: 0, settings: { retention: 0.1 } });
+    expect(await statsOf(b)).toMatchObject({ ready: 0, settings: { retentionMs: 100 } });
   });
 
   test.each(['ready', 'delayed', 'dead'])(
@@ -477,7 +477,7 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
     expect([...stats.keys()].sort()).toEqual([timed, ...others].sort());
     expect([stats.get(timed).settings, stats.get(others[0]).settings]).toEqual([
       undefined,
-      { max_length: 2 ** 53 - 100 },
+      { maxLength: 2 ** 53 - 100 },
     ]);
 
     const full = { code: 'full' };

@@ -2,9 +2,9 @@
 import { afterAll, beforeAll } from 'vitest';
 import { SILENT } from '../../dist/base/logger.js';
 import { Broker } from '../../dist/broker/broker.js';
-import { Caller } from '../../dist/broker/caller.js';
 import { failure } from '../../dist/protocol/reply.js';
 import { bind, readLine } from '../../dist/protocol/request.js';
+import { Responder } from '../../dist/server/responder.js';
 import { Budget } from '../../dist/store/budget.js';
 import { DiskStore } from '../../dist/store/disk/disk-store.js';
 import { MemoryStore } from '../../dist/store/memory/memory-store.js';
@@ -22,16 +22,16 @@ end`;
 
 function brokerOn(store, budget) {
   const broker = new Broker(store, budget, { order: 'fifo', maxMessage: 100, maxRequest: 2 ** 20 });
-  const caller = new Caller(broker);
+  const responder = new Responder(broker);
   // So that nothing waits for a message.
-  caller.endInput();
+  responder.endInput();
   /** Takes a line as bytes, or its parts. */
   const ask = (...parts) =>
     new Promise((resolve) => {
       const answer = ({ status, result }) =>
         resolve({ status, text: Buffer.concat(result.map((part) => Buffer.from(part))).toString() });
       try {
-        caller.run(
+        responder.run(
           bind(readLine(Buffer.from(Buffer.isBuffer(parts[0]) ? parts[0] : JSON.stringify(parts)))),
           1,
           answer,

@@ -42,8 +42,7 @@ async function empty(store, queue, usesLeases) {
   await removeAll(store, queue, 'delayed');
   if (usesLeases) {
     const claim = await store.reserve(queue, want(5), { leaseMs: 60_000, maxAttempts: 99 });
-    const receipts = `${Buffer.concat(await claim.deliver())}`.matchAll(/"receipt":"(\d+)"/g);
-    assert.deepEqual(await store.ack([...receipts].map(([, receipt]) => receipt)), []);
+    assert.deepEqual(await store.ack((await claim.deliver()).map(({ receipt }) => receipt)), []);
   }
   for (let claim = await store.take(queue, want()); claim.count > 0; claim = await store.take(queue, want()))
     await claim.deliver();

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { plural } from '../../base/units.js';
 import { forward } from '../../client/forwarder/forward.js';
-import { MAX_ENTRIES } from '../../protocol/actions.js';
+import { MAX_ENTRIES } from '../../protocol/defaults.js';
 import { createLogger } from '../../server/log.js';
 import { type AccessFlags, accessOf, withAccessFlags } from '../connect.js';
 import { withVariable } from '../environment.js';

@@ -1,9 +1,7 @@
 import type { Command } from 'commander';
 import type { Client } from '../../client/client.js';
-import type { Listed } from '../../client/types.js';
-import { LIST_STATES, type ListState, MAX_PAGE } from '../../protocol/listing.js';
+import { LIST_STATES, type Listed, type ListState, MAX_PAGE } from '../../protocol/listing.js';
 import { PARAMETERS } from '../../protocol/parameters.js';
-import { toSeconds } from '../../protocol/seconds.js';
 import { type ClientFlags, liveQueueOf, withClient, withClientFlags } from '../connect.js';
 import { integerFlag, parsedFlag, withExamples } from '../flags.js';
 import { noteOtherStates } from '../output/other-states.js';
@@ -20,12 +18,6 @@ interface ListFlags extends ClientFlags {
 const HEADINGS = ['ID', 'STATE', 'ATTEMPT', 'TIME', 'KEY', 'GROUP', 'ERROR', 'MESSAGE'];
 const NAME_WIDTH = 40;
 const ERROR_WIDTH = 100;
-
-/** The same names and units as the protocol's. */
-function asJson({ value, pushedAt, dueAt, failedAt, ...same }: Listed<string>): string {
-  const times = { pushed_at: toSeconds(pushedAt), due_at: toSeconds(dueAt), failed_at: toSeconds(failedAt) };
-  return lineOfEntry({ ...same, ...times }, value);
-}
 
 function asRow({ id, state, attempt, pushedAt, dueAt, failedAt, key, group, error, value }: Listed<string>): string[] {
   const time = timeText((state === 'dead' ? failedAt : dueAt) ?? pushedAt);
@@ -45,7 +37,7 @@ async function list(client: Client<string>, { state, key, count = Infinity, json
   do {
     const { messages, next } = await client.list({ state, key, after, limit: Math.min(count - listed, MAX_PAGE) });
     if (messages.length > 0) {
-      if (!(await stdout.write(json ? messages.map(asJson).join('') : asTable(messages, listed === 0)))) return;
+      if (!(await stdout.write(json ? messages.map(lineOfEntry).join('') : asTable(messages, listed === 0)))) return;
       listed += messages.length;
     }
     after = next;

@@ -1,7 +1,5 @@
 import type { Command } from 'commander';
-import type { Peeked } from '../../client/types.js';
-import { MAX_ENTRIES } from '../../protocol/actions.js';
-import { DEFAULT_PEEK } from '../../protocol/defaults.js';
+import { DEFAULT_PEEK, MAX_ENTRIES } from '../../protocol/defaults.js';
 import { type ClientFlags, withClient, withClientFlags } from '../connect.js';
 import { integerFlag, withExamples } from '../flags.js';
 import { noteOtherStates } from '../output/other-states.js';
@@ -11,10 +9,6 @@ import { harmless, lineOfEntry, lineOfMessage } from '../output/text.js';
 interface PeekFlags extends ClientFlags {
   count: number;
   json?: boolean;
-}
-
-function asJson({ id, attempt, error, value }: Peeked<string>): string {
-  return lineOfEntry({ id, attempt, error }, value);
 }
 
 export function addPeek(program: Command): void {
@@ -28,7 +22,7 @@ export function addPeek(program: Command): void {
       const entries = await client.peek(flags.count);
       if (entries.length === 0 && flags.count > 0) await noteOtherStates(client, 'ready');
       for (const entry of entries) {
-        if (!(await stdout.write(flags.json ? asJson(entry) : lineOfMessage(entry.value, false)))) return;
+        if (!(await stdout.write(flags.json ? lineOfEntry(entry) : lineOfMessage(entry.value, false)))) return;
         if (!flags.json && entry.error !== null)
           await stderr.write(`  attempt ${entry.attempt}: ${harmless(entry.error.replace(/\s+/g, ' '))}\n`);
       }

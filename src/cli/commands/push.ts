@@ -1,29 +1,27 @@
 import { fstatSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
-import { type Command, Option } from 'commander';
-import { ENDS, type End } from '../../base/ends.js';
+import type { Command } from 'commander';
 import { hasCode, messageOf, systemCode } from '../../base/errors.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { plural } from '../../base/units.js';
 import type { Client } from '../../client/client.js';
-import type { PushManyOptions } from '../../client/types.js';
+import { PUSH_OPTION_NAMES, type PushManyOptions, type PushOptions } from '../../protocol/push-options.js';
 import { strictDecoder } from '../../protocol/text.js';
 import { type ClientFlags, withClient, withClientFlags } from '../connect.js';
 import { checkUsage, UsageError } from '../exit.js';
-import { periodFlag, withExamples } from '../flags.js';
+import { withExamples } from '../flags.js';
 import { decodeText } from '../input/decode.js';
 import { readJson } from '../input/json.js';
+import { checkJson, hintAtJson } from '../input/json-arguments.js';
 import { readLines } from '../input/lines.js';
-import { checkJson, hintAtJson, type MessageFlags, withMessageFlags } from '../message-flags.js';
+import { addOptionFlags } from '../option-flags.js';
 import { Progress } from '../output/text.js';
 
-interface PushFlags extends ClientFlags, MessageFlags {
+interface PushFlags extends ClientFlags {
   file?: string;
   encoding?: string;
-  delay?: number;
-  replace?: boolean;
-  end?: End;
+  json?: boolean;
 }
 
 async function openInput(file: string | undefined): Promise<{ stream: Readable; size: number }> {
@@ -93,19 +91,18 @@ async function pushInput(client: Client<string>, flags: PushFlags, options: Push
   }
 }
 
-async function push(messages: string[], flags: PushFlags): Promise<void> {
-  const { key, replace, group, encoding } = flags;
+async function push(messages: string[], flags: PushFlags, { key, ...options }: PushOptions): Promise<void> {
+  const { encoding } = flags;
   if (messages.length > 0 && flags.file !== undefined) throw new UsageError('give messages or --file, not both');
   if (key !== undefined && messages.length !== 1)
     throw new UsageError('--key names one message, so give exactly one as an argument');
-  if (replace && key === undefined) throw new UsageError('--replace needs --key');
+  if (options.replace && key === undefined) throw new UsageError('--replace needs --key');
   if (encoding !== undefined) checkUsage(() => strictDecoder(encoding));
   if (flags.json) checkJson(messages, 'nothing was pushed');
-  const options = { delayMs: flags.delay, priority: flags.priority, ttlMs: flags.ttl, end: flags.end, group };
   const use = (client: Client<string>): Promise<void> =>
     messages.length === 0
       ? pushInput(client, flags, options)
-      : client.pushMany(messages, { ...options, replace, key: key === undefined ? undefined : [key] });
+      : client.pushMany(messages, { ...options, key: key === undefined ? undefined : [key] });
   await withClient(flags, use, { raw: flags.json === true });
   if (!flags.json) hintAtJson(messages);
 }
@@ -117,16 +114,14 @@ export function addPush(program: Command): void {
     .argument('[message...]')
     .option('-f, --file <file>', 'read messages from this file')
     .option('--json', 'messages are JSON: JSON Lines, one value, or one array of messages')
-    .option('--encoding <name>', 'of input with no byte-order mark (default: utf-8)')
-    .addOption(periodFlag('--delay <duration>', 'deliver no sooner than this', 0))
-    .option('--replace', 'take the place of the message with the same --key')
-    .addOption(new Option('--end <end>', 'which end to push to').choices(ENDS));
+    .option('--encoding <name>', 'of input with no byte-order mark (default: utf-8)');
+  const options = addOptionFlags<PushOptions>(command, PUSH_OPTION_NAMES);
   withExamples(
-    withClientFlags(withMessageFlags(command)),
+    withClientFlags(command),
     'zenqueue push hello',
     'find . -name "*.png" | zenqueue push -q images',
     'zenqueue push --json --file jobs.jsonl',
     'zenqueue push --key remind-7 --replace --delay 1h call',
     'zenqueue push --group customer-42 created paid',
-  ).action(push);
+  ).action((messages: string[], flags: PushFlags) => push(messages, flags, options()));
 }

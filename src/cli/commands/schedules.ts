@@ -2,16 +2,19 @@
 import type { Command } from 'commander';
 import { show } from '../../base/checks.js';
 import { hasCode, messageOf } from '../../base/errors.js';
-import type { Schedule, ScheduleOptions } from '../../client/types.js';
+import type { ScheduleOptions } from '../../client/types.js';
 import { MIN_EVERY_MS, PARAMETERS } from '../../protocol/parameters.js';
-import { toSeconds } from '../../protocol/seconds.js';
+import { TICK_OPTION_NAMES, type TickOptions } from '../../protocol/push-options.js';
+import type { Schedule } from '../../protocol/schedules.js';
 import { type ClientFlags, withClient, withClientFlags } from '../connect.js';
 import { checkUsage, UsageError } from '../exit.js';
 import { parsedFlag, periodFlag, withExamples } from '../flags.js';
-import { checkJson, hintAtJson, type MessageFlags, withMessageFlags } from '../message-flags.js';
+import { checkJson, hintAtJson } from '../input/json-arguments.js';
+import { addOptionFlags } from '../option-flags.js';
 import { cell, cellOfMessage, exactDuration, lineOfEntry, print, table, tellPerson, timeText } from '../output/text.js';
 
-interface ScheduleFlags extends ClientFlags, MessageFlags {
+interface ScheduleFlags extends ClientFlags {
+  json?: boolean;
   cron?: string;
   timeZone?: string;
   every?: number;
@@ -35,9 +38,9 @@ function throwNamingFlag(error: unknown): never {
   throw hasCode(error, 'invalid') && named !== text ? new UsageError(named) : error;
 }
 
-async function schedule(name: string, message: string, flags: ScheduleFlags): Promise<void> {
-  const { json, key, group, priority, ttl } = flags;
-  const options = { ...timingOf(flags), key, group, priority, ttlMs: ttl };
+async function schedule(name: string, message: string, flags: ScheduleFlags, tick: TickOptions): Promise<void> {
+  const { json } = flags;
+  const options = { ...timingOf(flags), ...tick };
   checkName(name);
   if (json) checkJson([message], 'nothing was scheduled');
   await withClient(flags, async (client) => {
@@ -45,12 +48,6 @@ async function schedule(name: string, message: string, flags: ScheduleFlags): Pr
     tellPerson(`scheduled ${show(name)} on queue ${client.name}`);
     if (!json) hintAtJson([message]);
   });
-}
-
-/** The same names and units as the protocol's. */
-function asJson({ value, timeZone, everyMs, nextAt, ttlMs, ...same }: Schedule<string>): string {
-  const times = { every: toSeconds(everyMs), next_at: toSeconds(nextAt), ttl: toSeconds(ttlMs) };
-  return lineOfEntry({ ...same, time_zone: timeZone, ...times }, value);
 }
 
 function asTable(schedules: Schedule<string>[]): string {
@@ -64,21 +61,22 @@ function asTable(schedules: Schedule<string>[]): string {
 }
 
 export function addSchedule(program: Command): void {
-  const { cron, time_zone } = PARAMETERS;
+  const { cron, timeZone } = PARAMETERS;
   const command = program
     .command('schedule')
     .description('push a message again and again; replaces the schedule of that name')
     .argument('<name>')
     .argument('<message>')
     .addOption(parsedFlag('--cron <fields>', 'five fields, or six with seconds first', cron.check))
-    .addOption(parsedFlag('--time-zone <zone>', 'of --cron, such as Europe/Paris (default: UTC)', time_zone.check))
+    .addOption(parsedFlag('--time-zone <zone>', 'of --cron, such as Europe/Paris (default: UTC)', timeZone.check))
     .addOption(periodFlag('--every <duration>', 'the time between pushes', MIN_EVERY_MS))
     .option('--json', 'the message is JSON');
+  const tick = addOptionFlags<TickOptions>(command, TICK_OPTION_NAMES);
   withExamples(
-    withClientFlags(withMessageFlags(command)),
+    withClientFlags(command),
     "zenqueue schedule -q jobs nightly cleanup --cron '0 3 * * *' --time-zone Europe/Paris",
     `zenqueue schedule -q jobs poll '{"feed":7}' --json --every 1m --key poll`,
-  ).action(schedule);
+  ).action((name: string, message: string, flags: ScheduleFlags) => schedule(name, message, flags, tick()));
 }
 
 export function addSchedules(program: Command): void {
@@ -90,7 +88,7 @@ export function addSchedules(program: Command): void {
     (flags: ClientFlags & { json?: boolean }) =>
       withClient(flags, async (client) => {
         const schedules = await client.schedules();
-        await print(flags.json ? schedules.map(asJson).join('') : asTable(schedules));
+        await print(flags.json ? schedules.map(lineOfEntry).join('') : asTable(schedules));
       }),
   );
 }

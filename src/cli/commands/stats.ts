@@ -4,10 +4,9 @@ import { messageOf } from '../../base/errors.js';
 import { formatDuration, formatSize } from '../../base/units.js';
 import type { Client } from '../../client/client.js';
 import { isTransient } from '../../client/errors.js';
-import type { QueueStats } from '../../client/types.js';
 import { deadQueueOf, isDeadQueue } from '../../protocol/names.js';
-import { toWireSettings } from '../../protocol/settings.js';
-import type { Totals } from '../../protocol/stats.js';
+import type { QueueStats, Totals } from '../../protocol/stats.js';
+import { toWire } from '../../protocol/wire.js';
 import { type ClientFlags, deadLettersOf, withClient, withClientFlags } from '../connect.js';
 import { withExamples } from '../flags.js';
 import { cell, number, perSecond, print, table } from '../output/text.js';
@@ -68,10 +67,7 @@ function asTable(sample: Sample, withRates: boolean | undefined, before: Sample 
 
 /** The same names and units as the protocol's. */
 function asJson(stats: Record<string, QueueStats>): string {
-  const queues = Object.entries(stats).map(([name, { oldestAgeMs, totals, settings, ...counts }]) => [
-    name,
-    { ...counts, oldest_age: oldestAgeMs / 1000, totals, settings: settings && toWireSettings(settings) },
-  ]);
+  const queues = Object.entries(stats).map(([name, counts]) => [name, toWire(counts)]);
   return `${JSON.stringify(Object.fromEntries(queues))}\n`;
 }
 

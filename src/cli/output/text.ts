@@ -1,4 +1,5 @@
 import { formatDuration, parseDuration } from '../../base/units.js';
+import { toWire } from '../../protocol/wire.js';
 import { stdout } from './standard-streams.js';
 
 /** Writes to standard output, and syncs it if it is a file. False if its reader has gone. */
@@ -39,9 +40,9 @@ export function cellOfMessage(json: string): string {
   return cell(plainText(json), MESSAGE_WIDTH);
 }
 
-/** One line of JSON, whose `value` is the message's own text, so that large numbers keep their digits. */
-export function lineOfEntry(fields: object, json: string): string {
-  return lineOfMessage(`${JSON.stringify(fields).slice(0, -1)},"value":${json}}`, true);
+/** One line of JSON, with the protocol's names and units. `value` is JSON already. */
+export function lineOfEntry<Entry extends { value: string }>({ value, ...fields }: Entry): string {
+  return lineOfMessage(`${JSON.stringify(toWire(fields)).slice(0, -1)},"value":${value}}`, true);
 }
 
 /** In UTC, to the second. */

@@ -1,6 +1,6 @@
 import { messageOf } from '../../base/errors.js';
 import type { Client } from '../../client/client.js';
-import type { QueueStats } from '../../client/types.js';
+import type { QueueStats } from '../../protocol/stats.js';
 import { statsOf } from '../connect.js';
 
 const SILENCE_MS = 3000;

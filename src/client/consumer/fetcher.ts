@@ -17,7 +17,6 @@ import { pause } from '../../base/abort.js';
 import { backoffMs } from '../../base/backoff.js';
 import { areTimersFake, monotonicNow } from '../../base/clock.js';
 import { hasCode } from '../../base/errors.js';
-import { POSTPONE } from '../../protocol/actions.js';
 import { IF_SUPPORTED } from '../arguments.js';
 import type { Lease } from '../lease.js';
 import type { LeaseClient } from './host.js';
@@ -34,7 +33,7 @@ const MAX_ISOLATION_MS = 30_000;
 /** While it waits for jobs to end, it asks again this often, since another worker may take the suspect. */
 const ASK_AGAIN_MS = 1000;
 
-const POSTPONING = { feature: POSTPONE, kwargs: `"postpone":${POSTPONE_MS / 1000}` };
+const POSTPONING = { feature: 'postpone', kwargs: `"postpone":${POSTPONE_MS / 1000}` };
 
 /** What the fetcher sees of the consumer. */
 export interface Slots<T> {

@@ -1,6 +1,6 @@
 import { integerIn, onlyKnown, wrong } from '../../base/checks.js';
 import { DEFAULT_LEASE_MS, DEFAULT_MAX_ATTEMPTS } from '../../protocol/defaults.js';
-import { checkDuration, MAX_INT32 } from '../../protocol/parameters.js';
+import { DURATION, MAX_INT32, POSITIVE_DURATION } from '../../protocol/value-types.js';
 import type { ConsumeManyOptions } from './types.js';
 
 const OPTIONS = ['concurrency', 'leaseMs', 'maxAttempts', 'backoffMs', 'timeoutMs', 'prefetch', 'onError'];
@@ -23,10 +23,10 @@ export function consumerSettingsOf<T>(options: ConsumeManyOptions<T>, takesBatch
     concurrency: integerIn('concurrency', options.concurrency ?? 1, 1, 100_000),
     batchSize: takesBatches ? integerIn('batchSize', options.batchSize ?? 100, 1, 10_000) : 1,
     prefetch: integerIn('prefetch', options.prefetch ?? 2000, 0, 100_000),
-    leaseMs: checkDuration('leaseMs', options.leaseMs ?? DEFAULT_LEASE_MS, false, 1000),
+    leaseMs: POSITIVE_DURATION.check('leaseMs', options.leaseMs ?? DEFAULT_LEASE_MS),
     maxAttempts: maxAttempts === Infinity ? MAX_INT32 : integerIn('maxAttempts', maxAttempts, 1, MAX_INT32),
-    backoffMs: typeof backoffMs === 'function' ? backoffMs : checkDuration('backoffMs', backoffMs, true, 1000),
-    timeoutMs: timeoutMs === Infinity ? timeoutMs : checkDuration('timeoutMs', timeoutMs, false, 1000),
+    backoffMs: typeof backoffMs === 'function' ? backoffMs : DURATION.check('backoffMs', backoffMs),
+    timeoutMs: timeoutMs === Infinity ? timeoutMs : POSITIVE_DURATION.check('timeoutMs', timeoutMs),
     onError: checkCallback('onError', options.onError),
   };
 }

@@ -1,6 +1,6 @@
 import { backoffMs } from '../../base/backoff.js';
 import { isDeadQueue } from '../../protocol/names.js';
-import { checkDuration } from '../../protocol/parameters.js';
+import { DURATION } from '../../protocol/value-types.js';
 import { IF_SUPPORTED, kwargsOf } from '../arguments.js';
 import type { ReleaseOptions } from '../types.js';
 import type { ActiveLease } from './active-leases.js';
@@ -15,7 +15,7 @@ const MAX_BACKOFF_MS = 3_600_000;
 function delayMsOf(rule: BackoffRule, attempt: number, error: unknown, onBadRule: (error: unknown) => void): number {
   if (typeof rule === 'number') return rule === 0 ? 0 : backoffMs(attempt, rule, Math.max(rule, MAX_BACKOFF_MS));
   try {
-    return checkDuration('the result of backoffMs', rule(attempt, error), true, 1000);
+    return DURATION.check('the result of backoffMs', rule(attempt, error));
   } catch (failure) {
     onBadRule(failure);
     return backoffMs(attempt, 1000, MAX_BACKOFF_MS);

@@ -6,10 +6,10 @@ import { monotonicNow } from '../../base/clock.js';
 import { hasCode, refusal } from '../../base/errors.js';
 import { type Logger, SILENT } from '../../base/logger.js';
 import { ignore } from '../../base/maybe-promise.js';
-import { MAX_ENTRIES, type ServerInfo } from '../../protocol/actions.js';
-import { DEFAULT_LEASE_MS } from '../../protocol/defaults.js';
-import { checkDuration } from '../../protocol/parameters.js';
+import type { ServerInfo } from '../../protocol/actions.js';
+import { DEFAULT_LEASE_MS, MAX_ENTRIES } from '../../protocol/defaults.js';
 import { canNeverFit } from '../../protocol/reply.js';
+import { DURATION, POSITIVE_DURATION } from '../../protocol/value-types.js';
 import { checkWait } from '../../queue/options.js';
 import { labelOf } from '../address.js';
 import { Client } from '../client.js';
@@ -101,8 +101,8 @@ class ForwardLoop {
     }
     this.#batchSize = integerIn('batchSize', options.batchSize ?? MAX_ENTRIES, 1, MAX_ENTRIES);
     this.#batchBytes = integerIn('batchBytes', options.batchBytes ?? 1024 * 1024, 1);
-    this.#lingerMs = checkDuration('lingerMs', options.lingerMs ?? 10, true, 1000);
-    this.#leaseMs = checkDuration('leaseMs', options.leaseMs ?? DEFAULT_LEASE_MS, false, 1000);
+    this.#lingerMs = DURATION.check('lingerMs', options.lingerMs ?? 10);
+    this.#leaseMs = POSITIVE_DURATION.check('leaseMs', options.leaseMs ?? DEFAULT_LEASE_MS);
     this.#logger = options.logger ?? SILENT;
     this.#reporter = new Reporter(checkCallback('onError', options.onError), this.#logger, (error) =>
       hasCode(error, 'full'),

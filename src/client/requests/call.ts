@@ -2,9 +2,9 @@ import type { End } from '../../base/ends.js';
 import { UnknownError } from '../../base/errors.js';
 import { ignore } from '../../base/maybe-promise.js';
 import type { ActionName } from '../../protocol/actions.js';
+import type { PushOptions } from '../../protocol/push-options.js';
 import type { OptionalKwargs } from '../arguments.js';
-import type { Need } from '../needs.js';
-import { NO_OPTIONS, type WireOptions, withPushOptions } from '../push-options.js';
+import { NO_OPTIONS, withPushOptions } from '../push-options.js';
 
 export interface WaitParams {
   /** `Infinity` for no upper count. */
@@ -21,9 +21,10 @@ export class Call {
   /** The same text as `args`, for writing without ever having it in one string. */
   pieces: string[] | undefined = undefined;
   optionalKwargs: readonly OptionalKwargs[] | undefined = undefined;
-  needs: readonly Need[] | undefined = undefined;
+  /** The features without which a server cannot take it. */
+  needs: readonly string[] | undefined = undefined;
   /** Those of a single push. They become text only if it goes alone or first. */
-  options: WireOptions = NO_OPTIONS;
+  options: PushOptions = NO_OPTIONS;
   wait: WaitParams | undefined = undefined;
   /** By which `Waits` finds its request; 0 if it has had none. */
   waitNumber = 0;

@@ -2,8 +2,10 @@
 
 import { refusal } from '../../base/errors.js';
 import { formatSize } from '../../base/units.js';
-import { MAX_EACH, PUSH_EACH, type ServerInfo } from '../../protocol/actions.js';
+import { ACTIONS, MAX_EACH, type ServerInfo } from '../../protocol/actions.js';
 import { BYTES_PER_CHARACTER } from '../../protocol/parts.js';
+import { LIST_OPTION_NAMES, listFormOf, PUSH_OPTION_NAMES, type PushOptionName } from '../../protocol/push-options.js';
+import { NO_OPTIONS } from '../push-options.js';
 import { fits } from '../transport/link.js';
 import type { Call } from './call.js';
 import type { Outbox } from './outbox.js';
@@ -13,10 +15,11 @@ const MAX_MERGED_CALLS = MAX_EACH;
 const MAX_MERGED_LENGTH = 128 * 1024;
 /** A longer message might nest too deep, and would take its neighbours down with it. */
 const MAX_MERGED_MESSAGE_LENGTH = 2000;
-/** Three numbers and two nulls with their commas, in the characters that the limits are reckoned in, and some to spare. */
-const NUMBERS_LENGTH = 36;
-/** The names and brackets of the lists, `end` and `replace`. */
-const LISTS_FRAME_LENGTH = 44;
+/** A number or a null in each list, with its comma, in the characters that the limits are reckoned in. */
+const ENTRIES_LENGTH = LIST_OPTION_NAMES.length * 9;
+/** The names and brackets of the lists, and the other options. These are ASCII, so there is room for thrice the names. */
+const LISTS_FRAME_LENGTH = ACTIONS.push_each.byName.join().length;
+const GIVEN_ONCE = PUSH_OPTION_NAMES.filter((name) => listFormOf(name) === undefined);
 
 /** Why the server could not take a call, if that is plain before it is sent. */
 export function reasonToRefuse({ action, args, kwargs }: Call, serverInfo: ServerInfo | undefined): Error | undefined {
@@ -30,27 +33,35 @@ export function reasonToRefuse({ action, args, kwargs }: Call, serverInfo: Serve
 }
 
 export function hasPushEach(serverInfo: ServerInfo | undefined): boolean {
-  return serverInfo?.features.includes(PUSH_EACH) === true;
+  return serverInfo?.features.includes('push_each') === true;
 }
 
 /** Whether two calls can share a request that has one set of kwargs. */
 export function areAlike(one: Call, other: Call): boolean {
   if (one.otherKwargs !== other.otherKwargs) return false;
-  const a = one.options;
-  const b = other.options;
-  if (a.key !== undefined || b.key !== undefined) return false;
+  const [a, b] = [one.options, other.options];
   if (a === b) return true;
-  return a.end === b.end && a.delay === b.delay && a.priority === b.priority && a.ttl === b.ttl && a.group === b.group;
+  for (const key in a) {
+    const name = key as PushOptionName;
+    if (a[name] !== b[name] || (a[name] !== undefined && listFormOf(name) === 'only')) return false;
+  }
+  return true;
 }
 
 /** Whether two pushes agree in the options that a `push_each` has only once. */
 function canShareLists({ options: a }: Call, { options: b }: Call): boolean {
-  return a.end === b.end && a.replace === b.replace;
+  return GIVEN_ONCE.every((name) => a[name] === b[name]);
 }
 
-/** The most that a push adds to the lists of a `push_each`. An escape in a key or group takes the bytes of two characters. */
+/** The most that a push adds to the lists of a `push_each`. An escape in a text takes the bytes of two characters. */
 function lengthInLists({ queue, options }: Call): number {
-  return queue.length + ((options.key?.length ?? 0) + (options.group?.length ?? 0)) * 2 + NUMBERS_LENGTH;
+  let length = queue.length + ENTRIES_LENGTH;
+  if (options === NO_OPTIONS) return length;
+  for (const name in options) {
+    const value = options[name as PushOptionName];
+    if (typeof value === 'string') length += value.length * 2;
+  }
+  return length;
 }
 
 /** `first`, and the calls at the head of the outbox that can share its request without any limit refusing it. */

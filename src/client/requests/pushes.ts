@@ -1,11 +1,11 @@
 // Sends the single pushes of a tick in one request: a `push_many` if they are alike, and otherwise a `push_each`.
 import { hasCode, UnknownError } from '../../base/errors.js';
-import { PUSH_EACH, type ServerInfo } from '../../protocol/actions.js';
+import type { ServerInfo } from '../../protocol/actions.js';
 import { DEFAULT_QUEUE } from '../../protocol/names.js';
+import { listFormOf, PUSH_OPTION_NAMES } from '../../protocol/push-options.js';
 import { errorOfReply, type WireFailure } from '../../protocol/reply.js';
 import { kwargsOf } from '../arguments.js';
 import { parseJson } from '../codec.js';
-import type { Need } from '../needs.js';
 import type { Connection } from '../transport/connection.js';
 import { Request } from '../transport/link.js';
 import type { Call } from './call.js';
@@ -36,27 +36,28 @@ function sendAlike(connection: Connection, outbox: Outbox, calls: Call[]): void 
   connection.send(request);
 }
 
-function oneOrEach<T>(values: T[]): T | T[] {
-  return values.every((value) => value === values[0]) ? values[0] : values;
+function oneOrEach(values: unknown[], isListOnly = false): unknown {
+  const [first] = values;
+  return (first === undefined || !isListOnly) && values.every((value) => value === first) ? first : values;
 }
 
 function kwargsOfEach(calls: Call[]): string {
   const queue = oneOrEach(calls.map((call) => call.queue));
-  const hasKeys = calls.some((call) => call.options.key !== undefined);
-  return kwargsOf({
-    queue: queue === DEFAULT_QUEUE ? undefined : queue,
-    end: calls[0].options.end,
-    delay: oneOrEach(calls.map((call) => call.options.delay)),
-    priority: oneOrEach(calls.map((call) => call.options.priority)),
-    ttl: oneOrEach(calls.map((call) => call.options.ttl)),
-    key: hasKeys ? calls.map((call) => call.options.key) : undefined,
-    replace: calls[0].options.replace,
-    group: oneOrEach(calls.map((call) => call.options.group)),
-  });
+  const kwargs: Record<string, unknown> = { queue: queue === DEFAULT_QUEUE ? undefined : queue };
+  for (const name of PUSH_OPTION_NAMES) {
+    const form = listFormOf(name);
+    kwargs[name] = form
+      ? oneOrEach(
+          calls.map((call) => call.options[name]),
+          form === 'only',
+        )
+      : calls[0].options[name];
+  }
+  return kwargsOf(kwargs);
 }
 
-function needsOfEach(calls: Call[]): Need[] {
-  const all = new Set<Need>([{ feature: PUSH_EACH, what: PUSH_EACH }]);
+function needsOfEach(calls: Call[]): string[] {
+  const all = new Set(['push_each']);
   for (const { needs } of calls) if (needs !== undefined) for (const need of needs) all.add(need);
   return [...all];
 }

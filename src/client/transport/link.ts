@@ -6,7 +6,6 @@ import { errorOfReply, STOPPING_TEXT } from '../../protocol/reply.js';
 import { joinKwargs, type OptionalKwargs } from '../arguments.js';
 import { parseJson } from '../codec.js';
 import { Misconfigured } from '../errors.js';
-import type { Need } from '../needs.js';
 
 /** Whether a request is within the server's limit. */
 export function fits(action: string, args: string, kwargs: string, { limits }: ServerInfo): boolean {
@@ -26,7 +25,8 @@ export class Request {
   pieces: string[] | undefined = undefined;
   optionalKwargs: readonly OptionalKwargs[] | undefined = undefined;
   /** What it cannot be sent without, and what is done in its place at a server that lacks any of that. */
-  needs: { readonly all: readonly Need[]; otherwise(serverInfo: ServerInfo | undefined): void } | undefined = undefined;
+  needs: { readonly all: readonly string[]; otherwise(serverInfo: ServerInfo | undefined): void } | undefined =
+    undefined;
   /** A server did not know its action or an argument, whatever `hello` had said. */
   wasNotKnown = false;
   /** The longest that the server may hold it before answering. */

@@ -9,18 +9,19 @@ import {
 import type { Socket } from 'node:net';
 import { type ErrorCode, refusal } from '../../base/errors.js';
 import { ignore } from '../../base/maybe-promise.js';
-import { ACTIONS, type ActionName, actionNamed, wireName } from '../../protocol/actions.js';
+import { ACTIONS, type ActionName, actionNamed } from '../../protocol/actions.js';
 import { join, type Part } from '../../protocol/parts.js';
 import { DONE, failure, lineOfReply, type Reply, STOPPING, TIMED_OUT } from '../../protocol/reply.js';
 import { actionNotFound, bind, type ParsedRequest, readBody } from '../../protocol/request.js';
 import type { BrowserGuard } from '../access.js';
 import type { Protocol } from '../listeners.js';
+import { isWait } from '../responder.js';
 import type { Service } from '../service.js';
 import { checkBodyHeaders, messagesOfBody, receiveBody, refuseEarly } from './body.js';
 import { healthOf, isHealthCheck } from './health.js';
 import type { Content, Pages } from './pages.js';
 import { Peer } from './peer.js';
-import { QUEUE_ACTIONS, queueRouteOf, READING_ACTIONS, requestOfRoute } from './queue-routes.js';
+import { queueRouteOf, requestOfRoute } from './queue-routes.js';
 import { targetOf } from './target.js';
 
 const HTTP_STATUS: Partial<Record<ErrorCode, number>> = {
@@ -42,9 +43,9 @@ function httpStatusOf({ code }: Reply): number {
 /** Other names are let through, since proxies and scripts add their own, as to defeat a cache. */
 function hasArguments(action: ActionName, query: string): boolean {
   if (query === '') return false;
-  if (QUEUE_ACTIONS.includes(action)) return true;
-  const { positional, byName } = ACTIONS[action];
-  const known = ['queue', 'timeout', 'n', 'group', 'replace', ...[...positional, ...byName].map(wireName)];
+  const { route, positional, byName } = ACTIONS[action];
+  if (route !== undefined) return true;
+  const known = ['queue', 'timeout', 'n', 'group', 'replace', ...positional, ...byName];
   // The library's names count too: `delayMs` and `maxAttempts` are `delay` and `max_attempts`.
   const plain = (name: string): string => name.toLowerCase().replace(/[_-]|ms$|\[\]$/g, '');
   return [...new URLSearchParams(query).keys()].some((name) => known.some((own) => plain(own) === plain(name)));
@@ -139,7 +140,7 @@ export class HttpProtocol implements Protocol {
     if (route === undefined && (action === undefined || ACTIONS[action].nativeOnly)) {
       return this.#reply(response, failure(actionNotFound()), 404);
     }
-    const takesGet = route === undefined || READING_ACTIONS.includes(route.action);
+    const takesGet = route === undefined || ACTIONS[route.action].route === 'reads';
     const isAllowed =
       route === undefined
         ? method !== 'HEAD' && method !== 'OPTIONS'
@@ -154,7 +155,7 @@ export class HttpProtocol implements Protocol {
     checkBodyHeaders(request, maxRequest);
     if (expectsContinue) response.writeContinue();
     const body = await receiveBody(request, this.service);
-    while (peer.caller.hold !== undefined) await peer.caller.hold;
+    while (peer.responder.hold !== undefined) await peer.responder.hold;
     if (route === undefined) return this.#run(peer, response, bind(readBody(action as string, body)), false);
     const { takes } = ACTIONS[route.action];
     if (takes === undefined && route.action !== 'pull' && body.length > 0)
@@ -167,14 +168,14 @@ export class HttpProtocol implements Protocol {
   #run(peer: Peer, response: ServerResponse, request: ParsedRequest, bare: boolean): void {
     // The client has gone, or has been told that this will not run.
     if (!response.req.socket.writable) return;
-    if (peer.isClosing && this.service.broker.planOf(request) !== undefined) {
+    if (peer.isClosing && isWait(request)) {
       this.#reply(response, STOPPING);
       return;
     }
     if (this.service.logsRequests) {
       this.service.logger.debug({ protocol: 'http', action: request.action, queue: request.values.queue }, 'request');
     }
-    peer.caller.run(request, undefined, (reply) => {
+    peer.responder.run(request, undefined, (reply) => {
       // A wait that the server's stopping has ended did not time out.
       if (peer.isClosing && reply === TIMED_OUT) response.destroy();
       else if (!bare || httpStatusOf(reply) !== 200) this.#reply(response, reply);

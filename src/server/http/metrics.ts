@@ -1,6 +1,7 @@
 import { Counter, Gauge, Registry } from 'prom-client';
 import type { Broker } from '../../broker/broker.js';
 import { TOTALS } from '../../protocol/stats.js';
+import { SECOND } from '../../protocol/wire.js';
 import { STATES } from '../../store/census.js';
 
 type Exposition = { type: string; body: string };
@@ -65,14 +66,14 @@ export class Metrics {
       for (const state of STATES) messages.set({ state }, census.messages[state]);
       gauge('queues', 'Queues with messages or waiters.').set(census.queues);
       gauge('waiting', 'Requests waiting for a message.').set(census.waiting);
-      gauge('oldest_age_seconds', 'Age of the oldest ready message.').set(census.oldestAge);
+      gauge('oldest_age_seconds', 'Age of the oldest ready message.').set(census.oldestAgeMs / SECOND);
 
       const depth = gauge('queue_messages', 'Messages in a queue, by state.', 'queue', 'state');
       const age = gauge('queue_oldest_age_seconds', 'Age of the oldest ready message of a queue.', 'queue');
       const bytes = gauge('queue_bytes', 'Size of the messages in a queue.', 'queue');
       for (const [queue, stats] of census.deepest) {
         for (const state of STATES) depth.set({ queue, state }, stats[state]);
-        age.set({ queue }, stats.oldest_age);
+        age.set({ queue }, stats.oldestAgeMs / SECOND);
         bytes.set({ queue }, stats.bytes);
       }
     }

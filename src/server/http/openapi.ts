@@ -1,9 +1,12 @@
-import { ACTIONS, type Action, type ActionName, takesList, wireName } from '../../protocol/actions.js';
+import { ACTIONS, type Action, type ActionName, type ActionWith, takesList } from '../../protocol/actions.js';
+import { type HttpActionName, SUMMARIES, schemaOf } from '../../protocol/descriptions.js';
 import { VERSION } from '../../protocol/names.js';
-import type { ParameterName } from '../../protocol/parameters.js';
+import { PARAMETERS, type ParameterName } from '../../protocol/parameters.js';
+import { listFormOf } from '../../protocol/push-options.js';
 import { STATUSES } from '../../protocol/reply.js';
-import { SUMMARIES, schemaOf } from './descriptions.js';
-import { QUEUE_ACTIONS, READING_ACTIONS } from './queue-routes.js';
+import { namesOf, RATE } from '../../protocol/value-types.js';
+import { wireName } from '../../protocol/wire.js';
+import { QUEUE_ACTIONS } from './queue-routes.js';
 import { MESSAGE, RESULT_SCHEMAS } from './result-schemas.js';
 
 function json(schema: object): object {
@@ -28,25 +31,32 @@ function nullable(parameter: ParameterName): object {
   return { anyOf: [schemaOf(parameter), { type: 'null' }] };
 }
 
-function namedSchema(action: Action, parameter: ParameterName): object {
-  if (parameter === 'keys' || !takesList(action, parameter)) return nullable(parameter);
+function namedSchema(action: ActionName, parameter: ParameterName): object {
+  if (!takesList(action, parameter)) return nullable(parameter);
+  if (listFormOf(parameter) === 'only') {
+    const description = `One ${wireName(parameter)}, or null, for each value.`;
+    const items = { type: [PARAMETERS[parameter].schema.type, 'null'] };
+    return { anyOf: [{ description, type: 'array', items }, { type: 'null' }] };
+  }
   const list = { description: 'One, or null, for each value.', type: 'array', items: nullable(parameter) };
   return { anyOf: [schemaOf(parameter), list, { type: 'null' }] };
 }
 
-function positionalSchema({ takes, positional }: Action): object {
+function positionalSchema({ takes, positional, parameters }: Action): object {
   if (takes === 'message') return { type: 'array', items: MESSAGE, maxItems: 1 };
   if (takes === 'messages') return { type: 'array', items: MESSAGE };
   if (takes === 'receipts') return { type: 'array', items: { type: 'string', description: 'A receipt from reserve.' } };
   if (positional.length === 0) return { type: 'array', maxItems: 0 };
-  return { type: 'array', prefixItems: positional.map(nullable), maxItems: positional.length };
+  return {
+    type: 'array',
+    prefixItems: parameters.slice(0, positional.length).map(nullable),
+    maxItems: positional.length,
+  };
 }
 
-function actionRoute(name: string, action: Action): object {
-  const named = [...action.positional, ...action.byName].map((parameter) => [
-    wireName(parameter),
-    namedSchema(action, parameter),
-  ]);
+function actionRoute(name: HttpActionName): object {
+  const action = ACTIONS[name];
+  const named = action.parameters.map((parameter) => [wireName(parameter), namedSchema(name, parameter)]);
   const properties = { ...Object.fromEntries(named), ...(action.takes === 'message' && { value: MESSAGE }) };
   const kwargs = { type: 'object', properties, additionalProperties: false };
   const body = {
@@ -59,7 +69,7 @@ function actionRoute(name: string, action: Action): object {
   return {
     post: {
       operationId: name,
-      summary: SUMMARIES[name as ActionName],
+      summary: SUMMARIES[name],
       requestBody: { content: json(body) },
       responses,
     },
@@ -69,21 +79,25 @@ function actionRoute(name: string, action: Action): object {
 const RATE_TEXT = { description: 'COUNT/SECONDS, such as 10/1.', type: 'string' };
 
 function querySchema(action: Action, name: ParameterName): object {
-  const schema = name === 'rate' ? RATE_TEXT : schemaOf(name);
+  const schema = PARAMETERS[name] === RATE ? RATE_TEXT : schemaOf(name);
   return action === ACTIONS.configure ? { anyOf: [schema, { const: 'null', description: 'Clears it.' }] } : schema;
 }
 
-function queueRoute(operationId: string, actionName: ActionName, rest: object): { post: object } {
+function queueRoute(operationId: string, actionName: HttpActionName, rest: object): { post: object } {
   const [action, summary] = [ACTIONS[actionName], SUMMARIES[actionName]];
-  const { positional, byName } = action;
-  const query = [...positional, ...byName]
+  const query = action.parameters
     .filter((name) => name !== 'queue')
-    .map((name) => ({ name, in: 'query', required: name === 'name' || undefined, schema: querySchema(action, name) }));
+    .map((name) => ({
+      name: wireName(name),
+      in: 'query',
+      required: name === 'name' || undefined,
+      schema: querySchema(action, name),
+    }));
   const parameters = [{ name: 'name', in: 'path', required: true, schema: schemaOf('queue') }, ...query];
   return { post: { operationId, summary, parameters, ...rest } };
 }
 
-function queueActionRoute(name: ActionName): object {
+function queueActionRoute(name: ActionWith<'route'>): object {
   const result = RESULT_SCHEMAS[name];
   const outcome =
     result === undefined
@@ -93,7 +107,7 @@ function queueActionRoute(name: ActionName): object {
         }
       : { responses: { 200: { description: 'The result alone.', content: json(result) }, ...FAILURES } };
   const { post } = queueRoute(`${name}OnQueue`, name, outcome);
-  return READING_ACTIONS.includes(name) ? { post, get: { ...post, operationId: `${name}OfQueue` } } : { post };
+  return ACTIONS[name].route === 'reads' ? { post, get: { ...post, operationId: `${name}OfQueue` } } : { post };
 }
 
 function page(operationId: string, summary: string, type: string, rest: object = { security: [] }): object {
@@ -104,7 +118,7 @@ function page(operationId: string, summary: string, type: string, rest: object =
 
 /** The OpenAPI document, made from the table of actions. */
 export function describeApi(): object {
-  const actions = Object.entries(ACTIONS).filter(([, action]) => !action.nativeOnly);
+  const actions = namesOf(ACTIONS).filter((name) => !ACTIONS[name].nativeOnly) as HttpActionName[];
   const text = { schema: { type: 'string' } };
   const replySchema = {
     type: 'array',
@@ -117,7 +131,7 @@ export function describeApi(): object {
     info: { title: 'ZenQueue', version: VERSION, license: { name: 'MIT', identifier: 'MIT' } },
     security: [{}, { token: [] }],
     paths: {
-      ...Object.fromEntries(actions.map(([name, action]) => [`/${name}/`, actionRoute(name, action)])),
+      ...Object.fromEntries(actions.map((name) => [`/${name}/`, actionRoute(name)])),
       '/queues/{name}': queueRoute('pushToQueue', 'push', {
         requestBody: {
           required: true,

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Broker } from '../../broker/broker.js';
-import { Caller } from '../../broker/caller.js';
+import { Responder } from '../responder.js';
 import { UnsentBytes } from '../unsent-bytes.js';
 
 /** A client that was answered this recently may be about to send its next request. */
@@ -14,7 +14,7 @@ const LINGER_MS = 500;
  * An idle connection is sent a refusal unasked. If a request crosses that, its client learns that it has not run.
  */
 export class Peer {
-  readonly caller: Caller;
+  readonly responder: Responder;
   isClosing = false;
   readonly #unsent: UnsentBytes;
   #responsesOwed = 0;
@@ -26,13 +26,13 @@ export class Peer {
     readonly onTrusted: () => void,
     private readonly lastWords: () => string,
   ) {
-    this.caller = new Caller(broker);
-    this.#unsent = new UnsentBytes(socket, broker.replies);
+    this.responder = new Responder(broker);
+    this.#unsent = new UnsentBytes(socket, broker.lines.replies);
     const onGone = (): void => {
-      this.caller.close(false);
+      this.responder.close();
       this.#unsent.value = 0;
     };
-    socket.on('end', () => this.caller.endInput());
+    socket.on('end', () => this.responder.endInput());
     socket.on('error', onGone).on('close', onGone);
   }
 
@@ -56,7 +56,7 @@ export class Peer {
 
   windDown(): void {
     this.isClosing = true;
-    this.caller.close(false);
+    this.responder.close();
     const leftMs = this.#idleSince + BUSY_MS - performance.now();
     if (leftMs > 0) setTimeout(() => this.#hangUpIfIdle(), leftMs);
     else this.#hangUpIfIdle();

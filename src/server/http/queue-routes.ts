@@ -1,25 +1,17 @@
 import { wrong } from '../../base/checks.js';
 import { refusal } from '../../base/errors.js';
-import { ACTIONS, type ActionName, type ListName, takesList, wireName } from '../../protocol/actions.js';
+import { ACTIONS, type ActionName, type ActionWith, type ListName, takesList } from '../../protocol/actions.js';
 import { type Batch, EMPTY_BATCH } from '../../protocol/batch.js';
 import { type Lists, readList } from '../../protocol/lists.js';
 import { checkQueueName } from '../../protocol/names.js';
-import type { ParameterName, ParameterValues } from '../../protocol/parameters.js';
+import { PARAMETERS, type ParameterName, type ParameterValues } from '../../protocol/parameters.js';
+import { listFormOf } from '../../protocol/push-options.js';
 import { assign, type ParsedRequest, parameterNamed } from '../../protocol/request.js';
-import { schemaOf } from './descriptions.js';
+import { namesOf, RATE } from '../../protocol/value-types.js';
+import { wireName } from '../../protocol/wire.js';
 
-/** The actions besides `pull` that have a route under `/queues/NAME/`. Each answers with its result alone. */
-export const QUEUE_ACTIONS: readonly ActionName[] = [
-  'configure',
-  'schedule',
-  'schedules',
-  'unschedule',
-  'list',
-  'remove',
-  'retry',
-];
-/** Those of them that change nothing, and so take GET as well. */
-export const READING_ACTIONS: readonly ActionName[] = ['schedules', 'list'];
+/** The actions besides `pull` that have a route under `/queues/NAME/`. */
+export const QUEUE_ACTIONS = namesOf(ACTIONS).filter((name) => ACTIONS[name].route) as ActionWith<'route'>[];
 
 /** `/queues/NAME` and `/queues/NAME/ACTION`. It is matched undecoded, so `..` is a name like any other. */
 const QUEUE_ROUTE = new RegExp(`^/queues/([^/]+)(?:/(pull|${QUEUE_ACTIONS.join('|')}))?/?$`);
@@ -61,11 +53,11 @@ function rateOf(text: string): object {
 
 /** What the text of an argument stands for. A name stays text, whatever it looks like. */
 function argumentOf(action: ActionName, parameter: ParameterName, text: string): unknown {
-  const { type } = schemaOf(parameter);
-  if (parameter === 'keys' || type === 'string') return text;
+  const { type } = PARAMETERS[parameter].schema;
+  if (type === 'string') return text;
   if (action === 'configure' && text === 'null') return null;
   if (type === 'boolean' && (text === 'true' || text === 'false')) return text === 'true';
-  return parameter === 'rate' ? rateOf(text) : numberOrText(text);
+  return PARAMETERS[parameter] === RATE ? rateOf(text) : numberOrText(text);
 }
 
 /** The request that a `/queues/` route stands for. `messages` is the body, for an action that takes any. */
@@ -81,17 +73,18 @@ export function requestOfRoute(
   for (const [name, text] of new URLSearchParams(query)) {
     const parameter = parameterNamed(action, name);
     const value = argumentOf(action, parameter, text);
-    if (!takesList(ACTIONS[action], parameter)) assign(values, parameter, value);
+    if (!takesList(action, parameter)) assign(values, parameter, value);
     else if (repeatable.has(parameter)) repeatable.get(parameter)?.push(value);
     else repeatable.set(parameter, [value]);
   }
   const lists: Lists = {};
   for (const [parameter, given] of repeatable) {
-    if (parameter !== 'keys' && (given.length === 1 || count <= 1)) {
+    const takesOne = listFormOf(parameter) !== 'only';
+    if (takesOne && (given.length === 1 || count <= 1)) {
       for (const value of given) assign(values, parameter, value);
     } else if (given.length === count) readList(lists, parameter, listOf(given), count);
     else {
-      const orOnce = parameter === 'keys' ? '' : ', or once for all';
+      const orOnce = takesOne ? ', or once for all' : '';
       throw refusal('invalid', `give ${wireName(parameter)} once for each message${orOnce}`);
     }
   }

@@ -1,65 +1,51 @@
 // What the routes under `/queues/NAME/` answer with, for the OpenAPI document.
-import type { ActionName } from '../../protocol/actions.js';
-import { LIST_STATES, type WireListed } from '../../protocol/listing.js';
-import type { WireSchedule } from '../../protocol/schedules.js';
-import type { WireSettings } from '../../protocol/settings.js';
-import { schemaOf } from './descriptions.js';
+import type { ActionWith } from '../../protocol/actions.js';
+import { schemaOf } from '../../protocol/descriptions.js';
+import type { Listed } from '../../protocol/listing.js';
+import { PARAMETERS, type ParameterName } from '../../protocol/parameters.js';
+import { TICK_OPTION_NAMES } from '../../protocol/push-options.js';
+import type { Schedule } from '../../protocol/schedules.js';
+import { SETTING_NAMES, type Settings } from '../../protocol/settings.js';
+import { wireName } from '../../protocol/wire.js';
 
 export const MESSAGE = { description: 'A message: any JSON value.' };
 
-/** The compiler checks that every field of `Wire` is described. */
-function objectOf<Wire>(properties: Record<keyof Wire, object>, required: (keyof Wire)[]): object {
-  return { type: 'object', properties, required };
+/** The compiler checks that every field is described. */
+function objectOf<Fields>(fields: Record<keyof Fields, object>, required: (keyof Fields & string)[]): object {
+  const properties = Object.fromEntries(Object.entries(fields).map(([name, schema]) => [wireName(name), schema]));
+  return { type: 'object', properties, required: required.map(wireName) };
+}
+
+/** For fields that are as the arguments of the same names. */
+function likeArguments<Name extends ParameterName>(...names: Name[]): Record<Name, object> {
+  return Object.fromEntries(names.map((name) => [name, schemaOf(name)])) as Record<Name, object>;
 }
 
 function time(what: string): object {
   return { description: `${what}, in seconds since 1970.`, type: 'number' };
 }
 
-const SETTINGS = objectOf<WireSettings>(
+const SCHEDULE = objectOf<Schedule>(
   {
-    paused: schemaOf('paused'),
-    concurrency: schemaOf('concurrency'),
-    rate: schemaOf('rate'),
-    max_length: schemaOf('max_length'),
-    retention: schemaOf('retention'),
+    ...likeArguments('name', 'cron', 'timeZone', 'everyMs', ...TICK_OPTION_NAMES),
+    nextAt: time('The next tick'),
+    value: MESSAGE,
   },
-  [],
+  ['name', 'nextAt', 'value'],
 );
 
-const MESSAGE_FIELDS = {
-  value: MESSAGE,
-  key: schemaOf('key'),
-  group: schemaOf('group'),
-  priority: schemaOf('priority'),
-};
-
-const SCHEDULE = objectOf<WireSchedule & { value: unknown }>(
-  {
-    name: schemaOf('name'),
-    cron: schemaOf('cron'),
-    time_zone: schemaOf('time_zone'),
-    every: schemaOf('every'),
-    next_at: time('The next tick'),
-    ttl: schemaOf('ttl'),
-    ...MESSAGE_FIELDS,
-  },
-  ['name', 'next_at', 'value'],
-);
-
-const LISTED = objectOf<WireListed & { value: unknown }>(
+const LISTED = objectOf<Listed>(
   {
     id: schemaOf('message'),
-    state: { type: 'string', enum: LIST_STATES },
+    state: PARAMETERS.state.schema,
     attempt: { description: 'How often it has been delivered.', type: 'integer' },
-    pushed_at: time('When it was pushed'),
-    due_at: time('The end of its delay or lease'),
-    failed_at: time('When its last attempt failed'),
-    error: schemaOf('error'),
-    stack: schemaOf('stack'),
-    ...MESSAGE_FIELDS,
+    pushedAt: time('When it was pushed'),
+    dueAt: time('The end of its delay or lease'),
+    failedAt: time('When its last attempt failed'),
+    ...likeArguments('error', 'stack', 'key', 'group', 'priority'),
+    value: MESSAGE,
   },
-  ['id', 'state', 'attempt', 'priority', 'pushed_at', 'value'],
+  ['id', 'state', 'attempt', 'priority', 'pushedAt', 'value'],
 );
 
 const PAGE = objectOf<{ messages: unknown; next: unknown }>(
@@ -72,8 +58,10 @@ const PAGE = objectOf<{ messages: unknown; next: unknown }>(
 
 const WAS_THERE = { description: 'Whether there was one.', type: 'boolean' };
 
-export const RESULT_SCHEMAS: Partial<Record<ActionName, object>> = {
-  configure: SETTINGS,
+/** Undefined for no content. */
+export const RESULT_SCHEMAS: Record<ActionWith<'route'>, object | undefined> = {
+  configure: objectOf<Settings>(likeArguments(...SETTING_NAMES), []),
+  schedule: undefined,
   schedules: { type: 'array', items: SCHEDULE },
   unschedule: WAS_THERE,
   list: PAGE,

@@ -2,28 +2,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { pause } from '../../base/abort.js';
 import { messageOf, refusal } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
-import { ignore, type MaybePromise } from '../../base/maybe-promise.js';
+import { ignore } from '../../base/maybe-promise.js';
 import { WallOffset } from '../../base/wall-offset.js';
-import type { Batch } from '../../protocol/batch.js';
-import type { Settings, SettingsChange } from '../../protocol/settings.js';
-import { noTotals, type WireStats } from '../../protocol/stats.js';
+import { noTotals } from '../../protocol/stats.js';
 import { Budget } from '../budget.js';
 import type { Census } from '../census.js';
 import { Engine } from '../engine/engine.js';
 import { MessageIndex } from '../engine/index/message-index.js';
 import { Runs } from '../engine/index/runs.js';
-import type { ListParams, Page, Target } from '../listing.js';
-import type { DueSchedules, Schedule } from '../schedules.js';
-import type {
-  Claim,
-  LeaseParams,
-  PushParams,
-  ReleaseParams,
-  StatsQuery,
-  Store,
-  StoreHost,
-  TakeParams,
-} from '../store.js';
+import type { Store, StoreHost } from '../store.js';
+import { EngineDelegate } from './engine-delegate.js';
 import { refusedDirectory } from './files/directory.js';
 import type { Disk } from './files/disk.js';
 import { FilesChanged } from './files/identity.js';
@@ -58,7 +46,7 @@ const FILES_CHANGED =
  * it and cannot be trusted, so it is dropped and read again from the log, as after a crash.
  * It serves again only from its own files, and once it has written to them and compacted them.
  */
-export class DiskStore implements Store {
+export class DiskStore extends EngineDelegate implements Store {
   readonly kind = 'disk';
   readonly totals = noTotals();
   trouble: string | undefined;
@@ -77,7 +65,9 @@ export class DiskStore implements Store {
   private constructor(
     private readonly disk: Disk,
     private readonly options: DiskOptions,
-  ) {}
+  ) {
+    super();
+  }
 
   static async open(options: DiskOptions, simulated?: Disk): Promise<DiskStore> {
     let disk = simulated;
@@ -101,96 +91,12 @@ export class DiskStore implements Store {
     this.#loaded?.engine.attach(host);
   }
 
-  push(queue: string, messages: Batch, params: PushParams): MaybePromise<void> {
-    return this.#engine.push(queue, messages, params);
-  }
-
-  take(queue: string, params: TakeParams, gathered?: Claim): MaybePromise<Claim> {
-    return this.#engine.take(queue, params, gathered);
-  }
-
-  reserve(queue: string, params: TakeParams, lease: LeaseParams): MaybePromise<Claim> {
-    return this.#engine.reserve(queue, params, lease);
-  }
-
-  ack(receipts: string[]): MaybePromise<string[]> {
-    return this.#engine.ack(receipts);
-  }
-
-  release(receipts: string[], params: ReleaseParams): MaybePromise<string[]> {
-    return this.#engine.release(receipts, params);
-  }
-
-  extend(receipts: string[], leaseMs: number): string[] {
-    return this.#engine.extend(receipts, leaseMs);
-  }
-
-  peek(queue: string, params: TakeParams): MaybePromise<Buffer[]> {
-    return this.#engine.peek(queue, params);
-  }
-
-  purge(queue: string): MaybePromise<number> {
-    return this.#engine.purge(queue);
-  }
-
-  redrive(queue: string, count: number): MaybePromise<number> {
-    return this.#engine.redrive(queue, count);
-  }
-
-  configure(queue: string, change: SettingsChange): MaybePromise<Settings> {
-    return this.#engine.configure(queue, change);
-  }
-
-  list(queue: string, params: ListParams): MaybePromise<Page> {
-    return this.#engine.list(queue, params);
-  }
-
-  remove(queue: string, target: Target): MaybePromise<boolean> {
-    return this.#engine.remove(queue, target);
-  }
-
-  retry(queue: string, target: Target): MaybePromise<boolean> {
-    return this.#engine.retry(queue, target);
-  }
-
   get now(): number {
-    return this.#engine.now;
-  }
-
-  schedule(schedule: Schedule, latestAt?: number): MaybePromise<void> {
-    return this.#engine.schedule(schedule, latestAt);
-  }
-
-  reschedule(stored: Schedule, nextAt: number): MaybePromise<void> {
-    return this.#engine.reschedule(stored, nextAt);
-  }
-
-  allSchedules(): Iterable<Schedule[]> {
-    return this.#engine.allSchedules();
-  }
-
-  schedules(queue: string): MaybePromise<Schedule[]> {
-    return this.#engine.schedules(queue);
-  }
-
-  unschedule(queue: string, name: string): MaybePromise<boolean> {
-    return this.#engine.unschedule(queue, name);
-  }
-
-  dueSchedules(): DueSchedules {
-    return this.#engine.dueSchedules();
-  }
-
-  tick(due: Schedule, nextAt: number): MaybePromise<boolean> {
-    return this.#engine.tick(due, nextAt);
-  }
-
-  stats(query: StatsQuery): MaybePromise<Map<string, WireStats>> {
-    return this.#engine.stats(query);
+    return this.engine.now;
   }
 
   async census(deepest: number): Promise<Census> {
-    return this.#engine.census(deepest);
+    return this.engine.census(deepest);
   }
 
   async close(): Promise<number> {
@@ -207,7 +113,7 @@ export class DiskStore implements Store {
     return 0;
   }
 
-  get #engine(): Engine {
+  protected get engine(): Engine {
     if (this.trouble !== undefined || this.#loaded === undefined)
       throw refusal('unavailable', `${this.trouble}; try again`);
     return this.#loaded.engine;

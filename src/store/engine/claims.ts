@@ -3,7 +3,7 @@ import type { End } from '../../base/ends.js';
 import { nextTurn } from '../../base/event-loop.js';
 import { andThen, ignore, type MaybePromise } from '../../base/maybe-promise.js';
 import { HELD_BACK_PAUSE_MS } from '../headroom.js';
-import { type Claim, type LeaseParams, NO_CLAIM, REFUND, type TakeParams } from '../store.js';
+import { type Claim, type Leased, type LeaseParams, NO_CLAIM, REFUND, type TakeParams } from '../store.js';
 import type { Components } from './components.js';
 import type { Run } from './index/runs.js';
 import type { Operations } from './operations.js';
@@ -49,7 +49,7 @@ export class Claims {
     });
   }
 
-  reserve(queue: string, params: TakeParams, lease: LeaseParams): MaybePromise<Claim> {
+  reserve(queue: string, params: TakeParams, lease: LeaseParams): MaybePromise<Claim<Leased>> {
     const { states, rules, renderer } = this.components;
     const { leases } = states;
     return this.#take(queue, params, lease, nothingTaken(), ({ runs, count, bytes, capped, isBarred, isHeldBack }) => {
@@ -74,7 +74,7 @@ export class Claims {
     });
   }
 
-  #holdBack(queue: string): Claim {
+  #holdBack(queue: string): Claim<never> {
     const { index, room } = this.components;
     this.#heldBack.add(queue);
     this.#alarm.setWithin(HELD_BACK_PAUSE_MS);
@@ -89,13 +89,13 @@ export class Claims {
   }
 
   /** `finish` is called in the same turn as the last of the taking, and must commit. */
-  #take(
+  #take<T>(
     name: string,
     params: TakeParams,
     purpose: LeaseParams | 'pull',
     taken: Taken,
-    finish: (taken: Taken) => Claim,
-  ): MaybePromise<Claim> {
+    finish: (taken: Taken) => Claim<T>,
+  ): MaybePromise<Claim<T>> {
     const { index, rules, taking, backing } = this.components;
     let pause = this.operations.lockOn(name) ?? (purpose === 'pull' ? undefined : backing.congestion);
     if (pause === undefined) {

@@ -3,20 +3,12 @@ import { NONE } from '../../base/table.js';
 import type { Batch } from '../../protocol/batch.js';
 import { deadQueueOf } from '../../protocol/names.js';
 import type { Settings, SettingsChange } from '../../protocol/settings.js';
-import type { Totals, WireStats } from '../../protocol/stats.js';
+import type { QueueStats, Totals } from '../../protocol/stats.js';
 import type { Census } from '../census.js';
 import type { ListParams, Page, Target } from '../listing.js';
+import { copyOfPush, type PushParams } from '../push-params.js';
 import type { DueSchedules, Schedule } from '../schedules.js';
-import {
-  type Claim,
-  copyOfPush,
-  type LeaseParams,
-  type PushParams,
-  type ReleaseParams,
-  type StatsQuery,
-  type StoreHost,
-  type TakeParams,
-} from '../store.js';
+import type { Claim, Leased, LeaseParams, Peeked, ReleaseParams, StatsQuery, StoreHost, TakeParams } from '../store.js';
 import type { Backing } from './backing.js';
 import { Claims } from './claims.js';
 import { Components } from './components.js';
@@ -80,7 +72,7 @@ export class Engine {
     return this.#claims.take(queue, params, gathered);
   }
 
-  reserve(queue: string, params: TakeParams, lease: LeaseParams): MaybePromise<Claim> {
+  reserve(queue: string, params: TakeParams, lease: LeaseParams): MaybePromise<Claim<Leased>> {
     return this.#claims.reserve(queue, params, lease);
   }
 
@@ -118,7 +110,7 @@ export class Engine {
     return stale;
   }
 
-  peek(name: string, { end, count, bytes }: TakeParams): MaybePromise<Buffer[]> {
+  peek(name: string, { end, count, bytes }: TakeParams): MaybePromise<Peeked[]> {
     const { index, states, renderer } = this.#components;
     return this.#operations.run([name], () => {
       const queue = index.queues.get(name);
@@ -220,7 +212,7 @@ export class Engine {
     return this.#operations.run([], () => this.#components.schedules.tick(due, nextAt));
   }
 
-  stats(query: StatsQuery): MaybePromise<Map<string, WireStats>> {
+  stats(query: StatsQuery): MaybePromise<Map<string, QueueStats>> {
     const { counts, rules } = this.#components;
     this.#operations.fireTimers();
     return this.#operations.commit(counts.stats(this.#waiting(), query, rules.now));

@@ -1,16 +1,18 @@
 import type { Logger } from '../../base/logger.js';
 import type { Batch } from '../../protocol/batch.js';
-import type { FailedMessages } from '../../protocol/reply.js';
 import type { Settings, SettingsChange } from '../../protocol/settings.js';
-import { noTotals, type WireStats } from '../../protocol/stats.js';
+import { noTotals, type QueueStats } from '../../protocol/stats.js';
 import type { Census } from '../census.js';
 import { cutError, ERROR_CUTS } from '../headroom.js';
 import type { ListParams, Page, Target } from '../listing.js';
+import type { PushParams } from '../push-params.js';
 import type { DueSchedules, Schedule } from '../schedules.js';
 import {
   type Claim,
+  type FailedMessages,
+  type Leased,
   type LeaseParams,
-  type PushParams,
+  type Peeked,
   REFUND,
   type ReleaseParams,
   type StatsQuery,
@@ -124,7 +126,7 @@ export class RedisStore implements Store {
     return this.pulls.take(queue, params, gathered);
   }
 
-  reserve(queue: string, params: TakeParams, lease: LeaseParams): Promise<Claim> {
+  reserve(queue: string, params: TakeParams, lease: LeaseParams): Promise<Claim<Leased>> {
     return this.reserves.reserve(queue, params, lease);
   }
 
@@ -146,7 +148,7 @@ export class RedisStore implements Store {
     return onLeases(this.scripts, 'extend', [micros(leaseMs)], receipts);
   }
 
-  peek(queue: string, params: TakeParams): Promise<Buffer[]> {
+  peek(queue: string, params: TakeParams): Promise<Peeked[]> {
     return peek(this.scripts, queue, params);
   }
 
@@ -217,7 +219,7 @@ export class RedisStore implements Store {
     return this.scheduled.tick(due, nextAt);
   }
 
-  stats(query: StatsQuery): Promise<Map<string, WireStats>> {
+  stats(query: StatsQuery): Promise<Map<string, QueueStats>> {
     return stats(this.scripts, this.wakeups, query);
   }
 

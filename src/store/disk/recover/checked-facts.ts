@@ -2,7 +2,10 @@
 // what it is given: an id that is no integer can keep it looping for ever. So whatever no version has written is refused.
 import { COMMA } from '../../../protocol/ascii.js';
 import type { Batch } from '../../../protocol/batch.js';
-import { MAX_INT32, MAX_KEY_LENGTH, MAX_RATE_COUNT, MAX_SECONDS, MIN_EVERY_MS } from '../../../protocol/parameters.js';
+import { PARAMETERS, type ParameterName } from '../../../protocol/parameters.js';
+import { MAX_KEY_LENGTH, TICK_OPTION_NAMES } from '../../../protocol/push-options.js';
+import { SETTING_NAMES } from '../../../protocol/settings.js';
+import { MAX_INT32, MAX_SECONDS } from '../../../protocol/value-types.js';
 import { DELAYED, LEASED, READY } from '../../engine/index/runs.js';
 import { ensure, type Facts, type Names, type Placement } from '../format/facts.js';
 
@@ -46,12 +49,13 @@ function checkPlacement(placement: Placement): void {
   );
 }
 
-function optional(check: Check): Check {
-  return (value) => value === undefined || check(value);
+/** It throws for a value that no request can have given. So an argument's check must never become stricter. */
+function asArgument(name: ParameterName): Check {
+  return (value) => PARAMETERS[name].check(name, value) !== false;
 }
 
-function within(least: number, most: number): Check {
-  return (value) => isWithin(value, least, most);
+function optional(names: readonly ParameterName[]): Record<string, Check> {
+  return Object.fromEntries(names.map((name) => [name, (value) => value === undefined || asArgument(name)(value)]));
 }
 
 /** An object with no other members. */
@@ -65,37 +69,19 @@ function shaped(members: Record<string, Check>): Check {
 }
 
 const isText: Check = (value) => typeof value === 'string' && value !== '';
-const isKey: Check = (value) => isText(value) && Buffer.byteLength(value as string) <= MAX_KEY_BYTES;
 
 const isSettings = shaped({
   queue: isText,
-  settings: shaped({
-    paused: optional((value) => value === true),
-    concurrency: optional((value) => isCounter(value, 1)),
-    rate: optional(
-      shaped({ count: (value) => isCounter(value, 1) && isWithin(value, 1, MAX_RATE_COUNT), perMs: within(1, MAX_MS) }),
-    ),
-    maxLength: optional(within(1, Number.MAX_SAFE_INTEGER)),
-    retentionMs: optional(within(1, MAX_MS)),
-  }),
+  settings: shaped(optional(SETTING_NAMES)),
   deliveries: (value) => Array.isArray(value) && value.length % 2 === 0 && value.every(isTime),
 });
 
-const SCHEDULE = {
-  queue: isText,
-  name: isText,
-  value: isText,
-  key: optional(isKey),
-  group: optional(isKey),
-  priority: optional(within(-MAX_INT32, MAX_INT32)),
-  ttlMs: optional(within(1, MAX_MS)),
-  nextAt: isTime,
-};
+const SCHEDULE = { queue: isText, name: isText, value: isText, nextAt: isTime, ...optional(TICK_OPTION_NAMES) };
 
 const DEFINITIONS = [
   isSettings,
-  shaped({ ...SCHEDULE, everyMs: within(MIN_EVERY_MS, MAX_MS) }),
   shaped({ ...SCHEDULE, cron: isText, timeZone: isText }),
+  shaped({ ...SCHEDULE, everyMs: asArgument('everyMs') }),
 ];
 
 function isDefinition(text: string): boolean {

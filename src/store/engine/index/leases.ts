@@ -42,6 +42,10 @@ export class Leases {
     return (mix(mix(this.runs.seed.get(run) ^ high) ^ this.serialOf(run)) >>> 2) % NONCES;
   }
 
+  receiptOf(run: Run): string {
+    return `${this.nonceOf(run)}`.padStart(NONCE_DIGITS, '0') + this.serialOf(run);
+  }
+
   find(receipt: string): Run {
     if (receipt.length <= NONCE_DIGITS || receipt.length > NONCE_DIGITS + 10) return NONE;
     const serial = numberAt(receipt, NONCE_DIGITS, receipt.length);

@@ -1,7 +1,6 @@
 import { monotonicNow } from '../../../base/clock.js';
 import { nextTurn } from '../../../base/event-loop.js';
-import { toWireSettings } from '../../../protocol/settings.js';
-import { MAX_LISTED_QUEUES, noStats, type WireStats } from '../../../protocol/stats.js';
+import { MAX_LISTED_QUEUES, noStats, type QueueStats } from '../../../protocol/stats.js';
 import { Census } from '../../census.js';
 import type { StatsQuery } from '../../store.js';
 import type { MessageIndex } from '../index/message-index.js';
@@ -21,14 +20,14 @@ export class Counts {
     private readonly schedules: Schedules,
   ) {}
 
-  stats(waiting: Map<string, number>, { queue: only, idle }: StatsQuery, now: number): Map<string, WireStats> {
+  stats(waiting: Map<string, number>, { queue: only, idle }: StatsQuery, now: number): Map<string, QueueStats> {
     const { queues, limits } = this.index;
-    const result = new Map<string, WireStats>();
+    const result = new Map<string, QueueStats>();
     const list = (name: string): void => {
       if (result.size === MAX_LISTED_QUEUES || result.has(name)) return;
       const [queue, settings] = [queues.get(name), limits.get(name)?.settings];
       const stats = { ...(queue ? this.#of(queue, now) : noStats()), waiting: waiting.get(name) ?? 0 };
-      result.set(name, settings ? { ...stats, settings: toWireSettings(settings) } : stats);
+      result.set(name, settings ? { ...stats, settings } : stats);
     };
     if (only !== undefined) list(only);
     else {
@@ -51,7 +50,7 @@ export class Counts {
     return census;
   }
 
-  #of(queue: QueueState, now: number): WireStats {
+  #of(queue: QueueState, now: number): QueueStats {
     const { readyAt } = this.index.runs;
     let oldest = queue.behindRuns ? readyAt.get(this.states.byTurn.firstAfter(queue.behindRuns, -Infinity)) : now;
     let listsLeft = MAX_PRIORITIES_FOR_AGE;
@@ -60,14 +59,13 @@ export class Counts {
       if (--listsLeft === 0) break;
     }
     const { ready, delayed, leased } = queue;
-    const age = Math.round(Math.max(now - oldest, 0)) / 1000;
     return {
       ready,
       delayed,
       leased,
       waiting: 0,
       bytes: queue.bytes - queue.size,
-      oldest_age: age,
+      oldestAgeMs: Math.round(Math.max(now - oldest, 0)),
       totals: { ...queue.totals },
     };
   }

@@ -3,7 +3,7 @@ import { NONE } from '../../../base/table.js';
 import type { WallOffset } from '../../../base/wall-offset.js';
 import type { ListState } from '../../../protocol/listing.js';
 import { deadQueueOf } from '../../../protocol/names.js';
-import type { Listed, ListParams, Page } from '../../listing.js';
+import type { ListParams, Page, StoredMessage } from '../../listing.js';
 import type { Backing } from '../backing.js';
 import type { MessageIndex } from '../index/message-index.js';
 import { DELAYED, LEASED, type Run } from '../index/runs.js';
@@ -64,7 +64,7 @@ export class Listing {
   }
 
   /** Notes all that it needs of the run now. What it returns is to be called once the bytes have been read. */
-  #describe(name: string, { run, id }: Step): () => Listed {
+  #describe(name: string, { run, id }: Step): () => StoredMessage {
     const { runs, keys, groups, extras } = this.index;
     const toWall = (time: number): number => Math.floor(time + this.wall.value);
     const read = (row: Run, skip: number, length: number): Buffer => {
@@ -76,7 +76,7 @@ export class Listing {
     const state = this.#stateOf(name, run);
     const dueAt =
       state === 'delayed' ? runs.dueAt.get(run) : state === 'leased' ? this.states.timers.timeOf(run) : undefined;
-    const listed: Listed = {
+    const listed: StoredMessage = {
       id,
       state,
       value: read(run, this.index.bytesBetween(run, 0, at), this.index.bytesBetween(run, at, at + 1) - 1),

@@ -1,10 +1,10 @@
-// Turns runs into the items of a reply. Each function notes all it needs of the runs before it
+// Reads the messages of runs, for a pull, a reserve or a peek. Each function notes all it needs of the runs before it
 // waits for their bytes, because by the time a disk has answered they may have moved or gone.
 import type { End } from '../../../base/ends.js';
 import { andThen, type MaybePromise } from '../../../base/maybe-promise.js';
 import { NONE } from '../../../base/table.js';
 import { reversed } from '../../../protocol/batch.js';
-import { EntryWriter } from '../../entries.js';
+import type { Leased, Peeked } from '../../store.js';
 import type { Backing } from '../backing.js';
 import type { Leases } from '../index/leases.js';
 import type { MessageIndex } from '../index/message-index.js';
@@ -55,28 +55,29 @@ export class Renderer {
   }
 
   /** Each run is one leased message. */
-  leased(leased: Run[], bytes: number): MaybePromise<Buffer[]> {
+  leased(leased: Run[], bytes: number): MaybePromise<Leased[]> {
     const { runs } = this.index;
-    const writer = new EntryWriter(leased.length, bytes, this.backing);
-    for (const run of leased) {
+    const target = this.backing.lend(bytes);
+    let at = 0;
+    const entries = leased.map((run): Leased => {
       const length = runs.bytes.get(run) - 1;
-      writer.id(runs.id.get(run));
-      writer.receipt(this.leases.nonceOf(run), this.leases.serialOf(run));
-      writer.attempt(runs.attempts.get(run));
-      this.backing.read(run, 0, length, writer.bytes, writer.roomForValue(length));
-    }
-    return andThen(this.backing.finishReads(), () => writer.items());
+      this.backing.read(run, 0, length, target, at);
+      const value = target.subarray(at, at + length);
+      at += length;
+      return { id: runs.id.get(run), receipt: this.leases.receiptOf(run), attempt: runs.attempts.get(run), value };
+    });
+    return andThen(this.backing.finishReads(), () => entries);
   }
 
   /** The first messages of the runs, within `count` and `room` bytes, but at least one. */
-  peeked(ready: Iterable<Run>, end: End, count: number, room: number): MaybePromise<Buffer[]> {
+  peeked(ready: Iterable<Run>, end: End, count: number, room: number): MaybePromise<Peeked[]> {
     const { runs } = this.index;
     const read = (run: Run, skip: number, length: number): Buffer => {
       const bytes = Buffer.allocUnsafe(length);
       this.backing.read(run, skip, length, bytes, 0);
       return bytes;
     };
-    const entries: { id: number; attempts: number; error: Buffer | undefined; value: Buffer }[] = [];
+    const entries: Peeked[] = [];
     let bytes = 0;
     gather: for (const run of ready) {
       const failure = runs.failure.get(run);
@@ -88,23 +89,10 @@ export class Renderer {
         if (entries.length === count || (entries.length > 0 && bytes > room)) break gather;
         const value = read(run, this.index.bytesBetween(run, 0, index), length - 1);
         const error = failure === NONE ? undefined : read(failure, 0, errorBytes);
-        entries.push({ id: runs.id.get(run) + index, attempts: runs.attempts.get(run), error, value });
+        entries.push({ id: runs.id.get(run) + index, attempt: runs.attempts.get(run), error, value });
       }
     }
-    return andThen(this.backing.finishReads(), () => {
-      const items: Buffer[] = [];
-      let left = room;
-      for (const { id, attempts, error, value } of entries) {
-        const errorJson = JSON.stringify(error?.toString() ?? null);
-        const size = value.length + 1 + Buffer.byteLength(errorJson);
-        left -= size;
-        if (items.length > 0 && left < 0) break;
-        const writer = new EntryWriter(1, size);
-        writer.peeked(id, attempts, errorJson, value);
-        items.push(...writer.items());
-      }
-      return items;
-    });
+    return andThen(this.backing.finishReads(), () => entries);
   }
 
   /** A function that gives a copy of the run's bytes with its messages last first. */

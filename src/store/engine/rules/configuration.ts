@@ -41,7 +41,7 @@ export class Configuration {
   }
 
   recover(id: number, { queue, settings, deliveries }: StoredSettings): void {
-    const limits = new QueueLimits(id, settings);
+    const limits = new QueueLimits(id, withChange(settings));
     for (let i = 0, at = -this.wall.value; i < deliveries.length; i += 2) {
       at += deliveries[i];
       // The wall clock may have been set back.

@@ -1,9 +1,9 @@
 import { NONE } from '../../../base/table.js';
 import { type Batch, reversed, sizeOf } from '../../../protocol/batch.js';
-import { groupAt, type Keys, valueAt } from '../../../protocol/per-message.js';
+import { endOf, hasText, numberAt, startOf, stringAt, type Texts } from '../../../protocol/per-message.js';
 import { canNeverFit } from '../../../protocol/reply.js';
-import { areAlike, hasGroup, hasKey, hasName, mayDiffer } from '../../push-params.js';
-import { type PushParams, queueIsFull } from '../../store.js';
+import { Differences, type PushParams } from '../../push-params.js';
+import { queueIsFull } from '../../store.js';
 import type { Backing } from '../backing.js';
 import { roomForGroups } from '../index/group-index.js';
 import { type MessageIndex, QUEUE_BYTES } from '../index/message-index.js';
@@ -17,8 +17,8 @@ import type { Rules } from './rules.js';
 /** Pushes this far apart get runs of their own, which keeps the time of each nearly right. */
 const MAX_SPREAD_MS = 50;
 
-function lengthOf(texts: Keys | undefined, count: number): number {
-  return texts === undefined ? 0 : texts.offsets[count] - texts.offsets[0];
+function lengthOf(texts: Texts | undefined, count: number): number {
+  return texts === undefined ? 0 : endOf(texts, count - 1) - startOf(texts, 0);
 }
 
 /** Turns the messages of a push into as few runs as their options allow. */
@@ -33,15 +33,16 @@ export class Pushes {
 
   /** Stores all the messages, but for those whose keys are in use and that do not `replace`. Or it throws and stores none. */
   push(name: string, batch: Batch, params: PushParams): void {
-    const { keys, replace } = params;
+    const { key: keys, replace } = params;
     const known = this.index.queues.get(name);
     let from = 0;
     while (!replace && from < batch.count && this.#holderOf(known, keys, from) !== NONE) from++;
     // A push that stores nothing succeeds even when the store is full.
     if (from === batch.count) return;
     this.#checkLength(name, known, batch.count, params);
+    const differences = new Differences(params);
     try {
-      this.#admit(known, batch, params);
+      this.#admit(known, batch, params, differences);
     } catch (error) {
       if (!canNeverFit(error)) this.states.crowd();
       throw error;
@@ -49,8 +50,7 @@ export class Pushes {
     const queue = this.index.open(name);
     let stored = 0;
     while (from < batch.count) {
-      let to = mayDiffer(params) ? from + 1 : batch.count;
-      if (!hasName(params, from)) while (to < batch.count && areAlike(params, from, to)) to++;
+      const to = differences.endOfAlike(from, batch.count);
       const holder = replace || stored > 0 ? this.#holderOf(queue, keys, from) : NONE;
       const replaced = holder !== NONE && replace === true ? this.#makeWay(holder, params, from) : NONE;
       if (holder !== NONE && !replace) from = to;
@@ -59,9 +59,9 @@ export class Pushes {
     this.states.count(queue, 'pushed', stored);
   }
 
-  #holderOf(queue: QueueState | undefined, keys: Keys | undefined, index: number): Run {
-    if (queue === undefined || !hasKey(keys, index)) return NONE;
-    const holder = this.index.keys.holderOf(queue.number, keys.bytes, keys.offsets[index], keys.offsets[index + 1]);
+  #holderOf(queue: QueueState | undefined, keys: Texts | undefined, index: number): Run {
+    if (queue === undefined || !hasText(keys, index)) return NONE;
+    const holder = this.index.keys.holderOf(queue.number, keys.bytes, startOf(keys, index), endOf(keys, index));
     return holder !== NONE && this.rules.fireIfOverdue(holder) ? this.#holderOf(queue, keys, index) : holder;
   }
 
@@ -88,27 +88,27 @@ export class Pushes {
     return NONE;
   }
 
-  #keepsPlace(holder: Run, { end, delayMs, priority, groups }: PushParams, at: number): boolean {
+  #keepsPlace(holder: Run, { end, delayMs, priority, group: groups }: PushParams, at: number): boolean {
     const { runs, extras, groups: known } = this.index;
-    if (runs.state.get(holder) === DELAYED || valueAt(delayMs, at) > 0) return false;
-    if (valueAt(priority, at) !== runs.priority.get(holder)) return false;
-    const [group, wanted] = [extras.groupOf(holder), groupAt(groups, at)];
+    if (runs.state.get(holder) === DELAYED || numberAt(delayMs, at) > 0) return false;
+    if (numberAt(priority, at) !== runs.priority.get(holder)) return false;
+    const [group, wanted] = [extras.groupOf(holder), stringAt(groups, at)];
     // A push to the front asks for a place, except in a group, where no push can.
     if (group === NONE) return wanted === undefined && end === 'back';
-    return wanted !== undefined && known.names.viewOf(group).equals(wanted);
+    return known.names.viewOf(group).toString() === wanted;
   }
 
   /** Only the messages that would make the queue longer count. */
-  #checkLength(name: string, queue: QueueState | undefined, count: number, { keys, replace }: PushParams): void {
+  #checkLength(name: string, queue: QueueState | undefined, count: number, { key: keys, replace }: PushParams): void {
     const maxLength = (queue ? queue.limits : this.index.limits.get(name))?.settings.maxLength;
     if (maxLength === undefined || (queue?.size ?? 0) + count <= maxLength) return;
     const newKeys = new Set<string>();
     let unkeyed = 0;
     for (let i = 0; i < count && unkeyed + newKeys.size <= maxLength; i++) {
       const holder = this.#holderOf(queue, keys, i);
-      if (!hasKey(keys, i)) unkeyed++;
+      if (!hasText(keys, i)) unkeyed++;
       else if (holder === NONE || (replace && this.#isTaken(holder) && !this.index.runs.hasSuccessor.get(holder)))
-        newKeys.add(keys.bytes.toString('latin1', keys.offsets[i], keys.offsets[i + 1]));
+        newKeys.add(keys.bytes.toString('latin1', startOf(keys, i), endOf(keys, i)));
     }
     const growth = unkeyed + newKeys.size;
     if (growth <= Math.max(maxLength - (queue?.size ?? 0), 0)) return;
@@ -116,14 +116,14 @@ export class Pushes {
     throw queueIsFull(maxLength);
   }
 
-  #admit(queue: QueueState | undefined, batch: Batch, params: PushParams): void {
-    const { keys, groups } = params;
+  #admit(queue: QueueState | undefined, batch: Batch, params: PushParams, differences: Differences): void {
+    const { key: keys, group: groups } = params;
     const { count } = batch;
     const bytes = sizeOf(batch);
     const chunks = Math.ceil(bytes / MAX_RUN_BYTES);
-    const runs = mayDiffer(params) ? count : chunks;
+    const runs = differences.areNone ? chunks : count;
     const keyBytes = lengthOf(keys, count);
-    const [names, nameBytes] = Buffer.isBuffer(groups) ? [1, groups.length] : [count, lengthOf(groups, count)];
+    const [names, nameBytes] = [groups?.isShared ? 1 : count, lengthOf(groups, count)];
     const forTexts = (keys ? roomForTexts(count, keyBytes) : 0) + (groups ? roomForGroups(count, names, nameBytes) : 0);
     const inMemory = this.backing.keepsBytesInMemory;
     const buffers = count * 2 + runs * RUN_BYTES + forTexts + (inMemory ? bytes : 0);
@@ -137,17 +137,18 @@ export class Pushes {
   #store(queue: QueueState, batch: Batch, from: number, to: number, params: PushParams, holder: Run): number {
     const { index, states, backing } = this;
     const { runs } = index;
-    const { end, keys, groups } = params;
+    const { end, key: keys, group: groups } = params;
     const { now } = this.rules;
     const count = backing.prepare(queue, batch, from, to);
     const bytes = batch.offsets[from + count] - batch.offsets[from];
     const id = index.claimIds(queue, count);
-    const priority = valueAt(params.priority, from);
-    const delayMs = valueAt(params.delayMs, from);
-    const ttlMs = valueAt(params.ttlMs, from);
+    const priority = numberAt(params.priority, from);
+    const delayMs = numberAt(params.delayMs, from);
+    const ttlMs = numberAt(params.ttlMs, from);
 
     const isSuccessor = holder !== NONE && this.#isTaken(holder);
-    const isPlain = end === 'back' && delayMs === 0 && ttlMs === Infinity && !hasName(params, from);
+    const isPlain =
+      end === 'back' && delayMs === 0 && ttlMs === Infinity && !hasText(keys, from) && !hasText(groups, from);
     let run = isPlain ? states.lines.lastOf(queue, priority) : NONE;
     if (run !== NONE && backing.adjoins(run) && this.#continues(run, queue, id)) {
       index.lengthen(run, count, bytes);
@@ -161,15 +162,12 @@ export class Pushes {
       runs.pushedAt.set(run, now);
       runs.dueAt.set(run, now + delayMs);
       runs.expiresAt.set(run, now + ttlMs);
-      if (hasKey(keys, from)) {
+      if (hasText(keys, from)) {
         runs.isSuccessor.set(run, isSuccessor);
-        index.keys.texts.store(run, keys.bytes, keys.offsets[from], keys.offsets[from + 1]);
+        index.keys.texts.store(run, keys.bytes, startOf(keys, from), endOf(keys, from));
         index.keys.list(run);
       }
-      if (hasGroup(groups, from)) {
-        if (Buffer.isBuffer(groups)) index.groups.add(run, groups, 0, groups.length);
-        else index.groups.add(run, groups.bytes, groups.offsets[from], groups.offsets[from + 1]);
-      }
+      if (hasText(groups, from)) index.groups.add(run, groups.bytes, startOf(groups, from), endOf(groups, from));
       if (delayMs > 0 || isSuccessor) states.makeDelayed(run, false);
       else if (holder === NONE) this.groupOrder.enqueue(run, end);
       else this.groupOrder.standIn(holder, run);

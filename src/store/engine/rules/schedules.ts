@@ -1,8 +1,9 @@
 import { isDateFake } from '../../../base/clock.js';
 import { Heap } from '../../../base/heap.js';
 import type { WallOffset } from '../../../base/wall-offset.js';
-import { packKeys } from '../../../protocol/per-message.js';
+import { TICK_OPTION_NAMES } from '../../../protocol/push-options.js';
 import type { Budget } from '../../budget.js';
+import { pushParamsOf } from '../../push-params.js';
 import {
   type DueSchedules,
   MAX_DUE_SCHEDULES,
@@ -33,13 +34,12 @@ function hasSameTiming(a: Schedule, b: Schedule): boolean {
 }
 
 function hasSameMessage(a: Schedule, b: Schedule): boolean {
-  return (
-    a.value === b.value && a.key === b.key && a.group === b.group && a.priority === b.priority && a.ttlMs === b.ttlMs
-  );
+  return a.value === b.value && TICK_OPTION_NAMES.every((name) => a[name] === b[name]);
 }
 
-function costOf({ value, queue, name, cron = '', key = '', group = '' }: Schedule): number {
-  return SCHEDULE_BYTES + (value.length + queue.length + name.length + cron.length + key.length + group.length) * 2;
+function costOf(schedule: Schedule): number {
+  const texts = Object.values(schedule).filter((field) => typeof field === 'string');
+  return texts.reduce((sum, text) => sum + text.length * 2, SCHEDULE_BYTES);
 }
 
 /** The schedules of all queues, by name and by next time. */
@@ -116,18 +116,9 @@ export class Schedules {
   tick(due: Schedule, nextAt: number): boolean {
     const entry = this.#findUnchanged(due);
     if (entry === undefined) return false;
-    const { queue, value, key, group, priority = 0, ttlMs = Infinity } = entry.schedule;
-    const bytes = Buffer.from(`${value},`);
-    const texts = {
-      keys: key === undefined ? undefined : packKeys([key]),
-      groups: group === undefined ? undefined : Buffer.from(group),
-    };
+    const bytes = Buffer.from(`${entry.schedule.value},`);
     try {
-      this.pushes.push(
-        queue,
-        { bytes, offsets: [0, bytes.length], count: 1 },
-        { end: 'back', priority, delayMs: 0, ttlMs, ...texts },
-      );
+      this.pushes.push(due.queue, { bytes, offsets: [0, bytes.length], count: 1 }, pushParamsOf(entry.schedule));
     } catch (error) {
       this.add(entry.id, entry.schedule, Date.now() + REFUSED_TICK_PAUSE_MS);
       throw error;

@@ -1,5 +1,5 @@
 -- ARGV[3..]: queue, the change as JSON with `false` for what is cleared, and how many queues may have settings.
--- Returns all the settings, or an empty list if too many queues have some.
+-- Returns all the settings, or 0 if too many queues have some.
 allowWhenFull()
 advance()
 local queue, key = ARGV[3], P .. 'settings'
@@ -12,7 +12,7 @@ if not next(settings) then
   call('HDEL', key, queue)
   if call('EXISTS', key) == 0 then call('DEL', P .. 'configured') end
 elseif isNew and call('HLEN', key) >= tonumber(ARGV[5]) then
-  return finish({})
+  return finish(0)
 else
   call('HSET', key, queue, encode(settings))
   call('SET', P .. 'configured', '1')

@@ -1,7 +1,7 @@
 import { refusal } from '../../../base/errors.js';
 import { messageAt } from '../../../protocol/batch.js';
 import type { ListState } from '../../../protocol/listing.js';
-import type { Listed, ListParams, Page } from '../../listing.js';
+import type { ListParams, Page, StoredMessage } from '../../listing.js';
 import { shardOf } from '../keys.js';
 import { batchOfBody, indexesFrom } from '../scripts/bodies.js';
 import type { Argument, Scripts } from '../scripts/scripts.js';
@@ -33,7 +33,7 @@ function toMs(micros: number): number {
 }
 
 /** A run's messages in the order of their state, less those up to the cursor. */
-function* messagesOf(run: ListedRun, after?: Cursor): Generator<Listed> {
+function* messagesOf(run: ListedRun, after?: Cursor): Generator<StoredMessage> {
   const [place, firstId, stateName, body, attempt, priority, pushedAt, key, group, dueAt, failedAt, error, stack] = run;
   const state = stateName.toString() as ListState;
   const shared = {
@@ -59,13 +59,13 @@ function* messagesOf(run: ListedRun, after?: Cursor): Generator<Listed> {
 }
 
 class PageBuilder {
-  readonly messages: Listed[] = [];
+  readonly messages: StoredMessage[] = [];
   #bytes = 0;
 
   constructor(private readonly params: ListParams) {}
 
   /** Returns false, and adds nothing, if the page is full. */
-  add(message: Listed): boolean {
+  add(message: StoredMessage): boolean {
     const { value, error = '', stack = '' } = message;
     const { length } = this.messages;
     this.#bytes += value.length + 1 + Buffer.byteLength(error) + Buffer.byteLength(stack);

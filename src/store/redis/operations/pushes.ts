@@ -1,6 +1,6 @@
 import type { Batch } from '../../../protocol/batch.js';
-import type { FailedMessages } from '../../../protocol/reply.js';
-import { type PushParams, queueIsFull } from '../../store.js';
+import type { PushParams } from '../../push-params.js';
+import { type FailedMessages, queueIsFull } from '../../store.js';
 import { type Replication, runConfirmed } from '../connection/replication.js';
 import { shardOf } from '../keys.js';
 import { runEnds, runsOf } from '../scripts/bodies.js';

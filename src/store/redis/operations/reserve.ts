@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { formatSize } from '../../../base/units.js';
-import { EntryWriter } from '../../entries.js';
+import { messageAt } from '../../../protocol/batch.js';
 import { HELD_BACK_PAUSE_MS, heldBack } from '../../headroom.js';
-import type { Claim, LeaseParams, TakeParams } from '../../store.js';
+import type { Claim, Leased, LeaseParams, TakeParams } from '../../store.js';
 import { shardOf } from '../keys.js';
 import { indexesFrom } from '../scripts/bodies.js';
 import { type Argument, micros, type Scripts } from '../scripts/scripts.js';
@@ -12,18 +12,6 @@ import { type Fullness, NodeRoom } from './node-room.js';
 import { type TakenRuns, takeRuns } from './take.js';
 
 type Runs = TakenRuns<Buffer | number>['runs'];
-
-/** Visits each message, in the order of the reply. */
-function eachLease(
-  runs: Runs,
-  { end }: TakeParams,
-  visit: (run: Runs[number], index: number, id: number) => void,
-): void {
-  for (const run of runs) {
-    const firstId = Number(run.fields[0].toString());
-    for (const index of indexesFrom(end, run.messages.count)) visit(run, index, firstId + index);
-  }
-}
 
 /** The leases begin in Redis at once, so delivering a claim needs no further script. */
 export class Reserves {
@@ -37,7 +25,7 @@ export class Reserves {
     private readonly giveBack: (receipts: string[]) => void,
   ) {}
 
-  async reserve(queue: string, params: TakeParams, lease: LeaseParams): Promise<Claim> {
+  async reserve(queue: string, params: TakeParams, lease: LeaseParams): Promise<Claim<Leased>> {
     const { leaseMs, maxAttempts, slots, postponeMs } = lease;
     const shard = shardOf(queue);
     const room = this.#roomOf(shard);
@@ -53,11 +41,17 @@ export class Reserves {
       postpone,
       room.ceilingFor(queue),
     ];
-    const giveBack = (runs: Runs): void => {
-      const receipts: string[] = [];
-      eachLease(runs, params, (_run, _index, id) => receipts.push(receiptOf(shard, id, nonce)));
-      this.giveBack(receipts);
-    };
+    const leasesIn = (runs: Runs): Leased[] =>
+      runs.flatMap(({ fields: [firstId, attempt], messages }) => {
+        const first = Number(firstId.toString());
+        return indexesFrom(params.end, messages.count).map((index) => ({
+          id: first + index,
+          receipt: receiptOf(shard, first + index, nonce),
+          attempt: attempt as number,
+          value: messageAt(messages, index),
+        }));
+      });
+    const giveBack = (runs: Runs): void => this.giveBack(leasesIn(runs).map(({ receipt }) => receipt));
     const taking = { script: 'reserve', queue, params, extra, onLate: giveBack } as const;
     const end = await takeRuns(this.scripts, this.wakeups, taking, taken).catch((error) => {
       // Leases that are not handed over would each cost an attempt.
@@ -69,14 +63,7 @@ export class Reserves {
     } else if (room.noteFull(queue, fullness) && taken.count === 0 && end?.why === 'full')
       return this.reserve(queue, params, lease);
     const { runs, count, bytes, capped, isBarred } = taken;
-    const writer = new EntryWriter(count, bytes);
-    eachLease(runs, params, ({ fields, messages }, index, id) => {
-      writer.id(id);
-      writer.receiptText(receiptOf(shard, id, nonce));
-      writer.attempt(fields[1] as number);
-      writer.value(messages.bytes, messages.offsets[index], messages.offsets[index + 1] - 1);
-    });
-    const claim = { count, bytes, capped, isBarred, deliver: () => writer.items(), restore: () => giveBack(runs) };
+    const claim = { count, bytes, capped, isBarred, deliver: () => leasesIn(runs), restore: () => giveBack(runs) };
     if (count > 0 || end?.why !== 'full') return claim;
     const [, maxmemory, leased] = fullness as Fullness;
     room.noteHeldBack();

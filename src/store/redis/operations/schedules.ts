@@ -1,6 +1,8 @@
 // A schedule lives in its queue's shard, so that one script can push its message and move it on.
 import { hasCode } from '../../../base/errors.js';
 import { ignore } from '../../../base/maybe-promise.js';
+import { pick } from '../../../base/pick.js';
+import { TICK_OPTION_NAMES } from '../../../protocol/push-options.js';
 import {
   MAX_SCHEDULE_BYTES,
   MAX_SCHEDULES,
@@ -38,9 +40,9 @@ export class Schedules {
   ) {}
 
   async set(schedule: Schedule, latestAt: number): Promise<void> {
-    const { queue, value, key, group, priority, ttlMs } = schedule;
+    const { queue, value } = schedule;
     const shard = shardOf(queue);
-    const options = JSON.stringify({ key, group, priority, ttlMs });
+    const options = JSON.stringify(pick(schedule, TICK_OPTION_NAMES));
     const args = [
       ...identityOf(schedule),
       value,

@@ -1,39 +1,28 @@
 import { refusal } from '../../../base/errors.js';
-import { MAX_CONFIGURED_QUEUES, type Settings, type SettingsChange, withChange } from '../../../protocol/settings.js';
+import {
+  MAX_CONFIGURED_QUEUES,
+  SETTING_NAMES,
+  SETTINGS,
+  type Settings,
+  type SettingsChange,
+} from '../../../protocol/settings.js';
 import { shardOf } from '../keys.js';
 import type { Scripts } from '../scripts/scripts.js';
 
-/** As a script returns them, with 0 for what is not set. */
-export type SettingsReply = [
-  paused: number,
-  concurrency: number,
-  count: number,
-  perMs: number,
-  maxLength: number,
-  retentionMs: number,
-];
+/** A value that is not a number is JSON. */
+export type SettingsReply = [name: Buffer, value: number | Buffer][];
 
-export function settingsOf([paused, concurrency, count, perMs, maxLength, retentionMs]: SettingsReply): Settings {
-  return withChange(
-    {},
-    {
-      paused: paused === 1,
-      concurrency: concurrency || null,
-      rate: count > 0 ? { count, perMs } : null,
-      maxLength: maxLength || null,
-      retentionMs: retentionMs || null,
-    },
-  );
+/** Lua keeps no order of fields. The table and its checks give them theirs again. */
+export function settingsOf(reply: SettingsReply): Settings {
+  const stored = new Map(reply.map(([name, value]) => [name.toString(), JSON.parse(value.toString())]));
+  const known = SETTING_NAMES.filter((name) => stored.has(name));
+  return Object.fromEntries(known.map((name) => [name, SETTINGS[name].check(name, stored.get(name))]));
 }
 
 export async function configure(scripts: Scripts, queue: string, change: SettingsChange): Promise<Settings> {
   const json = JSON.stringify(change, (_name, value) => (value === null ? false : value));
-  const reply = await scripts.run<SettingsReply | []>('configure', shardOf(queue), [
-    queue,
-    json,
-    MAX_CONFIGURED_QUEUES,
-  ]);
-  if (reply.length !== 0) return settingsOf(reply);
+  const reply = await scripts.run<SettingsReply | 0>('configure', shardOf(queue), [queue, json, MAX_CONFIGURED_QUEUES]);
+  if (reply !== 0) return settingsOf(reply);
   const limit = `at most ${MAX_CONFIGURED_QUEUES} queues of a shard can have settings`;
   throw refusal('full', `${limit}; clear those of another first`);
 }

@@ -1,7 +1,6 @@
 // Counts. All the queues are read a page at a time and a few shards at once, so that others' scripts get in between.
 
-import { toWireSettings } from '../../../protocol/settings.js';
-import { MAX_LISTED_QUEUES, noStats, TOTALS, type Totals, type WireStats } from '../../../protocol/stats.js';
+import { MAX_LISTED_QUEUES, noStats, type QueueStats, TOTALS, type Totals } from '../../../protocol/stats.js';
 import { Census } from '../../census.js';
 import type { StatsQuery } from '../../store.js';
 import { SHARDS, shardOf } from '../keys.js';
@@ -23,12 +22,12 @@ type CensusPage = [
   paused?: Buffer[],
 ];
 
-function seconds(micros: number): number {
-  return Math.round(micros / 1000) / 1000;
+function toMs(micros: number): number {
+  return Math.round(micros / 1000);
 }
 
-function statsOfCounts([ready, delayed, leased, ageMicros]: Counts): WireStats {
-  return { ...noStats(), ready, delayed, leased, oldest_age: seconds(ageMicros) };
+function statsOfCounts([ready, delayed, leased, ageMicros]: Counts): QueueStats {
+  return { ...noStats(), ready, delayed, leased, oldestAgeMs: toMs(ageMicros) };
 }
 
 /** `readPage` returns the next cursor, which is "0" at the end. */
@@ -50,8 +49,8 @@ export async function stats(
   scripts: Scripts,
   wakeups: Wakeups,
   { queue, idle }: StatsQuery,
-): Promise<Map<string, WireStats>> {
-  const result = new Map<string, WireStats>();
+): Promise<Map<string, QueueStats>> {
+  const result = new Map<string, QueueStats>();
   const readPage = async (shard: number, cursor: string): Promise<string> => {
     if (result.size === MAX_LISTED_QUEUES) return '0';
     const [next, rows] = await scripts.run<StatsPage>('stats', shard, [queue ?? '', idle ? 1 : 0, cursor]);
@@ -62,8 +61,8 @@ export async function stats(
         const holder = TOTALS.includes(field as keyof Totals) ? stats.totals : stats;
         Object.assign(holder, { [field]: Number(pairs[i + 1].toString()) });
       }
-      if (settings.some(Boolean)) stats.settings = toWireSettings(settingsOf(settings));
-      result.set(name.toString(), { ...stats, leased, oldest_age: seconds(ageMicros) });
+      if (settings.length > 0) stats.settings = settingsOf(settings);
+      result.set(name.toString(), { ...stats, leased, oldestAgeMs: toMs(ageMicros) });
     }
     return next.toString();
   };

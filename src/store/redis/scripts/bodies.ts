@@ -5,10 +5,9 @@ import type { End } from '../../../base/ends.js';
 import { refusal } from '../../../base/errors.js';
 import { COMMA, LF } from '../../../protocol/ascii.js';
 import { type Batch, countThatFits, reversed, sizeOf } from '../../../protocol/batch.js';
-import { groupAt, keyAt, valueAt } from '../../../protocol/per-message.js';
+import { numberAt, stringAt } from '../../../protocol/per-message.js';
 import { textOf } from '../../../protocol/text.js';
-import { areAlike, hasName, mayDiffer } from '../../push-params.js';
-import type { PushParams } from '../../store.js';
+import { Differences, type PushParams } from '../../push-params.js';
 import { type Argument, micros } from './scripts.js';
 
 /** Taking one message from a run rewrites the rest, so runs stay small. */
@@ -23,21 +22,13 @@ const MAX_RUNS_WITH_OWN_OPTIONS = 10_000;
 
 /** Where each run of a push ends. */
 export function runEnds({ offsets, count }: Batch, params: PushParams): number[] {
-  const { keys, groups } = params;
-  const isUniform = !mayDiffer(params);
+  const differences = new Differences(params);
   const ends: number[] = [];
   for (let from = 0; from < count; from = ends[ends.length - 1]) {
-    const most = hasName(params, from) ? 1 : Math.min(count - from, MAX_RUN_MESSAGES);
-    let alike = isUniform ? most : 1;
-    while (
-      alike < most &&
-      offsets[from + alike] - offsets[from] < MAX_RUN_BYTES &&
-      areAlike(params, from, from + alike)
-    )
-      alike++;
-    ends.push(from + (alike === 1 ? 1 : Math.max(countThatFits(offsets, from, 1, alike, MAX_RUN_BYTES), 1)));
-    if (!isUniform && ends.length > MAX_RUNS_WITH_OWN_OPTIONS) {
-      const what = keys !== undefined ? 'keys' : groups !== undefined ? 'groups' : 'lists of options';
+    const most = differences.hasText(from) ? 1 : Math.min(count - from, MAX_RUN_MESSAGES);
+    ends.push(differences.endOfAlike(from, from + Math.max(countThatFits(offsets, from, 1, most, MAX_RUN_BYTES), 1)));
+    if (!differences.areNone && ends.length > MAX_RUNS_WITH_OWN_OPTIONS) {
+      const what = params.key ? 'keys' : params.group ? 'groups' : 'lists of options';
       const limit = `holds at most ${MAX_RUNS_WITH_OWN_OPTIONS} messages`;
       throw refusal('too_large', `on Redis, a push with ${what} ${limit}; send smaller batches`);
     }
@@ -48,21 +39,20 @@ export function runEnds({ offsets, count }: Batch, params: PushParams): number[]
 /** The terms of a push's runs, as `pushing.lua` reads them, and the body of each. The batch's commas are overwritten. */
 export function runsOf(batch: Batch, params: PushParams, ends: number[]): Argument[] {
   const { bytes, offsets, count } = batch;
-  const { end, keys, groups, priority, delayMs, ttlMs } = params;
+  const { end, key, group, priority, delayMs, ttlMs } = params;
   const isSmall = sizeOf(batch) <= MAX_TEXT_BYTES;
   for (let i = 1; i <= count; i++) bytes[offsets[i] - 1] = LF;
   const terms: (number | string | false)[] = [];
   const bodies = ends.map((to, i) => {
     const from = i === 0 ? 0 : ends[i - 1];
-    const ttl = valueAt(ttlMs, from);
-    const key = (keys !== undefined && keyAt(keys, from)) || false;
+    const ttl = numberAt(ttlMs, from);
     terms.push(
       to - from,
-      valueAt(priority, from),
-      micros(valueAt(delayMs, from)),
+      numberAt(priority, from),
+      micros(numberAt(delayMs, from)),
       ttl !== Infinity && micros(ttl),
-      key,
-      groupAt(groups, from)?.toString() ?? false,
+      stringAt(key, from) ?? false,
+      stringAt(group, from) ?? false,
     );
     const body = end === 'back' ? bytes.subarray(offsets[from], offsets[to]) : reversed(bytes, offsets, from, to).bytes;
     return isSmall || body.length <= MAX_TEXT_BODY_BYTES ? textOf(body) : Buffer.from(body);

@@ -112,11 +112,13 @@ local function settingsOf(queue)
   return knownSettings[queue]
 end
 
--- As numbers in a fixed order, with 0 for what is not set.
+-- Pairs of a name and a value, which is JSON unless it is a number. JSON would keep only 14 digits of that.
 local function replyOfSettings(queue)
-  local settings = isConfigured and settingsOf(queue) or {}
-  local rate = settings.rate or { count = 0, perMs = 0 }
-  return { settings.paused and 1 or 0, settings.concurrency or 0, rate.count, rate.perMs, settings.maxLength or 0, settings.retentionMs or 0 }
+  local list = {}
+  for name, value in pairs(isConfigured and settingsOf(queue) or {}) do
+    list[#list + 1] = { name, type(value) == 'number' and value or cjson.encode(value) }
+  end
+  return list
 end
 
 -- By queue: what to add to its counts, and whether it may have gained a message.

@@ -42,7 +42,12 @@ export class Session {
   #bytes = 0;
   #ended = false;
 
-  constructor(name: string, budget: Budget) {
+  constructor(
+    name: string,
+    budget: Budget,
+    /** The connection has gone. After a `goodbye` the client will not be back. */
+    readonly detach: (goodbye: boolean) => void,
+  ) {
     this.name = name;
     this.#budget = budget;
     budget.countObjects(SESSION_BYTES);
@@ -112,15 +117,19 @@ export class Sessions {
   attach(name: string, evict: () => void): Session {
     const known = this.#byName.get(name);
     known?.evict?.();
-    const session = known ?? new Session(randomUUID(), this.#budget);
+    const session: Session =
+      known ?? new Session(randomUUID(), this.#budget, (goodbye) => this.#detach(session, goodbye));
     this.#byName.set(session.name, session);
     this.#detached.delete(session);
     session.evict = evict;
     return session;
   }
 
-  /** The connection has gone. After a `goodbye` the client will not be back. */
-  detach(session: Session, goodbye: boolean): void {
+  close(): void {
+    this.#reaper.clear();
+  }
+
+  #detach(session: Session, goodbye: boolean): void {
     session.evict = undefined;
     if (goodbye) {
       this.#end(session);
@@ -130,10 +139,6 @@ export class Sessions {
     this.#detached.add(session);
     this.#reaper.setWithin(DETACHED_MS);
     if (this.#detached.size > MAX_DETACHED) this.#reap();
-  }
-
-  close(): void {
-    this.#reaper.clear();
   }
 
   #reap(): void {

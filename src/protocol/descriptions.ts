@@ -1,12 +1,12 @@
-// The words and schemas of the HTTP API. They are kept apart from the protocol's tables, which every bundled client carries.
-import { ENDS } from '../../base/ends.js';
-import type { ActionName } from '../../protocol/actions.js';
-import { LIST_STATES } from '../../protocol/listing.js';
-import { MAX_NAME_LENGTH } from '../../protocol/names.js';
-import { MAX_RATE_COUNT, PARAMETERS, type ParameterName } from '../../protocol/parameters.js';
+// The words for each action, argument and flag. They are kept apart from the tables, which every bundled client carries.
+import type { ActionName, ActionWith } from './actions.js';
+import { PARAMETERS, type ParameterName } from './parameters.js';
+import type { PushOptionName } from './push-options.js';
+import type { Settings } from './settings.js';
 
-/** For each action that HTTP serves. */
-export const SUMMARIES: Partial<Record<ActionName, string>> = {
+export type HttpActionName = Exclude<ActionName, ActionWith<'nativeOnly'>>;
+
+export const SUMMARIES: Record<HttpActionName, string> = {
   push: 'Add a message.',
   push_many: 'Add messages in order, all or none.',
   push_each: 'Add messages, each on its own. Returns null, or which of them failed and why.',
@@ -34,20 +34,19 @@ export const SUMMARIES: Partial<Record<ActionName, string>> = {
 const DESCRIPTIONS: Record<ParameterName, string> = {
   queue: 'The name of the queue.',
   end: 'Which end of the queue.',
-  timeout: 'Seconds to wait for each next message. Left out: for ever.',
+  timeoutMs: 'Seconds to wait for each next message. Left out: for ever.',
   n: 'How many messages.',
-  keys: 'One key, or null, for each value.',
   key: 'Names a message. While it is in the queue, a push with its key stores nothing.',
   replace: 'Take the place of the message that has this key, or follow it if it is leased.',
   group: 'Of the messages of a group, one is leased at a time, in order.',
-  delay: 'Seconds before the message may be delivered.',
-  ttl: 'Seconds after which the message is dropped, if it has not been delivered.',
+  delayMs: 'Seconds before the message may be delivered.',
+  ttlMs: 'Seconds after which the message is dropped, if it has not been delivered.',
   priority: 'Higher goes first. The default is 0.',
-  lease: 'Seconds until the lease ends. The default is 30.',
-  max_attempts: 'Deliveries before the message moves to the dead queue. The default is 5.',
-  max_bytes: 'Stop before the messages pass this size; the first is always returned.',
+  leaseMs: 'Seconds until the lease ends. The default is 30.',
+  maxAttempts: 'Deliveries before the message moves to the dead queue. The default is 5.',
+  maxBytes: 'Stop before the messages pass this size; the first is always returned.',
   slots: 'How many of the messages will start at once. The rest are fetched ahead.',
-  postpone: 'Put off for this many seconds any message that may have crashed a worker, and go on.',
+  postponeMs: 'Put off for this many seconds any message that may have crashed a worker, and go on.',
   error: 'Why the attempt failed; shown by peek.',
   stack: 'Where the attempt failed; stored with the error.',
   refund: 'Do not count this delivery as an attempt.',
@@ -56,12 +55,12 @@ const DESCRIPTIONS: Record<ParameterName, string> = {
   paused: 'Deliver nothing.',
   concurrency: 'The most messages that are leased at once.',
   rate: 'In no window of per seconds are more than count messages delivered.',
-  max_length: 'Beyond this many messages, pushes get full.',
-  retention: 'Seconds in the queue after which a ready message is dropped.',
+  maxLength: 'Beyond this many messages, pushes get full.',
+  retentionMs: 'Seconds in the queue after which a ready message is dropped.',
   name: 'The name of the schedule.',
   cron: 'Five fields, or six with seconds first.',
-  time_zone: 'The zone of cron, such as Europe/Paris. The default is UTC.',
-  every: 'Seconds from one tick to the next.',
+  timeZone: 'The zone of cron, such as Europe/Paris. The default is UTC.',
+  everyMs: 'Seconds from one tick to the next.',
   state: 'The default is ready, or with a key every state.',
   limit: 'The most messages in the page. The default is 50.',
   after: 'The next of the page before.',
@@ -69,29 +68,25 @@ const DESCRIPTIONS: Record<ParameterName, string> = {
   id: 'The id of a request on this connection.',
   token: 'The access token.',
   session: 'The session to resume, or "" for a new one. In a session, requests can be resent safely.',
-  heartbeat: 'Both ends send an empty line this often, and hang up after three are missed.',
+  heartbeatMs: 'Both ends send an empty line this often, and hang up after three are missed.',
 };
 
-/** For the parameters that have no schema of their own. */
-const SHAPES: Partial<Record<ParameterName, object>> = {
-  queue: { type: 'string', minLength: 1, maxLength: MAX_NAME_LENGTH },
-  end: { type: 'string', enum: ENDS },
-  timeout: { type: 'number' },
-  n: { type: 'integer' },
-  keys: { type: 'array', items: { type: ['string', 'null'] } },
-  rate: {
-    type: 'object',
-    properties: {
-      count: { description: 'Messages.', type: 'integer', minimum: 1, maximum: MAX_RATE_COUNT },
-      per: { description: 'Seconds.', ...PARAMETERS.retention.schema },
-    },
-    required: ['count', 'per'],
-    additionalProperties: false,
-  },
-  state: { type: 'string', enum: LIST_STATES },
-  message: { type: 'string' },
-};
-
-export function schemaOf(name: ParameterName): Record<string, unknown> {
-  return { description: DESCRIPTIONS[name], ...(PARAMETERS[name].schema ?? SHAPES[name]) };
+/** A parameter in the OpenAPI document. */
+export function schemaOf(name: ParameterName): object {
+  return { description: DESCRIPTIONS[name], ...PARAMETERS[name].schema };
 }
+
+/** In the shell's help. `paused` has commands of its own. */
+export const FLAG_HELP: Record<PushOptionName | Exclude<keyof Settings, 'paused'>, string> = {
+  end: 'which end to push to',
+  delayMs: 'deliver no sooner than this',
+  priority: 'higher goes first (default: 0)',
+  ttlMs: 'drop if not delivered by then',
+  key: 'store nothing if a message with this key is in the queue',
+  replace: 'take the place of the message with the same --key',
+  group: 'messages of one group run one at a time, in order',
+  concurrency: 'the most messages leased at once, over all workers',
+  rate: 'the most deliveries in that time, such as 10/1s',
+  maxLength: 'refuse pushes beyond this many messages',
+  retentionMs: 'drop ready messages this old',
+};

@@ -1,0 +1,62 @@
+// The flags of the options of a push and of the settings. Each follows from its entry in the table.
+import { type Command, Option } from 'commander';
+import { wrong } from '../base/checks.js';
+import { FLAG_HELP } from '../protocol/descriptions.js';
+import { PARAMETERS } from '../protocol/parameters.js';
+import { MAX_RATE_COUNT, type Schema } from '../protocol/value-types.js';
+import { SECOND, wireName } from '../protocol/wire.js';
+import { parsedFlag, parseInteger, parsePeriod } from './flags.js';
+
+export type FlagName = keyof typeof FLAG_HELP;
+
+/** The word that clears a setting. Commander would turn a parsed null into an empty string, so it is kept until the end. */
+export const NONE = 'none';
+
+export function longNameOf(name: string): string {
+  return wireName(name).replaceAll('_', '-');
+}
+
+function parseRate(flag: string, text: string): object {
+  const [, count, per] = /^([^/]+)\/([^/]+)$/.exec(text) ?? [];
+  if (count === undefined) throw wrong(flag, 'a count and a duration, such as 10/1s', text);
+  return {
+    count: parseInteger(`the count of ${flag}`, count, 1, MAX_RATE_COUNT),
+    perMs: parsePeriod(`the duration of ${flag}`, /^(ms|[smhd])$/.test(per) ? `1${per}` : per, 1),
+  };
+}
+
+function flagOf(name: FlagName, isClearable: boolean): Option {
+  const [long, help, { schema, check }] = [longNameOf(name), FLAG_HELP[name], PARAMETERS[name]];
+  const parsed = (placeholder: string, parse: (flag: string, text: string) => unknown): Option =>
+    parsedFlag(`--${long} <${placeholder}>`, help, (flag, text) =>
+      isClearable && text === NONE ? NONE : parse(flag, text),
+    );
+  const { type, minimum, maximum, enum: choices }: Schema = schema;
+  switch (type) {
+    case 'boolean':
+      return new Option(`--${long}`, help);
+    case 'string':
+      return choices ? new Option(`--${long} <${long}>`, help).choices(choices) : parsed(long, check);
+    case 'integer':
+      return parsed('n', (flag, text) => parseInteger(flag, text, minimum as number, maximum));
+    case 'number':
+      return parsed('duration', (flag, text) => parsePeriod(flag, text, (minimum ?? Number.MIN_VALUE) * SECOND));
+    case 'object':
+      return parsed('n/duration', parseRate);
+  }
+}
+
+/** Adds a flag for each name. What it returns gives their values once they are parsed, with null for one that is to be cleared. */
+export function addOptionFlags<Values>(
+  command: Command,
+  names: readonly (FlagName & keyof Values)[],
+  { isClearable = false } = {},
+): () => Values {
+  const flags = names.map((name) => [name, flagOf(name, isClearable)] as const);
+  for (const [, flag] of flags) command.addOption(flag);
+  const valueIn = (flag: Option): unknown => {
+    const value = command.getOptionValue(flag.attributeName());
+    return isClearable && value === NONE ? null : value;
+  };
+  return () => Object.fromEntries(flags.map(([name, flag]) => [name, valueIn(flag)])) as Values;
+}

@@ -1,0 +1,92 @@
+import { ENDS, type End } from '../base/ends.js';
+import {
+  choice,
+  DURATION,
+  FLAG,
+  integer,
+  MAX_INT32,
+  namesOf,
+  POSITIVE_DURATION,
+  type TableOf,
+  text,
+} from './value-types.js';
+
+export const MAX_KEY_LENGTH = 256;
+
+/** The options of a push. */
+export interface PushOptions {
+  /** Which end of the queue. Default `'back'`. */
+  end?: End;
+  /** Not delivered before this has passed. */
+  delayMs?: number;
+  /** An integer, default 0. Higher goes first. */
+  priority?: number;
+  /** Dropped if it has not been delivered by then. */
+  ttlMs?: number;
+  /** While a message with this key is in the queue, the push succeeds and stores nothing. */
+  key?: string;
+  /** Needs `key`. Takes the place of a ready or delayed message with that key, or follows a leased one. */
+  replace?: boolean;
+  /** Of the messages of a group, one is leased at a time, in order. 1 to 256 characters. */
+  group?: string;
+}
+
+/** One value for all the messages, or a list with a value or null for each. */
+type OneOrList<T> = T | readonly (T | null)[];
+
+/** The options of `pushMany`. */
+export interface PushManyOptions {
+  /** Which end of the queue. Default `'back'`. */
+  end?: End;
+  /** Not delivered before this has passed. */
+  delayMs?: OneOrList<number>;
+  /** An integer, default 0. Higher goes first. */
+  priority?: OneOrList<number>;
+  /** Dropped if it has not been delivered by then. */
+  ttlMs?: OneOrList<number>;
+  /** A key, or null, for each value. */
+  key?: readonly (string | null)[];
+  /** Needs a key for each value. Each takes the place of the message with its key, or follows a leased one. */
+  replace?: boolean;
+  /** One group for all the values, or a list with a group or null for each. */
+  group?: OneOrList<string>;
+}
+
+export interface PushOption {
+  /** Whether a push of several messages takes a list with a value for each: `also` besides one value for all, or `only`. */
+  readonly list?: 'also' | 'only';
+  /** What a store gets if the option is not given. */
+  readonly absent?: unknown;
+  /** What a server that takes it says in `hello`. The oldest options have none. */
+  readonly feature?: string;
+}
+
+/** Checks, merging, lists, flags, queries and OpenAPI all follow from this table. */
+export const PUSH_OPTIONS = {
+  end: { ...choice(ENDS), absent: 'back' },
+  delayMs: { ...DURATION, list: 'also', absent: 0 },
+  priority: { ...integer(-MAX_INT32, MAX_INT32), list: 'also', absent: 0 },
+  ttlMs: { ...POSITIVE_DURATION, list: 'also', absent: Infinity },
+  key: { ...text(1, MAX_KEY_LENGTH), list: 'only' },
+  replace: { ...FLAG, absent: false, feature: 'replace' },
+  group: { ...text(1, MAX_KEY_LENGTH), list: 'also', feature: 'groups' },
+} as const satisfies TableOf<PushOptions, PushOption> & Record<keyof PushManyOptions, unknown>;
+
+export type PushOptionName = keyof PushOptions & keyof PushManyOptions;
+export const PUSH_OPTION_NAMES: readonly PushOptionName[] = namesOf(PUSH_OPTIONS);
+
+/** Those that take a list. */
+export type ListOptionName = {
+  [Name in PushOptionName]: (typeof PUSH_OPTIONS)[Name] extends { list: string } ? Name : never;
+}[PushOptionName];
+
+/** Undefined for any other argument, too. */
+export function listFormOf(name: string): PushOption['list'] {
+  return (PUSH_OPTIONS as Record<string, PushOption | undefined>)[name]?.list;
+}
+
+export const LIST_OPTION_NAMES = PUSH_OPTION_NAMES.filter(listFormOf) as readonly ListOptionName[];
+
+/** Those that a schedule takes for its message. Redis compares them as stored text, so a new one goes last. */
+export const TICK_OPTION_NAMES = ['key', 'group', 'priority', 'ttlMs'] as const;
+export type TickOptions = Pick<PushOptions, (typeof TICK_OPTION_NAMES)[number]>;

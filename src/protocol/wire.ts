@@ -1,0 +1,51 @@
+// The code and the library have camelCase and milliseconds, and the wire has snake_case and seconds. One rule leads from
+// the first to the second: a name that ends in `Ms` or `At` is a time, so `delayMs` is `delay` and `dueAt` is `due_at`.
+
+type SnakeCase<Name> = Name extends `${infer First}${infer Rest}`
+  ? `${First extends Lowercase<First> ? First : `_${Lowercase<First>}`}${SnakeCase<Rest>}`
+  : Name;
+
+/** The fields whose own fields follow the rule too. */
+const NESTED = ['settings', 'rate'] as const;
+
+/** The same fields as the wire has them. */
+export type Wire<Fields> = {
+  [Name in keyof Fields as SnakeCase<
+    Name extends `${infer Stem}Ms` ? Stem : Name
+  >]: Name extends (typeof NESTED)[number] ? Wire<Fields[Name]> : Fields[Name];
+};
+
+/** The wire's unit of time, in milliseconds. */
+export const SECOND = 1000;
+
+const WIRE_NAMES = new Map<string, string>();
+
+/** For the names in our own code. Each is worked out once. */
+export function wireName(name: string): string {
+  let known = WIRE_NAMES.get(name);
+  if (known === undefined) {
+    known = name.replace(/Ms$/, '').replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
+    WIRE_NAMES.set(name, known);
+  }
+  return known;
+}
+
+export function isTime(name: string): boolean {
+  return name.endsWith('Ms') || name.endsWith('At');
+}
+
+function toSeconds(ms: unknown): unknown {
+  return typeof ms === 'number' ? ms / SECOND : Array.isArray(ms) ? ms.map(toSeconds) : ms;
+}
+
+/** What is undefined is left out. */
+export function toWire<Fields extends object>(fields: Fields): Wire<Fields> {
+  const wire: Record<string, unknown> = {};
+  for (const name of Object.keys(fields)) {
+    const value = fields[name as keyof Fields];
+    if (value === undefined) continue;
+    if (typeof value === 'object' && value !== null && NESTED.includes(name as never)) wire[name] = toWire(value);
+    else wire[wireName(name)] = isTime(name) ? toSeconds(value) : value;
+  }
+  return wire as Wire<Fields>;
+}

@@ -1,0 +1,125 @@
+// What each action of the wire asks of the broker. Checks that name several of its arguments are here too.
+import { refusal } from '../base/errors.js';
+import { andThen, type MaybePromise } from '../base/maybe-promise.js';
+import { pick } from '../base/pick.js';
+import type { Broker } from '../broker/broker.js';
+import { MAX_WAITS_PER_CALLER } from '../broker/waits.js';
+import { NEWER, type ServerInfo } from '../protocol/actions.js';
+import { messageAt } from '../protocol/batch.js';
+import { DEFAULT_QUEUE, VERSION } from '../protocol/names.js';
+import { TICK_OPTION_NAMES } from '../protocol/push-options.js';
+import { DONE, failure, type Reply, success } from '../protocol/reply.js';
+import type { ParsedRequest } from '../protocol/request.js';
+import { MAX_DEPTH } from '../protocol/scanner.js';
+import { SETTING_NAMES } from '../protocol/settings.js';
+import { toWire } from '../protocol/wire.js';
+import type { Target } from '../store/listing.js';
+import { replyOfEach, replyOfPage, replyOfPeek, replyOfSchedules, replyOfStats } from './results.js';
+
+const FEATURES = [
+  ...new Set([
+    ...['ids', 'queues', 'ends', 'leases', 'push_options', 'sessions', 'heartbeats', 'slots', 'stacks'],
+    ...['push_lists', 'push_each', ...NEWER.map(([, feature]) => feature), 'postpone'],
+  ]),
+];
+
+export function serverInfoOf({ settings: { maxMessage, maxRequest, order }, store }: Broker): ServerInfo {
+  const limits = toWire({ maxMessage, maxRequest, maxDepth: MAX_DEPTH, maxWaits: MAX_WAITS_PER_CALLER });
+  return { version: VERSION, limits, features: FEATURES, order, store: store.kind };
+}
+
+function done(): Reply {
+  return DONE;
+}
+
+/** The message that a `remove` or a `retry` names. */
+function targetOf({ action, values: { message, key } }: ParsedRequest): Target {
+  if (message === undefined && key !== undefined) return { key };
+  if (message !== undefined && key === undefined) return { id: Number(message) };
+  throw refusal('invalid', `${action} needs either message, which is an id, or key, and not both`);
+}
+
+function scheduleNameOf({ action, values: { name } }: ParsedRequest): string {
+  if (name === undefined) throw refusal('invalid', `${action} needs name`);
+  return name;
+}
+
+function schedule(broker: Broker, queue: string, request: ParsedRequest): MaybePromise<void> {
+  const name = scheduleNameOf(request);
+  const { cron, timeZone, everyMs } = request.values;
+  if ((cron === undefined) === (everyMs === undefined))
+    throw refusal('invalid', 'schedule needs either cron or every, and not both');
+  if (cron === undefined && timeZone !== undefined) throw refusal('invalid', 'time_zone goes only with cron');
+  const options = { cron, timeZone, everyMs, ...pick(request.values, TICK_OPTION_NAMES) };
+  return broker.schedule(queue, name, messageAt(request.messages, 0), options);
+}
+
+/** It has no default case, so an action that is left out fails to compile. */
+function run(broker: Broker, request: ParsedRequest): MaybePromise<Reply> {
+  const { action, messages, receipts, values, lists } = request;
+  const { queue = DEFAULT_QUEUE } = values;
+  switch (action) {
+    case 'push':
+    case 'push_many':
+      return andThen(broker.push(queue, messages, values, lists), done);
+    case 'push_each':
+      return andThen(broker.pushEach(lists?.queue ?? queue, messages, values, lists), replyOfEach);
+    case 'pull':
+    case 'pull_many':
+    case 'reserve':
+      // It asks for no messages, or it would have become a wait.
+      return success([]);
+    case 'ack':
+      return andThen(broker.ack(receipts), success);
+    case 'release': {
+      const { delayMs = 0, error, stack, dead, refund } = values;
+      if (dead && refund) throw refusal('invalid', 'a release is either a refund or dead, not both');
+      const outcome = dead ? 'dead' : refund ? 'refund' : 'retry';
+      return andThen(broker.release(receipts, { delayMs, error, stack, outcome }), success);
+    }
+    case 'extend':
+      return andThen(broker.extend(receipts, values.leaseMs), success);
+    case 'stats':
+      return andThen(broker.stats(values), replyOfStats);
+    case 'peek':
+      return andThen(broker.peek(queue, values.n), (entries) => replyOfPeek(entries, broker.settings.maxRequest));
+    case 'purge':
+      return andThen(broker.purge(queue), success);
+    case 'redrive':
+      return andThen(broker.redrive(queue, values.n), success);
+    case 'configure': {
+      const given = SETTING_NAMES.filter((name) => name in values).map((name) => [name, values[name] ?? null]);
+      return andThen(broker.configure(queue, Object.fromEntries(given)), (settings) => success(toWire(settings)));
+    }
+    case 'schedule':
+      return andThen(schedule(broker, queue, request), done);
+    case 'schedules':
+      return andThen(broker.schedules(queue), replyOfSchedules);
+    case 'unschedule':
+      return andThen(broker.unschedule(queue, scheduleNameOf(request)), success);
+    case 'list':
+      return andThen(broker.list(queue, values), replyOfPage);
+    case 'remove':
+    case 'retry':
+      return andThen(broker[action](queue, targetOf(request)), success);
+    case 'hello':
+      return success(serverInfoOf(broker));
+    case 'ping':
+      return DONE;
+    case 'cancel':
+    case 'quit':
+    case 'exit':
+    case 'shutdown':
+      throw refusal('invalid', `${action} works only on the native port`);
+  }
+}
+
+/** Runs a request that never waits for a message. Failures come back as replies. */
+export function perform(broker: Broker, request: ParsedRequest): MaybePromise<Reply> {
+  try {
+    const reply = run(broker, request);
+    return reply instanceof Promise ? reply.catch(failure) : reply;
+  } catch (error) {
+    return failure(error);
+  }
+}

@@ -1,0 +1,90 @@
+import { refusal } from '../base/errors.js';
+import type { MaybePromise } from '../base/maybe-promise.js';
+import { Caller } from '../broker/caller.js';
+import type { WaitOutcome } from '../broker/waits.js';
+import { ACTIONS, type ServerInfo } from '../protocol/actions.js';
+import { DEFAULT_QUEUE } from '../protocol/names.js';
+import { DONE, failure, type Reply, TIMED_OUT } from '../protocol/reply.js';
+import type { ParsedRequest } from '../protocol/request.js';
+import { perform } from './actions.js';
+import { replyOfLeases, replyOfPulled } from './results.js';
+import type { Session, Sessions } from './sessions.js';
+
+export function isWait({ action, values: { n = 1 } }: ParsedRequest): boolean {
+  return (action === 'pull' || action === 'pull_many' || action === 'reserve') && n > 0;
+}
+
+function failureOf(outcome: Exclude<WaitOutcome<unknown>, unknown[]>): Reply {
+  return outcome === 'timeout' ? TIMED_OUT : failure(outcome.error);
+}
+
+/** Answers the requests of one connection, on either port. In a session, one that is sent again is not run again. */
+export class Responder extends Caller {
+  /** While this is set, no other request may be run. It is cleared just before an answer. */
+  hold: Promise<void> | undefined = undefined;
+  #session: Session | undefined;
+
+  /** `answer` is called once, possibly before this returns. */
+  run(request: ParsedRequest, id: number | undefined, answer: (reply: Reply) => void): void {
+    if (isWait(request)) {
+      this.#wait(request, id, answer);
+      return;
+    }
+    const { action, values } = request;
+    const reply = action === 'cancel' ? this.#cancel(values.id) : this.#perform(request, id);
+    if (!(reply instanceof Promise)) answer(reply);
+    else if (values.cron === undefined || this.broker.scheduler.hasCalendar) reply.then(answer);
+    else {
+      // The first cron schedule reaches the store late, and the next request must not overtake it.
+      this.hold = reply.then((outcome) => {
+        this.hold = undefined;
+        answer(outcome);
+      });
+    }
+  }
+
+  /** Joins a session; `evict` must close this connection. */
+  resume(sessions: Sessions, name: string, evict: () => void): Pick<ServerInfo, 'session' | 'forgotten'> {
+    if (this.#session !== undefined) throw refusal('invalid', 'this connection already has a session');
+    this.#session = sessions.attach(name, evict);
+    const { name: session, forgottenUpTo } = this.#session;
+    return { session, forgotten: forgottenUpTo > -Infinity ? forgottenUpTo : undefined };
+  }
+
+  /** After a `goodbye`, the client will not be back for its session. */
+  override close(goodbye = false): void {
+    super.close();
+    this.#session?.detach(goodbye);
+    this.#session = undefined;
+  }
+
+  #wait({ action, values }: ParsedRequest, id: number | undefined, answer: (reply: Reply) => void): void {
+    const { queue = DEFAULT_QUEUE, n } = values;
+    if (action === 'reserve') {
+      this.wait(this.broker.planReserve(queue, n ?? 1, values), id, (leases) =>
+        answer(Array.isArray(leases) ? replyOfLeases(leases) : failureOf(leases)),
+      );
+      return;
+    }
+    const isOne = action === 'pull';
+    this.wait(this.broker.planPull(queue, isOne ? 'one' : n, values), id, (pieces) =>
+      answer(Array.isArray(pieces) ? replyOfPulled(pieces, isOne ? 'one' : 'array') : failureOf(pieces)),
+    );
+  }
+
+  #cancel(id: number | undefined): Reply {
+    if (id !== undefined) this.cancel(id);
+    return DONE;
+  }
+
+  #perform(request: ParsedRequest, id: number | undefined): MaybePromise<Reply> {
+    const { usualResult } = ACTIONS[request.action];
+    const session = this.#session;
+    if (session === undefined || id === undefined || usualResult === undefined) return perform(this.broker, request);
+    const earlier = session.recall(id, usualResult);
+    if (earlier !== undefined) return earlier;
+    const reply = perform(this.broker, request);
+    session.remember(id, usualResult, reply);
+    return reply;
+  }
+}
