@@ -1,29 +1,12 @@
+import type { ServerInfo } from '../src/protocol/actions.js';
+import type { Listed, ListOptions, ListState } from '../src/protocol/listing.js';
+import type { Schedule as OwnSchedule } from '../src/protocol/schedules.js';
+import type { Settings as OwnSettings, SettingsChange } from '../src/protocol/settings.js';
+import type { QueueStats } from '../src/protocol/stats.js';
+import type { Wire } from '../src/protocol/wire.js';
 import { isOneValue, quoteValues } from './json.js';
 
-export const STATES = ['ready', 'delayed', 'leased', 'dead'] as const;
-export type State = (typeof STATES)[number];
-
-/** Durations here are seconds, and times are seconds since 1970. */
-export interface Settings {
-  paused?: boolean;
-  concurrency?: number;
-  rate?: { count: number; per: number };
-  max_length?: number;
-  retention?: number;
-}
-
-export type SettingChanges = { [Name in keyof Settings]?: Settings[Name] | null };
-
-export interface Stats {
-  settings?: Settings;
-  ready: number;
-  delayed: number;
-  leased: number;
-  waiting: number;
-  bytes: number;
-  oldest_age: number;
-  totals: Record<'pushed' | 'pulled' | 'acked' | 'retried' | 'dead', number>;
-}
+export const STATES = ['ready', 'delayed', 'leased', 'dead'] as const satisfies ListState[];
 
 export interface Payload {
   /** JSON text, cut at `MAX_KEPT_LENGTH`. */
@@ -32,45 +15,19 @@ export interface Payload {
   length: number;
 }
 
-export interface Message extends Payload {
-  id: string;
-  state: State;
-  attempt: number;
-  priority: number;
-  pushed_at: number;
-  key?: string;
-  group?: string;
-  due_at?: number;
-  failed_at?: number;
-  error?: string;
-  stack?: string;
-}
-
-export interface PageQuery {
-  queue: string;
-  state?: State;
-  key?: string;
-  after?: string;
-  limit: number;
-}
+// The protocol's own types, as the wire has them: durations are seconds, and times are seconds since 1970.
+export type State = ListState;
+export type Settings = Wire<OwnSettings>;
+export type SettingChanges = Wire<SettingsChange>;
+export type Stats = Wire<QueueStats>;
+export type Message = Wire<Listed<string>> & Payload;
+export type Schedule = Wire<OwnSchedule<string>> & Payload;
+export type PageQuery = Wire<ListOptions> & { queue: string; limit: number };
+export type Greeting = ServerInfo;
 
 export interface Page {
   messages: Message[];
   next: string | null;
-}
-
-export interface Schedule extends Payload {
-  name: string;
-  next_at: number;
-  cron?: string;
-  time_zone?: string;
-  every?: number;
-}
-
-export interface Greeting {
-  version: string;
-  store: string;
-  order: string;
 }
 
 export const UNREACHABLE = 0;

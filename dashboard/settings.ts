@@ -22,9 +22,32 @@ function readRate(text: string): Settings['rate'] {
   return count === undefined || per === undefined ? undefined : { count, per };
 }
 
+interface Field<T> {
+  read(text: string): T | undefined;
+  write(value: T): string;
+  readonly example: string;
+}
+
+/** `paused` has a button of its own. */
+type Name = Exclude<keyof Settings, 'paused'>;
+
+/** Each has an input in index.html, whose id is its name with hyphens. */
+const FIELDS: { [Each in Name]: Field<Required<Settings>[Each]> } = {
+  concurrency: { read: readCount, write: String, example: '5' },
+  rate: { read: readRate, write: writeRate, example: '10/1s' },
+  max_length: { read: readCount, write: String, example: '10000' },
+  retention: { read: readPeriod, write: writeDuration, example: '12h' },
+};
+const NAMES = Object.keys(FIELDS) as Name[];
+const DEAD_RETENTION = { ...FIELDS.retention, example: '7d' };
+
+function inputOf(name: string): HTMLInputElement {
+  return byId(name.replaceAll('_', '-'));
+}
+
 /** Undefined for a field left alone, so that saving never undoes someone else's change. Null clears a setting. */
-function changeIn<T>(id: string, read: (text: string) => T | undefined, example: string): T | null | undefined {
-  const input = byId<HTMLInputElement>(id);
+function changeIn<T>(name: string, { read, example }: Field<T>): T | null | undefined {
+  const input = inputOf(name);
   const text = input.value.trim();
   if (text === input.defaultValue) return undefined;
   const value = text === '' ? null : read(text);
@@ -33,15 +56,18 @@ function changeIn<T>(id: string, read: (text: string) => T | undefined, example:
   throw new Error(`${input.labels?.[0].textContent} must be like ${example}, or empty.`);
 }
 
+/** Sets the field's default, which the browser shows only if it has not been edited. */
+function show<T>(name: string, { write }: Field<T>, value: T | undefined): void {
+  const [input, text] = [inputOf(name), value === undefined ? '' : write(value)];
+  if (input.defaultValue !== text) input.defaultValue = text;
+}
+
 async function save(): Promise<string> {
   const queue = chosenQueue();
-  const changes: SettingChanges = {
-    concurrency: changeIn('concurrency', readCount, '5'),
-    rate: changeIn('rate', readRate, '10/1s'),
-    max_length: changeIn('max-length', readCount, '10000'),
-    retention: changeIn('retention', readPeriod, '12h'),
-  };
-  const deadRetention = changeIn('dead-retention', readPeriod, '7d');
+  const changes: SettingChanges = Object.fromEntries(
+    NAMES.map((name) => [name, changeIn<unknown>(name, FIELDS[name])]),
+  );
+  const deadRetention = changeIn('dead_retention', DEAD_RETENTION);
   if (changes.retention || deadRetention) {
     const text = 'Messages that are already older than that will be deleted for good, at once.';
     if (!(await confirm({ title: `Set a retention on ${queue}?`, text, verb: 'Save', deletes: true }))) return '';
@@ -55,19 +81,9 @@ async function save(): Promise<string> {
   return 'Saved.';
 }
 
-/** Sets the fields' defaults, which the browser shows only in those that have not been edited. */
-export function showSettings({ concurrency, rate, max_length, retention }: Settings, dead: Settings): void {
-  const texts = {
-    concurrency,
-    rate: rate && writeRate(rate),
-    'max-length': max_length,
-    retention: retention && writeDuration(retention),
-    'dead-retention': dead.retention && writeDuration(dead.retention),
-  };
-  for (const [id, text = ''] of Object.entries(texts)) {
-    const input = byId<HTMLInputElement>(id);
-    if (input.defaultValue !== String(text)) input.defaultValue = String(text);
-  }
+export function showSettings(own: Settings, dead: Settings): void {
+  for (const name of NAMES) show<unknown>(name, FIELDS[name], own[name]);
+  show('dead_retention', DEAD_RETENTION, dead.retention);
 }
 
 /** Drops what has been typed and not saved. */

@@ -1,6 +1,6 @@
 // Compiles the project into dist/, installing the dependencies first on a bare clone.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, existsSync, rmSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, readdirSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -25,7 +25,9 @@ await (await import('./commonjs.js')).writeCommonJs();
 cpSync('src/store/redis/lua', 'dist/store/redis/lua', { recursive: true });
 chmodSync('dist/cli/main.js', 0o755);
 
-run(process.execPath, [compiler, '--project', 'dashboard']);
+// Not by the compiler, which would also write out the files of src/ whose types the dashboard uses.
+const entryPoints = readdirSync('dashboard').flatMap((file) => (/(?<!\.d)\.ts$/.test(file) ? `dashboard/${file}` : []));
+(await import('esbuild')).buildSync({ entryPoints, outdir: 'dist/dashboard', target: 'es2023', charset: 'utf8' });
 for (const file of ['index.html', 'style.css', 'icon.svg']) cpSync(`dashboard/${file}`, `dist/dashboard/${file}`);
 // uPlot ships inside the package, so the page loads nothing from elsewhere.
 cpSync('node_modules/uplot/dist/uPlot.esm.js', 'dist/dashboard/uplot.js');
