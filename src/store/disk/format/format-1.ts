@@ -1,4 +1,4 @@
-// Reads the records of format 1, which are no longer written. docs/formats.md describes them.
+// Reads the records of format 1, which are no longer written. docs/internals/formats.md describes them.
 
 import { DELAYED, LEASED, READY } from '../../engine/index/runs.js';
 import { LEASE_EXPIRED } from '../../engine/rules/rules.js';

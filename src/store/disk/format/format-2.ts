@@ -1,4 +1,5 @@
-// The entries of a CHANGES record. docs/formats.md describes the same layout; changing it needs a new version.
+// The entries of a CHANGES record. docs/internals/formats.md describes the same layout;
+// changing it needs a new version.
 
 import { DELAYED, LEASED } from '../../engine/index/runs.js';
 import { ensure, type Facts, type Placement, unknown } from './facts.js';

@@ -1,4 +1,4 @@
-// How the log is cut into records, in every format. docs/formats.md describes the same layout.
+// How the log is cut into records, in every format. docs/internals/formats.md describes the same layout.
 import { crc32 } from 'node:zlib';
 
 export const FORMAT_VERSION = 2;

@@ -1,4 +1,4 @@
--- Comes before every script. docs/formats.md describes the keys.
+-- Comes before every script. docs/internals/formats.md describes the keys.
 -- KEYS[1]: the shard's prefix, whose hash tag all its keys share. KEYS[2]: a key of the shard that never exists.
 -- ARGV[1]: "1" if the caller has waited long enough for timers. ARGV[2]: the time, or "" for that of Redis.
 -- Times are whole microseconds. Numbers are exact in Lua up to 2^53, but `..` and tostring keep only
