@@ -25,25 +25,31 @@ for (const program of new Set(
 }
 
 const machine = `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${process.platform}, Node ${process.versions.node}`;
-let report = `Measured on ${machine}.\n\n${TABLE_HEAD}`;
-process.stdout.write(report);
+const heading = `Measured on ${machine}.\n\n${TABLE_HEAD}`;
+process.stdout.write(heading);
 const outcomes = [];
 for (const workload of chosen) {
   const contenders = workload.contenders.filter((contender) => !isMissing(contender));
   outcomes.push({ workload, results: await race(contenders, workload.plan, workload.rounds) });
-  const rows = tableRows(outcomes.at(-1));
-  process.stdout.write(rows);
-  report += rows;
+  process.stdout.write(tableRows(outcomes.at(-1)));
 }
 
-if (flags.write) {
-  const page = new URL('../docs/benchmarks.md', import.meta.url);
+function writeFigures(path, shown) {
+  const page = new URL(path, import.meta.url);
+  const figures = heading + shown.map(tableRows).join('');
   writeFileSync(
     page,
     readFileSync(page, 'utf8').replace(
       /(<!-- figures -->\n).*(<!-- \/figures -->)/s,
-      (_, open, close) => open + report + close,
+      (_, open, close) => open + figures + close,
     ),
   );
-  writeFileSync(new URL('benchmarks.svg', page), chart(outcomes));
+}
+
+if (flags.write) {
+  const headline = outcomes.filter(({ workload }) => workload.chart);
+  const others = outcomes.filter(({ workload }) => !workload.chart);
+  writeFigures('../docs/benchmarks.md', headline);
+  writeFigures('../docs/internals/benchmarks.md', others);
+  writeFileSync(new URL('../docs/benchmarks.svg', import.meta.url), chart(outcomes));
 }
