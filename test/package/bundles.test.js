@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { describe, expect, test } from 'vitest';
-import { launchChromium } from '../dashboard/browser.js';
+import { launchChromium } from '../long/dashboard/browser.js';
 import { closedAfter, connect, serve, tempDirectory } from '../support/fixtures.js';
 import { lacks } from '../support/tools.js';
 import { createProject } from './project.js';

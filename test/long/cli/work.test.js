@@ -1,8 +1,8 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { connect, serve, serveApart, statsOf, stoppedAfter, untilStats } from '../support/fixtures.js';
-import { CLI, launch, until, zenqueue } from '../support/processes.js';
+import { connect, serve, serveApart, statsOf, stoppedAfter, untilStats } from '../../support/fixtures.js';
+import { CLI, launch, until, zenqueue } from '../../support/processes.js';
 
 async function setUp(startServer = serve) {
   const server = await startServer();

@@ -3,11 +3,11 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, test } from 'vitest';
-import { connect, serve, statsOf, stoppedAfter, tempDirectory, untilStats } from './support/fixtures.js';
-import { launch, until } from './support/processes.js';
-import { lacks } from './support/tools.js';
+import { connect, serve, statsOf, stoppedAfter, tempDirectory, untilStats } from '../support/fixtures.js';
+import { launch, until } from '../support/processes.js';
+import { lacks } from '../support/tools.js';
 
-const WORKER = fileURLToPath(new URL('../examples/worker.py', import.meta.url));
+const WORKER = fileURLToPath(new URL('../../examples/worker.py', import.meta.url));
 
 describe.skipIf(lacks('python3'))('the Python worker', () => {
   async function setUp({ serverToken, workerToken = serverToken } = {}) {

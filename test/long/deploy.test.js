@@ -3,14 +3,14 @@ import { readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { parseAllDocuments } from 'yaml';
-import { DEFAULT_HTTP_PORT, DEFAULT_PORT } from '../dist/protocol/names.js';
-import { makeCertificate } from './support/certificates.js';
-import { connect, http, statsOf, stoppedAfter, tempDirectory, untilHealth } from './support/fixtures.js';
-import { launch, portOf, zenqueue } from './support/processes.js';
-import { lacks } from './support/tools.js';
+import { DEFAULT_HTTP_PORT, DEFAULT_PORT } from '../../dist/protocol/names.js';
+import { makeCertificate } from '../support/certificates.js';
+import { connect, http, statsOf, stoppedAfter, tempDirectory, untilHealth } from '../support/fixtures.js';
+import { launch, portOf, zenqueue } from '../support/processes.js';
+import { lacks } from '../support/tools.js';
 
 const TOKEN = 'secret';
-const read = (path) => readFileSync(new URL(`../${path}`, import.meta.url), 'utf8');
+const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
 
 /** The text after each instruction of the last stage, by the instruction's name. */
 const image = Object.fromEntries(

@@ -1,10 +1,10 @@
 // How a consumer behaves on a queue that is paused or limited, and when its jobs are replaced or removed.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { Queue } from '../../dist/index.js';
-import { connect, proxyTo, serve, serveApart, statsOf, untilStats } from '../support/fixtures.js';
-import { until } from '../support/processes.js';
-import { range } from '../support/random.js';
+import { Queue } from '../../../dist/index.js';
+import { connect, proxyTo, serve, serveApart, statsOf, untilStats } from '../../support/fixtures.js';
+import { until } from '../../support/processes.js';
+import { range } from '../../support/random.js';
 
 /** Longer than a fetched job may wait. */
 const STALE_MS = 250;

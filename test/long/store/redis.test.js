@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { parseRedisUrl } from '../../dist/store/redis/connection/url.js';
-import { shardOf } from '../../dist/store/redis/keys.js';
-import { makeCertificate } from '../support/certificates.js';
+import { parseRedisUrl } from '../../../dist/store/redis/connection/url.js';
+import { shardOf } from '../../../dist/store/redis/keys.js';
+import { makeCertificate } from '../../support/certificates.js';
 import {
   closedAfter,
   connect,
@@ -15,11 +15,11 @@ import {
   statsOf,
   untilHealth,
   untilStats,
-} from '../support/fixtures.js';
-import { freePort, until, zenqueue } from '../support/processes.js';
-import { range } from '../support/random.js';
-import { joinCluster, startCluster, startRedis, startSentinel } from '../support/redis.js';
-import { lacks } from '../support/tools.js';
+} from '../../support/fixtures.js';
+import { freePort, until, zenqueue } from '../../support/processes.js';
+import { range } from '../../support/random.js';
+import { joinCluster, startCluster, startRedis, startSentinel } from '../../support/redis.js';
+import { lacks } from '../../support/tools.js';
 
 test('the URL chooses the topology, and its errors never repeat it', async () => {
   expect(parseRedisUrl('rediss://me:p%40ss@db:1/2')).toMatchObject({

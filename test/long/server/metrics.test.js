@@ -1,12 +1,12 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { RecentRefusals } from '../../dist/broker/recent-refusals.js';
-import { closedAfter, connect, metricsOf, outcome, serve, tempDirectory, untilStats } from '../support/fixtures.js';
-import { launch, until } from '../support/processes.js';
-import { range } from '../support/random.js';
-import { startRedis } from '../support/redis.js';
-import { lacks } from '../support/tools.js';
+import { RecentRefusals } from '../../../dist/broker/recent-refusals.js';
+import { closedAfter, connect, metricsOf, outcome, serve, tempDirectory, untilStats } from '../../support/fixtures.js';
+import { launch, until } from '../../support/processes.js';
+import { range } from '../../support/random.js';
+import { startRedis } from '../../support/redis.js';
+import { lacks } from '../../support/tools.js';
 
 const STORES = [
   ['memory', () => ({})],
@@ -42,7 +42,9 @@ test.each(STORES)('in %s, metrics count more queues than stats lists, and show t
   expect(Object.keys(await client.stats())).toHaveLength(10_000);
 });
 
-const RULES = /```yaml\n(.*?)```/s.exec(readFileSync(new URL('../../docs/operations.md', import.meta.url), 'utf8'))[1];
+const RULES = /```yaml\n(.*?)```/s.exec(
+  readFileSync(new URL('../../../docs/operations.md', import.meta.url), 'utf8'),
+)[1];
 
 test.each(STORES)(
   'in %s, metrics show paused queues, refused schedules and all that the alerts name',

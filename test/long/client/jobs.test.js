@@ -1,11 +1,11 @@
 // The promises that a consumer makes about handlers that crash, hang and throw odd things.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { describe, expect, test, vi } from 'vitest';
-import { forward, PermanentError, Queue, TimeoutError } from '../../dist/index.js';
-import { connect, proxyTo, serve, serveApart, statsOf, stoppedAfter, untilStats } from '../support/fixtures.js';
-import { freePort, script, until } from '../support/processes.js';
-import { range } from '../support/random.js';
-import { EMPTY, expectOnlyThatJobDies, keepWorking, PLACES } from '../support/workers.js';
+import { forward, PermanentError, Queue, TimeoutError } from '../../../dist/index.js';
+import { connect, proxyTo, serve, serveApart, statsOf, stoppedAfter, untilStats } from '../../support/fixtures.js';
+import { freePort, script, until } from '../../support/processes.js';
+import { range } from '../../support/random.js';
+import { EMPTY, expectOnlyThatJobDies, keepWorking, PLACES } from '../../support/workers.js';
 
 describe.each(PLACES)('in %s', (_place, open) => {
   test('a handler that hangs times out, frees its slot and counts an attempt', async () => {

@@ -1,13 +1,13 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { SILENT } from '../../dist/base/logger.js';
-import { KeyNames, shardOf } from '../../dist/store/redis/keys.js';
-import { RedisStore } from '../../dist/store/redis/redis-store.js';
-import { closedAfter, connect, drain, outcome, peer, serve, serveApart } from '../support/fixtures.js';
-import { until } from '../support/processes.js';
-import { range, seeded } from '../support/random.js';
-import { startCluster, startRedis } from '../support/redis.js';
-import { delivered, push, want } from '../support/stores.js';
-import { lacks } from '../support/tools.js';
+import { SILENT } from '../../../dist/base/logger.js';
+import { KeyNames, shardOf } from '../../../dist/store/redis/keys.js';
+import { RedisStore } from '../../../dist/store/redis/redis-store.js';
+import { closedAfter, connect, drain, outcome, peer, serve, serveApart } from '../../support/fixtures.js';
+import { until } from '../../support/processes.js';
+import { range, seeded } from '../../support/random.js';
+import { startCluster, startRedis } from '../../support/redis.js';
+import { delivered, push, want } from '../../support/stores.js';
+import { lacks } from '../../support/tools.js';
 
 const START_MS = 1_800_000_000_000;
 const RETRY = { outcome: 'retry', delayMs: 0, error: 'failed' };

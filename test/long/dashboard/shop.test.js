@@ -1,12 +1,12 @@
 import { fileURLToPath } from 'node:url';
 import { describe, expect, test } from 'vitest';
-import { serveApart, stoppedAfter, tempDirectory } from '../support/fixtures.js';
-import { launch } from '../support/processes.js';
-import { lacks } from '../support/tools.js';
+import { serveApart, stoppedAfter, tempDirectory } from '../../support/fixtures.js';
+import { launch } from '../../support/processes.js';
+import { lacks } from '../../support/tools.js';
 import { useBrowser } from './browser.js';
 
 function run(file, env) {
-  const path = fileURLToPath(new URL(`../../examples/shop/${file}`, import.meta.url));
+  const path = fileURLToPath(new URL(`../../../examples/shop/${file}`, import.meta.url));
   return stoppedAfter(launch(process.execPath, [path], { env }));
 }
 

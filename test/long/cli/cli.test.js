@@ -11,10 +11,10 @@ import {
   stoppedAfter,
   tempDirectory,
   untilStats,
-} from '../support/fixtures.js';
-import { CLI, freePort, launch, portOf, until, zenqueue } from '../support/processes.js';
-import { range } from '../support/random.js';
-import { lacks } from '../support/tools.js';
+} from '../../support/fixtures.js';
+import { CLI, freePort, launch, portOf, until, zenqueue } from '../../support/processes.js';
+import { range } from '../../support/random.js';
+import { lacks } from '../../support/tools.js';
 
 async function setUp(options) {
   const server = await serve(options);

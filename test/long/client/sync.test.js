@@ -2,7 +2,7 @@ import { cpSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from 'vitest';
-import { ClosedError, ConnectionError, createClient } from '../../dist/index.js';
+import { ClosedError, ConnectionError, createClient } from '../../../dist/index.js';
 import {
   connect,
   outcome,
@@ -12,9 +12,9 @@ import {
   stoppedAfter,
   tempDirectory,
   untilStats,
-} from '../support/fixtures.js';
-import { ENTRY, freePort, portOf, script, until } from '../support/processes.js';
-import { range } from '../support/random.js';
+} from '../../support/fixtures.js';
+import { ENTRY, freePort, portOf, script, until } from '../../support/processes.js';
+import { range } from '../../support/random.js';
 
 describe.each(['native', 'http'])('the sync %s client', (method) => {
   const addressOf = (server) => (method === 'native' ? server.url : server.httpUrl);

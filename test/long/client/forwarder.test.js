@@ -1,9 +1,18 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { forward } from '../../dist/index.js';
-import { closedAfter, connect, drain, proxyTo, serve, statsOf, stoppedAfter, untilStats } from '../support/fixtures.js';
-import { startLegacyServer } from '../support/legacy-server.js';
-import { freePort, until, zenqueue } from '../support/processes.js';
-import { range } from '../support/random.js';
+import { forward } from '../../../dist/index.js';
+import {
+  closedAfter,
+  connect,
+  drain,
+  proxyTo,
+  serve,
+  statsOf,
+  stoppedAfter,
+  untilStats,
+} from '../../support/fixtures.js';
+import { startLegacyServer } from '../../support/legacy-server.js';
+import { freePort, until, zenqueue } from '../../support/processes.js';
+import { range } from '../../support/random.js';
 
 async function setUp(targetOptions) {
   const [near, far] = [await serve(), await serve(targetOptions)];

@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { figuresOf } from '../dist/dashboard/figures.js';
-import { History, MAX_SAMPLES } from '../dist/dashboard/history.js';
-import { isOneValue, quoteValues } from '../dist/dashboard/json.js';
-import { createServer } from '../dist/index.js';
-import { bury, MARKUP, useBrowser } from './dashboard/browser.js';
-import { lacks } from './support/tools.js';
+import { figuresOf } from '../../../dist/dashboard/figures.js';
+import { History, MAX_SAMPLES } from '../../../dist/dashboard/history.js';
+import { isOneValue, quoteValues } from '../../../dist/dashboard/json.js';
+import { createServer } from '../../../dist/index.js';
+import { lacks } from '../../support/tools.js';
+import { bury, MARKUP, useBrowser } from './browser.js';
 
 const ODD_NAMES = ['__proto__', '../x', '..', 'a}b', '<b>', 'a&queue=b #%'];
 
@@ -46,7 +46,9 @@ describe('the parts of the dashboard', () => {
   });
 
   test("uPlot's licence is shipped with it", () => {
-    expect(readFileSync(new URL('../dist/dashboard/uplot-license.txt', import.meta.url), 'utf8')).toContain('MIT');
+    expect(readFileSync(new URL('../../../dist/dashboard/uplot-license.txt', import.meta.url), 'utf8')).toContain(
+      'MIT',
+    );
   });
 });
 

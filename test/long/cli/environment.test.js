@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { connect, serve, stoppedAfter, tempDirectory } from '../support/fixtures.js';
-import { CLI, portOf, zenqueue } from '../support/processes.js';
+import { connect, serve, stoppedAfter, tempDirectory } from '../../support/fixtures.js';
+import { CLI, portOf, zenqueue } from '../../support/processes.js';
 
 const start = (args, env) => stoppedAfter(zenqueue(args, { env, input: '' }));
 const run = (args, env) => start(args, env).exited;

@@ -1,9 +1,9 @@
 // Groups, replacement, limits, removal and schedules together, on a disk that fails and loses power.
 import { expect, test } from 'vitest';
-import { andThen } from '../../dist/base/maybe-promise.js';
-import { throughPowerCuts } from '../support/power-cuts.js';
-import { range, seeded } from '../support/random.js';
-import { delivered, push, want } from '../support/stores.js';
+import { andThen } from '../../../dist/base/maybe-promise.js';
+import { throughPowerCuts } from '../../support/power-cuts.js';
+import { range, seeded } from '../../support/random.js';
+import { delivered, push, want } from '../../support/stores.js';
 
 const GROUPS = ['a', 'b', 'c', 'd', 'e'];
 const KEYS = ['k', 'l', 'm'];

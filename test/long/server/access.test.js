@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { ACTIONS } from '../../dist/protocol/actions.js';
-import { makeCertificate } from '../support/certificates.js';
+import { ACTIONS } from '../../../dist/protocol/actions.js';
+import { makeCertificate } from '../../support/certificates.js';
 import {
   connect,
   drain,
@@ -15,9 +15,9 @@ import {
   serveApart,
   tempDirectory,
   untilStats,
-} from '../support/fixtures.js';
-import { zenqueue } from '../support/processes.js';
-import { lacks } from '../support/tools.js';
+} from '../../support/fixtures.js';
+import { zenqueue } from '../../support/processes.js';
+import { lacks } from '../../support/tools.js';
 
 const token = 'open sesame';
 const UNAUTHORIZED = ['error:request', expect.stringMatching(/^unauthorized: /)];

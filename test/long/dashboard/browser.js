@@ -1,8 +1,8 @@
 // A page in Chromium on the dashboard of a real server.
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
-import { createClient, createServer } from '../../dist/index.js';
-import { findTool } from '../support/tools.js';
+import { createClient, createServer } from '../../../dist/index.js';
+import { findTool } from '../../support/tools.js';
 
 export const MARKUP = '<img src=x onerror=alert(1)>';
 

@@ -12,10 +12,10 @@ import {
   serve,
   serveApart,
   tempDirectory,
-} from '../support/fixtures.js';
-import { script, until } from '../support/processes.js';
-import { range } from '../support/random.js';
-import { lacks } from '../support/tools.js';
+} from '../../support/fixtures.js';
+import { script, until } from '../../support/processes.js';
+import { range } from '../../support/random.js';
+import { lacks } from '../../support/tools.js';
 
 const SMALL_SEGMENTS = ['--max-disk', '2MiB'];
 const VALUES = range(20).map((i) => `${i}`.padEnd(10_000));

@@ -1,9 +1,9 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { indent } from '../../dist/dashboard/json.js';
-import { PermanentError } from '../../dist/index.js';
-import { statsOf, tempDirectory } from '../support/fixtures.js';
-import { startRedis } from '../support/redis.js';
-import { lacks } from '../support/tools.js';
+import { indent } from '../../../dist/dashboard/json.js';
+import { PermanentError } from '../../../dist/index.js';
+import { statsOf, tempDirectory } from '../../support/fixtures.js';
+import { startRedis } from '../../support/redis.js';
+import { lacks } from '../../support/tools.js';
 import { bury, MARKUP, useBrowser } from './browser.js';
 
 const STORES = {

@@ -11,8 +11,8 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { createClient } from '../../dist/index.js';
-import { encodeStart, seal } from '../../dist/store/disk/format/record.js';
+import { createClient } from '../../../dist/index.js';
+import { encodeStart, seal } from '../../../dist/store/disk/format/record.js';
 import {
   connect,
   drain,
@@ -23,10 +23,10 @@ import {
   serveApart,
   statsOf,
   tempDirectory,
-} from '../support/fixtures.js';
-import { chmodFailingWith } from '../support/preloads.js';
-import { freePort, script, until } from '../support/processes.js';
-import { range, seeded } from '../support/random.js';
+} from '../../support/fixtures.js';
+import { chmodFailingWith } from '../../support/preloads.js';
+import { freePort, script, until } from '../../support/processes.js';
+import { range, seeded } from '../../support/random.js';
 
 const FIRST = '000000000001.zq';
 

@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { connect, drain, serve, statsOf, stoppedAfter, tempDirectory, untilStats } from '../support/fixtures.js';
-import { CLI, freePort, launch, untilListening } from '../support/processes.js';
-import { range } from '../support/random.js';
+import { connect, drain, serve, statsOf, stoppedAfter, tempDirectory, untilStats } from '../../support/fixtures.js';
+import { CLI, freePort, launch, untilListening } from '../../support/processes.js';
+import { range } from '../../support/random.js';
 
 const lines = (count) => range(count).map((i) => `é${i}`.padEnd(13, '.'));
 const textOf = (messages) => messages.map((message) => `${message}\n`).join('');

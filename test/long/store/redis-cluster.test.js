@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { makeCertificate } from '../support/certificates.js';
+import { makeCertificate } from '../../support/certificates.js';
 import {
   closedAfter,
   connect,
@@ -10,11 +10,11 @@ import {
   serveApart,
   statsOf,
   untilHealth,
-} from '../support/fixtures.js';
-import { freePort, until, zenqueue } from '../support/processes.js';
-import { range } from '../support/random.js';
-import { startCluster, startRedis } from '../support/redis.js';
-import { lacks } from '../support/tools.js';
+} from '../../support/fixtures.js';
+import { freePort, until, zenqueue } from '../../support/processes.js';
+import { range } from '../../support/random.js';
+import { startCluster, startRedis } from '../../support/redis.js';
+import { lacks } from '../../support/tools.js';
 
 /** Pushes rising numbers on one connection, each in a request of its own and without waiting for the last. */
 function produce(queue) {

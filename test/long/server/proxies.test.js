@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { connect, drain, http, peer, serve } from '../support/fixtures.js';
-import { freePort } from '../support/processes.js';
+import { connect, drain, http, peer, serve } from '../../support/fixtures.js';
+import { freePort } from '../../support/processes.js';
 
 async function statusOf({ httpUrl }, head, body = '') {
   const { socket, next } = await peer(httpUrl);

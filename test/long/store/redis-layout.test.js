@@ -1,15 +1,15 @@
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { SILENT } from '../../dist/base/logger.js';
-import { KeyNames, shardOf } from '../../dist/store/redis/keys.js';
-import { RedisStore } from '../../dist/store/redis/redis-store.js';
-import { loadSources } from '../../dist/store/redis/scripts/sources.js';
-import { closedAfter, outcome, recordingLogger } from '../support/fixtures.js';
-import { until } from '../support/processes.js';
-import { range } from '../support/random.js';
-import { startCluster, startRedis } from '../support/redis.js';
-import { BULK, commandsFor, loadLayout, NIGHTLY, SETTINGS, WRITTEN_AT } from '../support/redis-layouts.js';
-import { delivered, parseItems, push, want } from '../support/stores.js';
-import { lacks } from '../support/tools.js';
+import { SILENT } from '../../../dist/base/logger.js';
+import { KeyNames, shardOf } from '../../../dist/store/redis/keys.js';
+import { RedisStore } from '../../../dist/store/redis/redis-store.js';
+import { loadSources } from '../../../dist/store/redis/scripts/sources.js';
+import { closedAfter, outcome, recordingLogger } from '../../support/fixtures.js';
+import { until } from '../../support/processes.js';
+import { range } from '../../support/random.js';
+import { startCluster, startRedis } from '../../support/redis.js';
+import { BULK, commandsFor, loadLayout, NIGHTLY, SETTINGS, WRITTEN_AT } from '../../support/redis-layouts.js';
+import { delivered, parseItems, push, want } from '../../support/stores.js';
+import { lacks } from '../../support/tools.js';
 
 const KEYS = new KeyNames('zenqueue');
 

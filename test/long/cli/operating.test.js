@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { connect, serve, stoppedAfter } from '../support/fixtures.js';
-import { CLI, launch, zenqueue } from '../support/processes.js';
-import { range } from '../support/random.js';
-import { lacks } from '../support/tools.js';
+import { connect, serve, stoppedAfter } from '../../support/fixtures.js';
+import { CLI, launch, zenqueue } from '../../support/processes.js';
+import { range } from '../../support/random.js';
+import { lacks } from '../../support/tools.js';
 
 async function setUp() {
   const server = await serve();
