@@ -148,6 +148,15 @@ test('links lead to files and headings that exist', () => {
   expect(broken).toEqual([]);
 });
 
+test('the source files that the pages name exist', () => {
+  const files = ['src', 'dashboard']
+    .flatMap((folder) => readdirSync(join(ROOT, folder), { recursive: true }).map((file) => `/${folder}/${file}`));
+  const named = ['CONTRIBUTING.md', 'docs/internals/architecture.md', 'docs/internals/formats.md'].flatMap((page) =>
+    [...read(page).matchAll(/`([\w/.-]+\.(?:ts|lua))`/g)].map(([, name]) => name),
+  );
+  expect(named.filter((name) => !files.some((file) => file.endsWith(`/${name}`)))).toEqual([]);
+});
+
 test('every action, flag and Redis URL in the manual is real', async () => {
   for (const action of Object.keys(ACTIONS)) expect(read('docs/protocol.md')).toContain(`\`${action}\``);
   const flags = (await zenqueue(['serve', '--help']).exited).stdout.match(/--[a-z-]+/g);

@@ -46,7 +46,7 @@ function unconfirmed({ action }: Request, cause: unknown): ConnectionError {
  *
  * - A request that never left is simply sent. So is one that a stopping server says it has not run.
  * - An action with a `usualResult`, such as a push, goes again under its old id if the server still has our session, which
- *   then answers it without running it twice (see `broker/sessions.ts`).
+ *   then answers it without running it twice (see `server/sessions.ts`).
  * - With no session, what does no harm twice goes again under a new id, and the rest is `unconfirmed`.
  * - A wait that has been sent fails, since its messages may be in the lost reply.
  */
