@@ -21,7 +21,7 @@ const OPTIONS = Object.fromEntries(
 ) as Record<ActionName, ParameterName[]>;
 
 /** Adds the options that are given to `checked`. Only an object's own properties count. */
-export function checkOptions(action: ActionName, options: object, checked: ParameterValues = {}): ParameterValues {
+function checkOptions(action: ActionName, options: object, checked: ParameterValues = {}): ParameterValues {
   onlyKnown(options, OPTIONS[action]);
   for (const name of Object.keys(options) as ParameterName[]) {
     const given = (options as ParameterValues)[name];

@@ -21,7 +21,7 @@ import {
 } from './arguments.js';
 import { type Codec, parseJson } from './codec.js';
 import { Lease, type LeaseEntry, type Settler } from './lease.js';
-import { checkPushManyOptions, checkPushOptions, needsOf, withPushOptions } from './push-options.js';
+import { checkPushOptions, needsOf, withPushOptions } from './push-options.js';
 import { Call, type Channel, type Decode } from './requests/call.js';
 import { decodePage, decodeSchedules, decodeSettings, decodeStats } from './results.js';
 import type {
@@ -88,7 +88,7 @@ export abstract class BaseClient<T, M extends Mode> {
   pushMany(values: Iterable<T>, options?: PushManyOptions): Outcome<M, void> {
     return this.#attempt(() => {
       const list = listOf(values);
-      const checked = checkPushManyOptions(options, list.length);
+      const checked = checkPushOptions(options, list.length);
       const pieces = this.#codec.encodeMany(list);
       // Concatenating copies nothing until the result is read, which the native link never does.
       const args = pieces.reduce((text, piece) => text + piece, '');

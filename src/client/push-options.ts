@@ -1,76 +1,85 @@
-// The options of `push` and `pushMany`: how they are checked, and what they need of a server.
+// The options of `push` and `pushMany`: how they are checked and compared, and what they need of a server.
 import { onlyKnown } from '../base/checks.js';
 import { refusal } from '../base/errors.js';
-import { NEWER } from '../protocol/actions.js';
 import { checkElement, notAList, wrongLength } from '../protocol/lists.js';
-import {
-  LIST_OPTION_NAMES,
-  type ListOptionName,
-  listFormOf,
-  PUSH_OPTION_NAMES,
-  PUSH_OPTIONS,
-  type PushManyOptions,
-  type PushOptionName,
-  type PushOptions,
-} from '../protocol/push-options.js';
+import { PUSH_OPTION_NAMES, PUSH_OPTIONS, type PushOption } from '../protocol/push-options.js';
 import type { ValueType } from '../protocol/value-types.js';
-import { checkOptions, joinKwargs, kwargsOf } from './arguments.js';
+import { joinKwargs, kwargsOf } from './arguments.js';
 
-/** Checked options have every field, in this order, so that they all have one shape. */
-export const NO_OPTIONS: PushOptions = Object.fromEntries(PUSH_OPTION_NAMES.map((name) => [name, undefined]));
+/**
+ * The checked options of a call, in the order of the table, with undefined for one that is not given.
+ * They are gone through for every push, and looking each up by its name would take several times as long.
+ */
+export type OptionValues = readonly unknown[];
 
-const NEWER_OPTIONS = NEWER.filter(([name]) => name in PUSH_OPTIONS) as [PushOptionName, string][];
+export const OPTIONS: readonly (ValueType<unknown> & PushOption)[] = Object.values(PUSH_OPTIONS);
+export const NO_OPTIONS: OptionValues = OPTIONS.map(() => undefined);
 
-/** False is left out, so that it asks nothing of the server. */
-function checkReplace(checked: { replace?: boolean }, hasKeys: boolean, which = ''): void {
-  checked.replace ||= undefined;
-  if (checked.replace && !hasKeys) throw refusal('invalid', `replace needs a key${which}`);
-}
+const PLACES = new Map<string, number>(PUSH_OPTION_NAMES.map((name, place) => [name, place]));
+const [KEY, REPLACE] = [PLACES.get('key'), PLACES.get('replace')] as number[];
+const FEATURES = OPTIONS.map(({ feature }) => feature);
+const LIST_FORMS = OPTIONS.map(({ list }) => list);
 
-export function checkPushOptions(options: PushOptions | undefined): PushOptions {
-  if (options === undefined) return NO_OPTIONS;
-  const checked = checkOptions('push', options, { ...NO_OPTIONS });
-  checkReplace(checked, checked.key !== undefined);
-  return checked;
-}
-
-function checkList(name: ListOptionName, given: unknown, count: number): unknown[] {
-  const type: ValueType<unknown> = PUSH_OPTIONS[name];
-  const takesOne = listFormOf(name) === 'also';
+function checkList(place: number, name: string, given: unknown, count: number): unknown[] {
+  const option = OPTIONS[place];
   if (!Array.isArray(given)) throw notAList(name, given);
-  if (takesOne && given.length !== count) throw wrongLength(name, count);
+  if (option.list === 'also' && given.length !== count) throw wrongLength(name, count);
   return Array.from(given, (each, index) => {
     if (each === undefined || each === null) return null;
-    return takesOne ? checkElement(type, name, index, each) : type.check(name, each);
+    return option.list === 'also' ? checkElement(option, name, index, each) : option.check(name, each);
   });
 }
 
-export function checkPushManyOptions(options: PushManyOptions | undefined, count: number): PushManyOptions {
-  if (options === undefined) return NO_OPTIONS as PushManyOptions;
+/** `count` is how many values a `pushMany` has. Only an object's own properties count as options. */
+export function checkPushOptions(options: object | undefined, count?: number): OptionValues {
+  if (options === undefined) return NO_OPTIONS;
   onlyKnown(options, PUSH_OPTION_NAMES);
-  const single = { ...options };
-  const lists: Record<string, unknown> = {};
-  for (const name of LIST_OPTION_NAMES) {
-    const given = single[name] ?? undefined;
-    if (given === undefined || (!Array.isArray(given) && listFormOf(name) === 'also')) continue;
-    lists[name] = checkList(name, given, count);
-    single[name] = undefined;
+  const values = NO_OPTIONS.slice();
+  for (const name in options) {
+    const given: unknown = options[name as never];
+    if (given === undefined || given === null || !Object.hasOwn(options, name)) continue;
+    const place = PLACES.get(name) as number;
+    const form = count === undefined ? undefined : LIST_FORMS[place];
+    const isList = form === 'only' || (form === 'also' && Array.isArray(given));
+    values[place] = isList ? checkList(place, name, given, count as number) : OPTIONS[place].check(name, given);
   }
-  const checked = checkOptions('push_many', single, { ...NO_OPTIONS, ...lists }) as PushManyOptions;
-  checkReplace(checked, checked.key?.includes(null) === false, ' for each value');
-  return checked;
+  // False is left out, so that it asks nothing of the server.
+  values[REPLACE] ||= undefined;
+  const key = values[KEY];
+  if (values[REPLACE] && (key === undefined || (Array.isArray(key) && key.includes(null))))
+    throw refusal('invalid', `replace needs a key${count === undefined ? '' : ' for each value'}`);
+  return values;
 }
 
-/** The features that older servers lack. Any other list is as old as its option. */
-export function needsOf(options: PushOptions | PushManyOptions): string[] | undefined {
-  if (options === NO_OPTIONS) return undefined;
-  const needs: string[] = [];
-  for (const [name, feature] of NEWER_OPTIONS) if (options[name] !== undefined) needs.push(feature);
-  if (Array.isArray(options.delayMs) || Array.isArray(options.priority) || Array.isArray(options.ttlMs))
-    needs.push('push_lists');
-  return needs.length > 0 ? needs : undefined;
+/** The features that older servers lack. The oldest options got their lists later, but for `key`. */
+export function needsOf(values: OptionValues): string[] | undefined {
+  if (values === NO_OPTIONS) return undefined;
+  let needs: string[] | undefined;
+  let hasLists = false;
+  for (let place = 0; place < values.length; place++) {
+    if (values[place] === undefined) continue;
+    const feature = FEATURES[place];
+    if (feature !== undefined) needs = [...(needs ?? []), feature];
+    else hasLists ||= place !== KEY && Array.isArray(values[place]);
+  }
+  return hasLists ? [...(needs ?? []), 'push_lists'] : needs;
 }
 
-export function withPushOptions(kwargs: string, options: PushOptions | PushManyOptions): string {
-  return options === NO_OPTIONS ? kwargs : joinKwargs(kwargs, kwargsOf(options));
+/** Whether two pushes can share a request that has one value for each option. */
+export function haveSameOptions(a: OptionValues, b: OptionValues): boolean {
+  return (
+    a === b || a.every((value, place) => value === b[place] && (value === undefined || LIST_FORMS[place] !== 'only'))
+  );
+}
+
+/** Whether two pushes agree in the options that take no list. */
+export function canShareLists(a: OptionValues, b: OptionValues): boolean {
+  return a === b || a.every((value, place) => value === b[place] || LIST_FORMS[place] !== undefined);
+}
+
+export function withPushOptions(kwargs: string, values: OptionValues): string {
+  if (values === NO_OPTIONS) return kwargs;
+  const given: Record<string, unknown> = {};
+  for (const [place, name] of PUSH_OPTION_NAMES.entries()) if (values[place] !== undefined) given[name] = values[place];
+  return joinKwargs(kwargs, kwargsOf(given));
 }

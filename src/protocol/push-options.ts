@@ -85,8 +85,6 @@ export function listFormOf(name: string): PushOption['list'] {
   return (PUSH_OPTIONS as Record<string, PushOption | undefined>)[name]?.list;
 }
 
-export const LIST_OPTION_NAMES = PUSH_OPTION_NAMES.filter(listFormOf) as readonly ListOptionName[];
-
 /** Those that a schedule takes for its message. Redis compares them as stored text, so a new one goes last. */
 export const TICK_OPTION_NAMES = ['key', 'group', 'priority', 'ttlMs'] as const;
 export type TickOptions = Pick<PushOptions, (typeof TICK_OPTION_NAMES)[number]>;

@@ -1,5 +1,6 @@
 // Writes what the broker returns as the JSON of a reply. Messages stay bytes all the way.
 
+import { digitsOf } from '../base/digits.js';
 import { pick } from '../base/pick.js';
 import type { Part } from '../protocol/parts.js';
 import { TICK_OPTION_NAMES } from '../protocol/push-options.js';
@@ -36,7 +37,10 @@ export function replyOfPulled(pieces: Buffer[], shape: 'one' | 'array'): Reply {
 
 export function replyOfLeases(leases: Leased[]): Reply {
   return successOfParts(
-    entriesOf(leases, ({ id, receipt, attempt }) => `"id":"${id}","receipt":"${receipt}","attempt":${attempt}`),
+    entriesOf(
+      leases,
+      ({ id, receipt, attempt }) => `"id":"${digitsOf(id)}","receipt":"${receipt}","attempt":${attempt}`,
+    ),
   );
 }
 

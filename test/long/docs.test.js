@@ -149,8 +149,9 @@ test('links lead to files and headings that exist', () => {
 });
 
 test('the source files that the pages name exist', () => {
-  const files = ['src', 'dashboard']
-    .flatMap((folder) => readdirSync(join(ROOT, folder), { recursive: true }).map((file) => `/${folder}/${file}`));
+  const files = ['src', 'dashboard'].flatMap((folder) =>
+    readdirSync(join(ROOT, folder), { recursive: true }).map((file) => `/${folder}/${file}`),
+  );
   const named = ['CONTRIBUTING.md', 'docs/internals/architecture.md', 'docs/internals/formats.md'].flatMap((page) =>
     [...read(page).matchAll(/`([\w/.-]+\.(?:ts|lua))`/g)].map(([, name]) => name),
   );

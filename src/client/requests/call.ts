@@ -2,9 +2,8 @@ import type { End } from '../../base/ends.js';
 import { UnknownError } from '../../base/errors.js';
 import { ignore } from '../../base/maybe-promise.js';
 import type { ActionName } from '../../protocol/actions.js';
-import type { PushOptions } from '../../protocol/push-options.js';
 import type { OptionalKwargs } from '../arguments.js';
-import { NO_OPTIONS, withPushOptions } from '../push-options.js';
+import { NO_OPTIONS, type OptionValues, withPushOptions } from '../push-options.js';
 
 export interface WaitParams {
   /** `Infinity` for no upper count. */
@@ -24,7 +23,7 @@ export class Call {
   /** The features without which a server cannot take it. */
   needs: readonly string[] | undefined = undefined;
   /** Those of a single push. They become text only if it goes alone or first. */
-  options: PushOptions = NO_OPTIONS;
+  options: OptionValues = NO_OPTIONS;
   wait: WaitParams | undefined = undefined;
   /** By which `Waits` finds its request; 0 if it has had none. */
   waitNumber = 0;

@@ -4,8 +4,7 @@ import { refusal } from '../../base/errors.js';
 import { formatSize } from '../../base/units.js';
 import { ACTIONS, MAX_EACH, type ServerInfo } from '../../protocol/actions.js';
 import { BYTES_PER_CHARACTER } from '../../protocol/parts.js';
-import { LIST_OPTION_NAMES, listFormOf, PUSH_OPTION_NAMES, type PushOptionName } from '../../protocol/push-options.js';
-import { NO_OPTIONS } from '../push-options.js';
+import { canShareLists, haveSameOptions, OPTIONS } from '../push-options.js';
 import { fits } from '../transport/link.js';
 import type { Call } from './call.js';
 import type { Outbox } from './outbox.js';
@@ -16,10 +15,9 @@ const MAX_MERGED_LENGTH = 128 * 1024;
 /** A longer message might nest too deep, and would take its neighbours down with it. */
 const MAX_MERGED_MESSAGE_LENGTH = 2000;
 /** A number or a null in each list, with its comma, in the characters that the limits are reckoned in. */
-const ENTRIES_LENGTH = LIST_OPTION_NAMES.length * 9;
+const ENTRIES_LENGTH = OPTIONS.filter(({ list }) => list).length * 9;
 /** The names and brackets of the lists, and the other options. These are ASCII, so there is room for thrice the names. */
 const LISTS_FRAME_LENGTH = ACTIONS.push_each.byName.join().length;
-const GIVEN_ONCE = PUSH_OPTION_NAMES.filter((name) => listFormOf(name) === undefined);
 
 /** Why the server could not take a call, if that is plain before it is sent. */
 export function reasonToRefuse({ action, args, kwargs }: Call, serverInfo: ServerInfo | undefined): Error | undefined {
@@ -38,29 +36,13 @@ export function hasPushEach(serverInfo: ServerInfo | undefined): boolean {
 
 /** Whether two calls can share a request that has one set of kwargs. */
 export function areAlike(one: Call, other: Call): boolean {
-  if (one.otherKwargs !== other.otherKwargs) return false;
-  const [a, b] = [one.options, other.options];
-  if (a === b) return true;
-  for (const key in a) {
-    const name = key as PushOptionName;
-    if (a[name] !== b[name] || (a[name] !== undefined && listFormOf(name) === 'only')) return false;
-  }
-  return true;
-}
-
-/** Whether two pushes agree in the options that a `push_each` has only once. */
-function canShareLists({ options: a }: Call, { options: b }: Call): boolean {
-  return GIVEN_ONCE.every((name) => a[name] === b[name]);
+  return one.otherKwargs === other.otherKwargs && haveSameOptions(one.options, other.options);
 }
 
 /** The most that a push adds to the lists of a `push_each`. An escape in a text takes the bytes of two characters. */
 function lengthInLists({ queue, options }: Call): number {
   let length = queue.length + ENTRIES_LENGTH;
-  if (options === NO_OPTIONS) return length;
-  for (const name in options) {
-    const value = options[name as PushOptionName];
-    if (typeof value === 'string') length += value.length * 2;
-  }
+  for (const value of options) if (typeof value === 'string') length += value.length * 2;
   return length;
 }
 
@@ -81,7 +63,7 @@ export function takeMergeable(first: Call, outbox: Outbox, serverInfo: ServerInf
     if (next.action !== action || !next.merges) break;
     differ ||= !areAlike(first, next);
     // A call on another queue may be behind a fence.
-    if (differ && !(mayDiffer && canShareLists(first, next) && outbox.maySend)) break;
+    if (differ && !(mayDiffer && canShareLists(first.options, next.options) && outbox.maySend)) break;
     length += next.args.length + 1;
     listsLength += lengthInLists(next);
     if (next.args.length > mostEach || length + (differ ? listsLength : 0) > mostInAll) break;

@@ -2,10 +2,10 @@
 import { hasCode, UnknownError } from '../../base/errors.js';
 import type { ServerInfo } from '../../protocol/actions.js';
 import { DEFAULT_QUEUE } from '../../protocol/names.js';
-import { listFormOf, PUSH_OPTION_NAMES } from '../../protocol/push-options.js';
 import { errorOfReply, type WireFailure } from '../../protocol/reply.js';
 import { kwargsOf } from '../arguments.js';
 import { parseJson } from '../codec.js';
+import { OPTIONS, withPushOptions } from '../push-options.js';
 import type { Connection } from '../transport/connection.js';
 import { Request } from '../transport/link.js';
 import type { Call } from './call.js';
@@ -43,17 +43,14 @@ function oneOrEach(values: unknown[], isListOnly = false): unknown {
 
 function kwargsOfEach(calls: Call[]): string {
   const queue = oneOrEach(calls.map((call) => call.queue));
-  const kwargs: Record<string, unknown> = { queue: queue === DEFAULT_QUEUE ? undefined : queue };
-  for (const name of PUSH_OPTION_NAMES) {
-    const form = listFormOf(name);
-    kwargs[name] = form
-      ? oneOrEach(
-          calls.map((call) => call.options[name]),
-          form === 'only',
-        )
-      : calls[0].options[name];
-  }
-  return kwargsOf(kwargs);
+  // Those that take no list are the same in all the calls.
+  const values = OPTIONS.map(({ list }, place) =>
+    oneOrEach(
+      calls.map((call) => call.options[place]),
+      list === 'only',
+    ),
+  );
+  return withPushOptions(queue === DEFAULT_QUEUE ? '' : kwargsOf({ queue }), values);
 }
 
 function needsOfEach(calls: Call[]): string[] {

@@ -50,7 +50,7 @@ export class Claims {
   }
 
   reserve(queue: string, params: TakeParams, lease: LeaseParams): MaybePromise<Claim<Leased>> {
-    const { states, rules, renderer } = this.components;
+    const { states, rules, reader } = this.components;
     const { leases } = states;
     return this.#take(queue, params, lease, nothingTaken(), ({ runs, count, bytes, capped, isBarred, isHeldBack }) => {
       if (count === 0 || this.#isPaused(runs)) {
@@ -63,7 +63,7 @@ export class Claims {
       // By the time of a restore a lease may have ended, and its row have gone to another run.
       const receipts: number[] = [];
       for (const run of leased) receipts.push(leases.nonceOf(run), leases.serialOf(run));
-      const items = this.operations.commit(renderer.leased(leased, bytes));
+      const items = this.operations.commit(reader.leased(leased, bytes));
       const restore = (): void => {
         if (items instanceof Promise) items.catch(ignore);
         const stillLeased = leased.filter((run, i) => leases.findBy(receipts[i * 2], receipts[i * 2 + 1]) === run);
@@ -131,7 +131,7 @@ export class Claims {
     }
     this.components.states.endGathering(held);
     if (held.length > SLICE) return this.#deliverInSlices(held, end);
-    return andThen(this.components.renderer.values(held, end, false), (items) => {
+    return andThen(this.components.reader.values(held, end, false), (items) => {
       this.#remove(held);
       return this.operations.commit(items);
     });
@@ -140,7 +140,7 @@ export class Claims {
   async #deliverInSlices(held: Run[], end: End): Promise<Buffer[]> {
     const items: Buffer[] = [];
     for (let from = 0; from < held.length; from += SLICE) {
-      items.push(...(await this.components.renderer.values(held.slice(from, from + SLICE), end, true)));
+      items.push(...(await this.components.reader.values(held.slice(from, from + SLICE), end, true)));
       await nextTurn();
     }
     for (let from = 0; from < held.length; from += SLICE) {

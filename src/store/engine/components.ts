@@ -8,7 +8,7 @@ import { Timers } from './index/timers.js';
 import { Counts } from './read/counts.js';
 import { Listing } from './read/listing.js';
 import { MessageIterator } from './read/message-iterator.js';
-import { Renderer } from './read/render.js';
+import { MessageReader } from './read/messages.js';
 import { ByKeyOrId } from './rules/by-key-or-id.js';
 import { Configuration } from './rules/configuration.js';
 import { FailureRoom } from './rules/failure-room.js';
@@ -37,7 +37,7 @@ export class Components {
   readonly schedules: Schedules;
   readonly iterator: MessageIterator;
   readonly listing: Listing;
-  readonly renderer: Renderer;
+  readonly reader: MessageReader;
   readonly counts: Counts;
 
   constructor(
@@ -59,7 +59,7 @@ export class Components {
     this.schedules = new Schedules(this.definitions, this.pushes, backing, index.budget, wall);
     this.iterator = new MessageIterator(index, this.states, wall);
     this.listing = new Listing(index, this.states, this.iterator, this.byKeyOrId, backing, wall);
-    this.renderer = new Renderer(index, backing, this.states.leases);
+    this.reader = new MessageReader(index, backing, this.states.leases);
     this.counts = new Counts(index, this.states, this.schedules);
   }
 }

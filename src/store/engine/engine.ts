@@ -111,10 +111,10 @@ export class Engine {
   }
 
   peek(name: string, { end, count, bytes }: TakeParams): MaybePromise<Peeked[]> {
-    const { index, states, renderer } = this.#components;
+    const { index, states, reader } = this.#components;
     return this.#operations.run([name], () => {
       const queue = index.queues.get(name);
-      return queue === undefined ? [] : renderer.peeked(states.readyRuns(queue, end), end, count, bytes);
+      return queue === undefined ? [] : reader.peeked(states.readyRuns(queue, end), end, count, bytes);
     });
   }
 

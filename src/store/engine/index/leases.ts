@@ -1,3 +1,4 @@
+import { nineDigitsOf } from '../../../base/digits.js';
 import { mix } from '../../../base/hash-index.js';
 import { NONE } from '../../../base/table.js';
 import { type IdLookup, SERIALS, serialOf } from './id-lookup.js';
@@ -43,7 +44,7 @@ export class Leases {
   }
 
   receiptOf(run: Run): string {
-    return `${this.nonceOf(run)}`.padStart(NONCE_DIGITS, '0') + this.serialOf(run);
+    return nineDigitsOf(this.nonceOf(run)) + this.serialOf(run);
   }
 
   find(receipt: string): Run {

@@ -13,7 +13,7 @@ import type { Run } from '../index/runs.js';
 /** Below this size, copying a run costs less than pointing at it. */
 const MIN_UNCOPIED_BYTES = 512;
 
-export class Renderer {
+export class MessageReader {
   constructor(
     private readonly index: MessageIndex,
     private readonly backing: Backing,
