@@ -78,10 +78,10 @@ export function restoreLists(components: Components, byId: Int32Array, keepsLeas
       continue;
     }
     if (state === LEASED) runs.hasLeaseExpired.set(run, true);
+    runs.state.set(run, READY);
     runs.readyAt.set(run, state === LEASED ? rules.now : Math.min(readyAtOf(index, run), rules.now));
     if (runs.hasSuccessor.get(run)) replaced.push(run);
     if (groupOrder.groupToJoin(run) === NONE) states.makeReadyInPlace(run);
-    else runs.state.set(run, READY);
     states.woken.length = 0;
   }
   const behind = filtered(byTurn, (run) => runs.state.get(run) === READY && groupOrder.groupToJoin(run) !== NONE);

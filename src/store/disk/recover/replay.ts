@@ -113,14 +113,16 @@ export class Replay implements Facts {
     const hasKey = runs.key.get(run) !== NONE;
     runs.position.set(run, placement.position + (runs.id.get(run) - placement.id));
     // The log has no time at which a message became ready. That is the end of its delay, or else is worked out in `restoreLists`.
-    if (runs.state.get(run) === LEASED) runs.readyAt.set(run, runs.pushedAt.get(run));
+    const before = runs.state.get(run);
+    const readyAt = (before === LEASED ? runs.pushedAt : before === DELAYED ? runs.dueAt : runs.readyAt).get(run);
     runs.state.set(run, placement.state);
     runs.priority.set(run, placement.priority);
     runs.attempts.set(run, placement.attempts);
     runs.expiresAt.set(run, placement.expiresAt - this.toWall);
     if (placement.state === LEASED) runs.leaseMs.set(run, placement.leaseMs);
     else if (placement.state === DELAYED) runs.dueAt.set(run, placement.dueAt - this.toWall);
-    runs.seed.set(run, placement.seed);
+    else runs.readyAt.set(run, readyAt);
+    if (placement.state === LEASED) runs.seed.set(run, placement.seed);
     runs.entersAtBack.set(run, placement.entersAtBack);
     runs.isLastAttempt.set(run, placement.isLastAttempt);
     runs.hasLeaseExpired.set(run, placement.hasLeaseExpired);

@@ -147,6 +147,7 @@ export class Pushes {
     const ttlMs = numberAt(params.ttlMs, from);
 
     const isSuccessor = holder !== NONE && this.#isTaken(holder);
+    const isDelayed = delayMs > 0 || isSuccessor;
     const isPlain =
       end === 'back' && delayMs === 0 && ttlMs === Infinity && !hasText(keys, from) && !hasText(groups, from);
     let run = isPlain ? states.lines.lastOf(queue, priority) : NONE;
@@ -160,7 +161,7 @@ export class Pushes {
       runs.priority.set(run, priority);
       runs.entersAtBack.set(run, end === 'back');
       runs.pushedAt.set(run, now);
-      runs.dueAt.set(run, now + delayMs);
+      (isDelayed ? runs.dueAt : runs.readyAt).set(run, now + delayMs);
       runs.expiresAt.set(run, now + ttlMs);
       if (hasText(keys, from)) {
         runs.isSuccessor.set(run, isSuccessor);
@@ -168,7 +169,7 @@ export class Pushes {
         index.keys.list(run);
       }
       if (hasText(groups, from)) index.groups.add(run, groups.bytes, startOf(groups, from), endOf(groups, from));
-      if (delayMs > 0 || isSuccessor) states.makeDelayed(run, false);
+      if (isDelayed) states.makeDelayed(run, false);
       else if (holder === NONE) this.groupOrder.enqueue(run, end);
       else this.groupOrder.standIn(holder, run);
     }

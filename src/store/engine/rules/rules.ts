@@ -178,7 +178,7 @@ export class Rules {
   endDelay(run: Run): void {
     const runs = this.#runs;
     this.states.makeHeld(run);
-    runs.dueAt.set(run, Math.min(runs.dueAt.get(run), this.now));
+    (runs.isSuccessor.get(run) ? runs.dueAt : runs.readyAt).set(run, Math.min(runs.dueAt.get(run), this.now));
     if (runs.isSuccessor.get(run)) this.states.makeDelayed(run, false);
     else this.groupOrder.enqueue(run, runs.endOf(run));
     this.backing.changed(run);
