@@ -133,12 +133,12 @@ export class ActiveLeases<T> {
 
   /** For a worker that is ending: calls that keep failing are given up when their leases' time is over. */
   beginEnding(): void {
-    this.#calls.beginEnding();
+    if (this.#calls.state === 'working') this.#calls.state = 'ending';
   }
 
   /** For a worker that has stopped waiting. */
   end(): void {
-    this.#calls.end();
+    this.#calls.state = 'ended';
   }
 
   /** `beginEnding` and `settled`, with the process kept alive meanwhile. */

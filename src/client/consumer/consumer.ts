@@ -10,9 +10,6 @@
 //
 // Handlers that never really wait would keep timers and sockets from running. So jobs are started one
 // by one, leases are extended between them if that is due, and the event loop gets a turn every 10 ms.
-//
-// The consumer itself is running, stopping or stopped. Stopping, it hands back its buffer and waits for its
-// handlers, and then for the server's answers. At a deadline it aborts the handlers and stops waiting.
 
 import { pause } from '../../base/abort.js';
 import { Alarm } from '../../base/alarm.js';
@@ -22,7 +19,7 @@ import { afterTimers, holdProcess, onNextTick } from '../../base/event-loop.js';
 import { checkWait } from '../../queue/options.js';
 import type { Lease } from '../lease.js';
 import { type ActiveLease, ActiveLeases } from './active-leases.js';
-import { LONG_BLOCK_MS, mustWaitForRead, noteBlock } from './blocked-turns.js';
+import { extenders, extendOthers, LONG_BLOCK_MS, mustWaitForRead, noteBlock } from './blocked-turns.js';
 import { Fetcher, type Slots } from './fetcher.js';
 import { type Failures, Handler, type HandlerFunction } from './handler.js';
 import type { ConsumerHost, LeaseClient } from './host.js';
@@ -43,16 +40,15 @@ const HAND_BACK_MS = 200;
 /** How long stale jobs wait for a reply that may be on its way. Handed back before its jobs, they would end up behind them. */
 const REPLY_WAIT_MS = 50;
 
-/** A handler that blocks holds up every consumer of the process, so each also extends the leases of the others. */
-const extenders = new Set<(now: number) => void>();
-let othersExtendedAt = 0;
-
-function extendOthers(own: unknown, now: number): void {
-  if (extenders.size < 2 || Math.abs(now - othersExtendedAt) < 1) return;
-  othersExtendedAt = now;
-  for (const extend of extenders) if (extend !== own) extend(now);
-}
-
+/**
+ * The consumer itself only ever moves down this list:
+ *
+ *   running     It fetches and starts jobs, until `stop` is called or the client is closed.
+ *   stopping    It has handed back its buffer, and waits for its handlers and then for the server's answers.
+ *               If the client is closed, it waits for 5 s at most.
+ *   timed       It is stopping, within a time that `stop` was given. Closing the client does not shorten that.
+ *   stopped     The waiting is over. If time ran out, the handlers are aborted, and their outcomes count for nothing.
+ */
 class RunningConsumer<T> implements Slots<T> {
   busy = 0;
   /** Unknown at first, so nothing is fetched ahead. */
@@ -64,24 +60,22 @@ class RunningConsumer<T> implements Slots<T> {
   readonly #leases: ActiveLeases<T>;
   readonly #fetcher: Fetcher<T>;
   readonly #buffer: JobBuffer<T>;
-  readonly #stopping = new AbortController();
-  readonly #deadline = new AbortController();
+  readonly #fetching = new AbortController();
   readonly #bufferAlarm = new Alarm(() => this.#checkBuffer(), { holdsProcess: false });
   readonly #stopAlarm = new Alarm(() => this.#giveUp(), { holdsProcess: false });
-  readonly #onClose = (): Promise<void> => this.#stopWithin(this.#hasOwnDeadline ? Infinity : CLOSE_TIMEOUT_MS);
   readonly #extendNow = (now: number): void => void (this.#leases.extendIfDue(now) && this.host.flush());
   readonly #releaseProcess: () => void;
+  #state: 'running' | 'stopping' | 'timed' | 'stopped' = 'running';
   /** Finished jobs whose outcome has not been given to the connection yet. */
   #finished = 0;
-  /** No job starts while this is set; whatever set it starts them again. */
+  /** No job starts while it waits for a turn of the event loop or for an extension. That can be in any state. */
   #isPaused = false;
   #isStartDue = false;
   #turnEndsAt = 0;
   /** Finite while the buffer is stale. */
   #handBackAt = Infinity;
-  #onIdle: (() => void) | undefined;
+  #endWait: (() => void) | undefined;
   #stopped: Promise<void> | undefined;
-  #hasOwnDeadline = false;
 
   constructor(
     private readonly client: LeaseClient<T>,
@@ -96,25 +90,17 @@ class RunningConsumer<T> implements Slots<T> {
     const report = (error: unknown, lease?: Lease<T>): void => this.#report(error, lease);
     this.#leases = new ActiveLeases(client, settings.leaseMs, { onRetry: report, onGiveUp: report, onLost: report });
     this.#buffer = new JobBuffer(settings.concurrency, settings.batchSize, () => this.busy);
-    this.#fetcher = new Fetcher(client, this, settings, host.pollMs, this.#stopping.signal);
+    this.#fetcher = new Fetcher(client, this, this.#buffer, settings, host.pollMs, this.#fetching.signal);
     this.#releaseProcess = holdProcess();
     host.beforeClose.add(this.#onClose);
     extenders.add(this.#extendNow);
     this.#fetcher.fetchIfNeeded();
   }
 
-  get buffered(): number {
-    return this.#buffer.size;
-  }
-
-  get mostToFetch(): number {
-    return this.#buffer.room;
-  }
-
   accept(leases: Lease<T>[], sentAt: number, grantedAt: number | undefined): void {
     this.#buffer.fill(this.#leases.add(leases, grantedAt), sentAt);
-    if (this.#stopping.signal.aborted) this.#handBackBuffer();
-    else this.#bufferAlarm.setWithin(MAX_BUFFERED_MS);
+    if (this.#state === 'running') this.#bufferAlarm.setWithin(MAX_BUFFERED_MS);
+    else this.#handBackBuffer();
     // The next request leaves first, so that the server works while the handlers do.
     this.#pauseForTurn();
   }
@@ -127,33 +113,39 @@ class RunningConsumer<T> implements Slots<T> {
 
   stop(options?: { timeoutMs?: number }): Promise<void> {
     const timeoutMs = checkWait(options);
-    if (!this.#hasOwnDeadline && typeof options?.timeoutMs === 'number') {
-      this.#hasOwnDeadline = true;
+    this.#stopped ??= this.#stop();
+    if (this.#state === 'stopping' && typeof options?.timeoutMs === 'number') {
+      this.#state = 'timed';
       this.#stopAlarm.clear();
     }
-    return this.#stopWithin(timeoutMs);
-  }
-
-  #stopWithin(timeoutMs: number): Promise<void> {
-    this.#stopped ??= this.#stop();
-    if (!this.#deadline.signal.aborted) this.#stopAlarm.setWithin(timeoutMs);
+    if (this.#state === 'timed') this.#stopAlarm.setWithin(timeoutMs);
     return this.#stopped;
   }
 
+  readonly #onClose = (): Promise<void> => {
+    const stopped = this.stop();
+    if (this.#state === 'stopping') this.#stopAlarm.setWithin(CLOSE_TIMEOUT_MS);
+    return stopped;
+  };
+
   async #stop(): Promise<void> {
-    this.#stopping.abort();
+    this.#state = 'stopping';
+    this.#fetching.abort();
     this.#leases.beginEnding();
     this.#bufferAlarm.clear();
     this.#handBackBuffer();
-    if (this.busy > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve));
+    if (this.busy > 0) await this.#wait();
     const answered = new AbortController();
     void this.host
       .givenBack(this.client.name)
       .then(() => this.#leases.settled())
-      .then(() => answered.abort());
-    await pause(Infinity, AbortSignal.any([answered.signal, this.#deadline.signal]));
+      .then(() => {
+        answered.abort();
+        this.#endWait?.();
+      });
+    await this.#wait();
     await pause(HAND_BACK_MS, answered.signal);
-    this.#deadline.abort();
+    this.#state = 'stopped';
     this.#leases.end();
     this.#stopAlarm.clear();
     this.#releaseProcess();
@@ -161,10 +153,15 @@ class RunningConsumer<T> implements Slots<T> {
     extenders.delete(this.#extendNow);
   }
 
+  /** Until `#endWait` is called, or not at all if time has run out. */
+  #wait(): Promise<void> | undefined {
+    if (this.#state !== 'stopped') return new Promise((resolve) => (this.#endWait = resolve));
+  }
+
   #giveUp(): void {
-    this.#deadline.abort();
+    this.#state = 'stopped';
     this.#leases.releaseAll(new ClosedError('the consumer was stopped'));
-    this.#onIdle?.();
+    this.#endWait?.();
   }
 
   get #mayStart(): boolean {
@@ -193,7 +190,7 @@ class RunningConsumer<T> implements Slots<T> {
 
   /** Returns whether the job has ended already. */
   #start(now: number): boolean {
-    if (this.#finished > 0) this.#sendOutcomes();
+    this.#sendOutcomes();
     const batch = this.#buffer.takeBatch(now);
     if (batch.length === 0) return true;
     extendOthers(this.#extendNow, now);
@@ -212,7 +209,7 @@ class RunningConsumer<T> implements Slots<T> {
   }
 
   #end(batch: ActiveLease<T>[], failures: Failures, startedAt: number): void {
-    if (!this.#deadline.signal.aborted) this.#settle(batch, failures);
+    if (this.#state !== 'stopped') this.#settle(batch, failures);
     const now = monotonicNow();
     const tookMs = now - startedAt;
     const paceMs = tookMs / batch.length;
@@ -242,6 +239,7 @@ class RunningConsumer<T> implements Slots<T> {
   /** Frees the slots of the finished jobs once their outcomes have left. Only an answer shows that, if a write cannot. */
   #sendOutcomes(): void {
     const count = this.#finished;
+    if (count === 0) return;
     this.#finished = 0;
     this.#leases.sendAcks();
     if (this.host.flush()) this.#free(count);
@@ -255,11 +253,11 @@ class RunningConsumer<T> implements Slots<T> {
 
   #free(count: number): void {
     this.busy -= count;
-    if (this.busy === 0) this.#onIdle?.();
+    if (this.busy === 0) this.#endWait?.();
   }
 
   #pauseForTurn(): void {
-    if (!this.#isPaused) this.#pauseUntil(new Promise((resolve) => afterTimers(resolve)));
+    if (!this.#isPaused) this.#pauseUntil(new Promise(afterTimers));
   }
 
   #pauseUntil(end: Promise<void>, extendedAt?: number): void {
@@ -267,7 +265,7 @@ class RunningConsumer<T> implements Slots<T> {
     void end.then(() => {
       this.#isPaused = false;
       this.#turnEndsAt = monotonicNow() + MAX_TURN_MS;
-      if (this.#finished > 0) this.#sendOutcomes();
+      this.#sendOutcomes();
       this.#startJobs(extendedAt);
     });
   }
@@ -276,15 +274,12 @@ class RunningConsumer<T> implements Slots<T> {
   #startAfterMicrotasks(): void {
     if (this.#isStartDue) return;
     this.#isStartDue = true;
-    void Promise.resolve().then(this.#startOnTick);
+    const start = (): void => {
+      this.#isStartDue = false;
+      this.#startJobs();
+    };
+    void Promise.resolve().then(() => onNextTick(start));
   }
-
-  readonly #startOnTick = (): void => onNextTick(this.#startNow);
-
-  readonly #startNow = (): void => {
-    this.#isStartDue = false;
-    this.#startJobs();
-  };
 
   #checkBuffer(): void {
     if (this.#buffer.size === 0) return;
@@ -316,7 +311,7 @@ class RunningConsumer<T> implements Slots<T> {
   #report(error: unknown, lease?: Lease<T>, text = 'a consumer could not reach its queue'): void {
     const message = lease && { id: lease.id, attempt: lease.attempt, value: lease.value };
     const fields = { queue: this.client.name, id: lease?.id, attempt: lease?.attempt };
-    this.#reporter.report(error, lease === undefined ? text : 'a message failed', fields, message);
+    this.#reporter.report(error, lease ? 'a message failed' : text, fields, message);
   }
 }
 

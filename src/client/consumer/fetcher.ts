@@ -13,13 +13,14 @@
 // The server does the judging, when a request says how many `slots` are free. It answers with no jobs if
 // the next is one that may not go that way. A server that is too old for that is not told.
 
-import { pause } from '../../base/abort.js';
+import { onAbort, pause } from '../../base/abort.js';
 import { backoffMs } from '../../base/backoff.js';
 import { areTimersFake, monotonicNow } from '../../base/clock.js';
 import { hasCode } from '../../base/errors.js';
 import { IF_SUPPORTED } from '../arguments.js';
 import type { Lease } from '../lease.js';
 import type { LeaseClient } from './host.js';
+import type { JobBuffer } from './job-buffer.js';
 import type { ConsumerSettings } from './options.js';
 import { inTurn, mayRunSuspect, POSTPONE_MS } from './suspect-turns.js';
 
@@ -37,10 +38,8 @@ const POSTPONING = { feature: 'postpone', kwargs: `"postpone":${POSTPONE_MS / 10
 
 /** What the fetcher sees of the consumer. */
 export interface Slots<T> {
-  /** Slots in use, and jobs that have been fetched but not started. */
+  /** Slots in use. */
   readonly busy: number;
-  readonly buffered: number;
-  readonly mostToFetch: number;
   /** The recent time that a handler takes for one message. */
   readonly paceMs: number;
   readonly lastStartAt: number;
@@ -58,6 +57,7 @@ export class Fetcher<T> {
   constructor(
     private readonly client: LeaseClient<T>,
     private readonly slots: Slots<T>,
+    private readonly buffer: JobBuffer<T>,
     private readonly settings: ConsumerSettings<T>,
     private readonly pollMs: number | undefined,
     private readonly signal: AbortSignal,
@@ -72,13 +72,13 @@ export class Fetcher<T> {
   /** How many more messages could start at once. Below zero, that many are waiting. */
   get #room(): number {
     const { concurrency, batchSize } = this.settings;
-    return (concurrency - this.slots.busy) * batchSize - this.slots.buffered;
+    return (concurrency - this.slots.busy) * batchSize - this.buffer.size;
   }
 
   /** The same for sure: those that are waiting may start as a short batch, which takes a whole slot. */
   get #sureRoom(): number {
     const { concurrency, batchSize } = this.settings;
-    return Math.max(concurrency - this.slots.busy - Math.ceil(this.slots.buffered / batchSize), 0) * batchSize;
+    return Math.max(concurrency - this.slots.busy - Math.ceil(this.buffer.size / batchSize), 0) * batchSize;
   }
 
   get #wanted(): number {
@@ -87,12 +87,14 @@ export class Fetcher<T> {
     const most = maxAttempts === 1 || areTimersFake() ? 0 : prefetch;
     const ahead = Math.floor(Math.min((concurrency * LOOKAHEAD_MS) / this.slots.paceMs, most) / 2) || 0;
     const room = this.#room;
-    return -room > ahead ? 0 : Math.min(Math.max(room, 0) + ahead, this.slots.mostToFetch);
+    return -room > ahead ? 0 : Math.min(Math.max(room, 0) + ahead, this.buffer.room);
   }
 
   get #isQuiet(): boolean {
-    const { busy, buffered, lastStartAt } = this.slots;
-    return buffered === 0 && (busy === 0 || (this.#room > 0 && monotonicNow() - lastStartAt > MAX_ISOLATION_MS));
+    const { busy, lastStartAt } = this.slots;
+    return (
+      this.buffer.size === 0 && (busy === 0 || (this.#room > 0 && monotonicNow() - lastStartAt > MAX_ISOLATION_MS))
+    );
   }
 
   async #fetch(): Promise<void> {
@@ -154,7 +156,7 @@ export class Fetcher<T> {
   }
 
   get #hasRunLong(): boolean {
-    return this.slots.buffered === 0 && monotonicNow() - this.slots.lastStartAt > MAX_ISOLATION_MS;
+    return this.buffer.size === 0 && monotonicNow() - this.slots.lastStartAt > MAX_ISOLATION_MS;
   }
 
   /** Waits a moment for something to become so, and returns whether it has. */
@@ -162,10 +164,9 @@ export class Fetcher<T> {
     if (isSo()) return true;
     const met = new AbortController();
     this.#onProgress = () => isSo() && met.abort();
-    const stop = (): void => met.abort();
-    this.signal.addEventListener('abort', stop);
+    const unwatch = onAbort(this.signal, () => met.abort());
     await pause(ASK_AGAIN_MS, met.signal);
-    this.signal.removeEventListener('abort', stop);
+    unwatch();
     this.#onProgress = undefined;
     return isSo();
   }

@@ -39,10 +39,10 @@ export interface CallEvents {
  * long past its time, since a server with `--data` starts its leases afresh. Only a worker that is ending goes by the time.
  */
 export class LeaseCalls<L extends Leased> {
+  /** Once `ended`, nobody waits for the calls, so none is tried again. Each try would hold the process. */
+  state: 'working' | 'ending' | 'ended' = 'working';
   readonly #running = new Set<Promise<void>>();
   readonly #patienceMs: number;
-  #isEnding = false;
-  #isOver = false;
 
   constructor(
     private readonly client: LeaseClient<unknown>,
@@ -67,16 +67,6 @@ export class LeaseCalls<L extends Leased> {
     await Promise.all(this.#running);
   }
 
-  /** From now on, a lease is given up at its time. */
-  beginEnding(): void {
-    this.#isEnding = true;
-  }
-
-  /** Nobody waits for the calls any more, so none is tried again. Each try would hold the process. */
-  end(): void {
-    this.#isOver = true;
-  }
-
   async #repeat(whole: L[], { action, options, isWanted, onStale, onAnswer }: LeaseCall<L>): Promise<void> {
     for (let part = whole, failures = 0; part.length > 0; ) {
       const sentAt = monotonicNow();
@@ -95,15 +85,15 @@ export class LeaseCalls<L extends Leased> {
         else if (failures === 0) this.events.onRetry(error);
         if (alive.length === 0) return;
         await this.#pause(++failures);
-        if (this.#isOver) return this.events.onGiveUp(error);
+        if (this.state === 'ended') return this.events.onGiveUp(error);
         part = isWanted === undefined ? alive : alive.filter(isWanted);
       }
     }
   }
 
   #worthRetrying(part: L[], error: unknown): L[] {
-    if (this.#isOver || !isTransient(error)) return [];
-    return this.#isEnding ? part.filter((leased) => this.#isInTime(leased)) : part;
+    if (this.state === 'ended' || !isTransient(error)) return [];
+    return this.state === 'ending' ? part.filter((leased) => this.#isInTime(leased)) : part;
   }
 
   #isInTime({ confirmedAt }: L): boolean {
