@@ -6,6 +6,7 @@ export default defineConfig({
     ...suite.test,
     include: ['test/package/*.test.js'],
     exclude: [],
+    setupFiles: [],
     maxWorkers: 2,
     // npm may need the machine's certificates.
     env: {},

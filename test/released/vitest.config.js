@@ -6,6 +6,7 @@ export default defineConfig({
     ...suite.test,
     include: ['test/released/*.test.js'],
     exclude: [],
+    setupFiles: [],
     maxWorkers: 2,
     globalSetup: [suite.test.globalSetup, 'test/released/build.js'],
   },

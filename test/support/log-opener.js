@@ -4,6 +4,7 @@ import { parentPort } from 'node:worker_threads';
 import { LIST_STATES } from '../../dist/protocol/listing.js';
 import { Budget } from '../../dist/store/budget.js';
 import { DiskStore } from '../../dist/store/disk/disk-store.js';
+import './checks/all.js';
 import { seeded } from './random.js';
 import { SimulatedDisk } from './simulated-disk.js';
 import { delivered, push, want } from './stores.js';

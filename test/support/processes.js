@@ -13,10 +13,19 @@ process.on('exit', () => {
   for (const child of running) child.kill('SIGKILL');
 });
 
+/** Where a test has the checks, so does the Node that it starts, unless its `env` has an empty VIOLATION_FILE. */
+function withChecks(command, args, env) {
+  if (command !== process.execPath || !env.VIOLATION_FILE) return args;
+  // The stores' checks are slow to load, and most commands are only clients.
+  const checks = args[0] === CLI && args[1] !== 'serve' ? 'wire' : 'all';
+  return ['--import', new URL(`checks/${checks}.js`, import.meta.url).href, ...args];
+}
+
 /** A child process whose output is collected. */
 export function launch(command, args, { input, env, ...options } = {}) {
   const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('ZENQUEUE_')));
-  const child = spawn(command, args, { env: { ...inherited, ...env }, ...options });
+  const variables = { ...inherited, ...env };
+  const child = spawn(command, withChecks(command, args, variables), { env: variables, ...options });
   running.add(child);
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) {
