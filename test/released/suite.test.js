@@ -9,7 +9,10 @@ import { RELEASES, today } from './builds.js';
 
 const inFolder = (folder, ...names) => names.map((name) => `${folder}/${name}`);
 
-/** `corrected` has the tests that held a wrong result in place, each with the failure that it must now give. */
+/**
+ * `corrected` has the tests that held a wrong result in place, and `internal` those that call what is not exported.
+ * Each comes with the failure that it must now give.
+ */
 const SUITES = {
   '30a38f1': {
     files: ['contract', 'client', 'consumer', 'native', 'http', 'access', 'queue', 'forwarder', 'sync', 'cli'],
@@ -18,7 +21,6 @@ const SUITES = {
       'dist/queue/shared/layout.js':
         "export { LOCK, MAX_SLOTS as MAX_SEATS, SLOT_WORDS as SEAT_WORDS, SLOTS as SEATS } from '../threads/layout.js';",
     },
-    corrected: {},
   },
   '51c3718': {
     files: [
@@ -44,6 +46,10 @@ const SUITES = {
       'replace makes the latest push win, with its own options and no attempts':
         "expected [ [ 'fourth', 'other' ], {} ]",
     },
+    internal: {
+      // It gives a request of the wire to a class of the broker. server/pushes.test.js has it in today's terms.
+      "when a store fails later for one queue of a push_each, only that queue's messages fail": 'TypeError',
+    },
   },
 };
 
@@ -63,7 +69,8 @@ function withTodaysBuild(released, moved) {
   return root;
 }
 
-for (const [commit, { files, moved, corrected }] of Object.entries(SUITES)) {
+for (const [commit, { files, moved, corrected, internal }] of Object.entries(SUITES)) {
+  const excused = { ...corrected, ...internal };
   test.skipIf(!RELEASES[commit])(
     `the tests of ${commit} pass against today's build`,
     { timeout: 900_000 },
@@ -77,14 +84,13 @@ for (const [commit, { files, moved, corrected }] of Object.entries(SUITES)) {
       const failed = testResults
         .flatMap(({ assertionResults }) => assertionResults)
         .filter(({ status }) => status === 'failed');
-      const isCorrected = ({ title, failureMessages }) =>
-        title in corrected && failureMessages[0].includes(corrected[title]);
+      const isExcused = ({ title, failureMessages }) => title in excused && failureMessages[0].includes(excused[title]);
       expect(
-        failed.filter((each) => !isCorrected(each)),
+        failed.filter((each) => !isExcused(each)),
         stdout + stderr,
       ).toEqual([]);
       expect(stdout + stderr).not.toMatch(/Unhandled Error|Failed Suites/);
-      expect([...new Set(failed.map(({ title }) => title))]).toEqual(Object.keys(corrected));
+      expect([...new Set(failed.map(({ title }) => title))].sort()).toEqual(Object.keys(excused).sort());
       expect(testResults).toHaveLength(files.length);
       if (process.env.FAIL_ON_SKIP)
         for (const { name, assertionResults } of testResults)
