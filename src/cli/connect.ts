@@ -8,6 +8,7 @@ import type { QueueStats } from '../protocol/stats.js';
 import { readFlagFile, readToken } from '../server/secrets.js';
 import { withVariable } from './environment.js';
 import { checkUsage } from './exit.js';
+import { withExamples } from './flags.js';
 
 export interface AccessFlags {
   token?: string;
@@ -48,7 +49,7 @@ const OFFLINE_TIMEOUT_MS = 1000;
 /** Runs `use` with a client that gives and takes JSON text, unless `options` say otherwise. */
 export async function withClient(
   flags: ClientFlags,
-  use: (client: Client<string>) => Promise<void>,
+  use: (client: Client<string>) => Promise<unknown>,
   options?: ClientOptions,
 ): Promise<void> {
   const settings = {
@@ -64,6 +65,18 @@ export async function withClient(
   } finally {
     await client.close();
   }
+}
+
+/** Gives a command the flags of a client, its examples, and what it does with that client. */
+export function runWithClient<Flags = unknown>(
+  command: Command,
+  examples: string[],
+  run: (client: Client<string>, flags: ClientFlags & Flags) => Promise<unknown>,
+): void {
+  withExamples(withClientFlags(command), ...examples).action(() => {
+    const flags = command.opts<ClientFlags & Flags>();
+    return withClient(flags, (client) => run(client, flags));
+  });
 }
 
 export async function statsOf(client: Client<string>): Promise<QueueStats> {

@@ -7,7 +7,7 @@ import { MAX_RATE_COUNT, type Schema } from '../protocol/value-types.js';
 import { SECOND, wireName } from '../protocol/wire.js';
 import { parsedFlag, parseInteger, parsePeriod } from './flags.js';
 
-export type FlagName = keyof typeof FLAG_HELP;
+type FlagName = keyof typeof FLAG_HELP;
 
 /** The word that clears a setting. Commander would turn a parsed null into an empty string, so it is kept until the end. */
 export const NONE = 'none';

@@ -14,9 +14,9 @@ const NO_OPTIONS_OF_METHODS = ['queue', 'name', 'slots', 'postponeMs', 'stack'];
 const OF_WAITS = ['timeoutMs', 'signal'];
 
 const OPTIONS = Object.fromEntries(
-  Object.entries(ACTIONS).map(([action, { positional, parameters }]) => {
+  Object.entries(ACTIONS).map(([action, { positional, parameters, waits }]) => {
     const byName = parameters.slice(positional.length).filter((name) => !NO_OPTIONS_OF_METHODS.includes(name));
-    return [action, parameters.includes('timeoutMs') ? [...OF_WAITS, ...byName] : byName];
+    return [action, waits ? [...OF_WAITS, ...byName] : byName];
   }),
 ) as Record<ActionName, ParameterName[]>;
 

@@ -13,6 +13,10 @@ interface Definition<Name = ParameterName> {
   readonly required?: ParameterName;
   /** Its usual result. An action that has one is run at most once when a session sends it again. */
   readonly usualResult?: string;
+  /** It may wait for messages. */
+  readonly waits?: true;
+  /** Running it twice does no harm, so a client sends it again after a lost reply, with no session too. */
+  readonly isRepeatable?: true;
   /** What a server that has it says in `hello`. The oldest actions have none. */
   readonly feature?: string;
   /** It has the route `/queues/NAME/ACTION`, which answers with the result alone. One that only `reads` takes GET too. */
@@ -35,17 +39,23 @@ const TABLE = {
   push: { ...push, takes: 'message' },
   push_many: { ...push, takes: 'messages' },
   push_each: { ...push, takes: 'messages', feature: 'push_each' },
-  pull: { positional: ['timeoutMs'], byName: ['queue', 'end'] },
-  pull_many: { positional: ['n', 'timeoutMs'], byName: ['queue', 'end'], required: 'n' },
+  pull: { positional: ['timeoutMs'], byName: ['queue', 'end'], waits: true },
+  pull_many: { positional: ['n', 'timeoutMs'], byName: ['queue', 'end'], required: 'n', waits: true },
   reserve: {
     positional: ['n', 'timeoutMs'],
     byName: ['queue', 'leaseMs', 'maxAttempts', 'maxBytes', 'slots', 'postponeMs'],
+    waits: true,
   },
-  ack: { takes: 'receipts', byName: ['queue'], usualResult: '[]' },
-  release: { takes: 'receipts', byName: ['queue', 'delayMs', 'error', 'stack', 'refund', 'dead'], usualResult: '[]' },
-  extend: { takes: 'receipts', byName: ['queue', 'leaseMs'] },
-  stats: { byName: ['queue', 'idle'] },
-  peek: { positional: ['n'], byName: ['queue'] },
+  ack: { takes: 'receipts', byName: ['queue'], usualResult: '[]', isRepeatable: true },
+  release: {
+    takes: 'receipts',
+    byName: ['queue', 'delayMs', 'error', 'stack', 'refund', 'dead'],
+    usualResult: '[]',
+    isRepeatable: true,
+  },
+  extend: { takes: 'receipts', byName: ['queue', 'leaseMs'], isRepeatable: true },
+  stats: { byName: ['queue', 'idle'], isRepeatable: true },
+  peek: { positional: ['n'], byName: ['queue'], isRepeatable: true },
   purge: { byName: ['queue'] },
   redrive: { positional: ['n'], byName: ['queue'] },
   configure: { byName: ['queue', ...SETTING_NAMES], usualResult: '{}', feature: 'settings', route: 'writes' },
@@ -56,9 +66,9 @@ const TABLE = {
     feature: 'schedules',
     route: 'writes',
   },
-  schedules: { byName: ['queue'], feature: 'schedules', route: 'reads' },
+  schedules: { byName: ['queue'], feature: 'schedules', route: 'reads', isRepeatable: true },
   unschedule: { positional: ['name'], byName: ['queue'], usualResult: 'true', feature: 'schedules', route: 'writes' },
-  list: { byName: ['queue', 'state', 'key', 'limit', 'after'], feature: 'listing', route: 'reads' },
+  list: { byName: ['queue', 'state', 'key', 'limit', 'after'], feature: 'listing', route: 'reads', isRepeatable: true },
   remove: onMessage,
   retry: onMessage,
   hello: { byName: ['token', 'session', 'heartbeatMs'] },

@@ -11,7 +11,7 @@ import { replyOfLeases, replyOfPulled } from './results.js';
 import type { Session, Sessions } from './sessions.js';
 
 export function isWait({ action, values: { n = 1 } }: ParsedRequest): boolean {
-  return (action === 'pull' || action === 'pull_many' || action === 'reserve') && n > 0;
+  return ACTIONS[action].waits === true && n > 0;
 }
 
 function failureOf(outcome: Exclude<WaitOutcome<unknown>, unknown[]>): Reply {

@@ -2,8 +2,8 @@ import type { Command } from 'commander';
 import type { Client } from '../../client/client.js';
 import { LIST_STATES, type Listed, type ListState, MAX_PAGE } from '../../protocol/listing.js';
 import { PARAMETERS } from '../../protocol/parameters.js';
-import { type ClientFlags, liveQueueOf, withClient, withClientFlags } from '../connect.js';
-import { integerFlag, parsedFlag, withExamples } from '../flags.js';
+import { type ClientFlags, liveQueueOf, runWithClient } from '../connect.js';
+import { integerFlag, parsedFlag } from '../flags.js';
 import { noteOtherStates } from '../output/other-states.js';
 import { stdout } from '../output/standard-streams.js';
 import { cell, cellOfMessage, lineOfEntry, table, timeText } from '../output/text.js';
@@ -55,12 +55,12 @@ export function addList(program: Command): void {
     .addOption(parsedFlag('--key <key>', 'only those with this key', PARAMETERS.key.check))
     .addOption(integerFlag('-n, --count <n>', 'only this many (default: all)', 1))
     .option('--json', 'print one object a line, with the whole error and its stack');
-  withExamples(
-    withClientFlags(command),
+  const examples = [
     'zenqueue list -q jobs --state dead -n 20',
     'zenqueue list -q jobs --state delayed --json',
     'zenqueue list -q jobs --key remind-7',
-  ).action((flags: ListFlags) =>
-    withClient(flags, (client) => list(flags.state === 'dead' ? liveQueueOf(client) : client, flags)),
+  ];
+  runWithClient<ListFlags>(command, examples, (client, flags) =>
+    list(flags.state === 'dead' ? liveQueueOf(client) : client, flags),
   );
 }

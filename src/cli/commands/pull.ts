@@ -8,9 +8,9 @@ import { ActiveLeases } from '../../client/consumer/active-leases.js';
 import { isTransient } from '../../client/errors.js';
 import { NO_LAST_ATTEMPT } from '../../protocol/actions.js';
 import { DEFAULT_LEASE_MS } from '../../protocol/defaults.js';
-import { type ClientFlags, statsOf, withClient, withClientFlags } from '../connect.js';
+import { type ClientFlags, runWithClient, statsOf } from '../connect.js';
 import { EXIT } from '../exit.js';
-import { durationFlag, integerFlag, withExamples } from '../flags.js';
+import { durationFlag, integerFlag } from '../flags.js';
 import { MessageWriter } from '../output/message-writer.js';
 import { stdout } from '../output/standard-streams.js';
 import { interruption } from '../signals.js';
@@ -128,7 +128,5 @@ export function addPull(program: Command): void {
     .option('--follow', 'go on until interrupted')
     .addOption(durationFlag('--timeout <duration>', 'wait this long for each next message; exit 3 if none came'))
     .option('--json', 'print strings as JSON too');
-  withExamples(withClientFlags(command), 'zenqueue pull --timeout 5s', 'zenqueue pull --all -q logs > logs.txt').action(
-    (flags: PullFlags) => withClient(flags, (client) => pull(client, flags)),
-  );
+  runWithClient(command, ['zenqueue pull --timeout 5s', 'zenqueue pull --all -q logs > logs.txt'], pull);
 }

@@ -1,9 +1,8 @@
 import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
 import { plural } from '../../base/units.js';
-import { type ClientFlags, statsOf, withClient, withClientFlags } from '../connect.js';
+import { runWithClient, statsOf } from '../connect.js';
 import { UsageError } from '../exit.js';
-import { withExamples } from '../flags.js';
 import { print } from '../output/text.js';
 
 function confirm(question: string): Promise<boolean> {
@@ -22,16 +21,13 @@ export function addPurge(program: Command): void {
     .command('purge')
     .description("remove a queue's ready and delayed messages, and print how many")
     .option('-y, --yes', 'do not ask first');
-  withExamples(withClientFlags(command), 'zenqueue purge -q jobs --yes').action(
-    (flags: ClientFlags & { yes?: boolean }) =>
-      withClient(flags, async (client) => {
-        if (!flags.yes) {
-          if (!process.stdin.isTTY) throw new UsageError('there is no terminal to ask on; add --yes');
-          const { ready, delayed } = await statsOf(client);
-          if (!(await confirm(`Remove ${plural(ready + delayed, 'message')} from ${client.name}?`)))
-            throw new Error('nothing was removed');
-        }
-        await print(`${await client.purge()}\n`);
-      }),
-  );
+  runWithClient<{ yes?: boolean }>(command, ['zenqueue purge -q jobs --yes'], async (client, flags) => {
+    if (!flags.yes) {
+      if (!process.stdin.isTTY) throw new UsageError('there is no terminal to ask on; add --yes');
+      const { ready, delayed } = await statsOf(client);
+      if (!(await confirm(`Remove ${plural(ready + delayed, 'message')} from ${client.name}?`)))
+        throw new Error('nothing was removed');
+    }
+    await print(`${await client.purge()}\n`);
+  });
 }

@@ -6,7 +6,7 @@ import type { ScheduleOptions } from '../../client/types.js';
 import { MIN_EVERY_MS, PARAMETERS } from '../../protocol/parameters.js';
 import { TICK_OPTION_NAMES, type TickOptions } from '../../protocol/push-options.js';
 import type { Schedule } from '../../protocol/schedules.js';
-import { type ClientFlags, withClient, withClientFlags } from '../connect.js';
+import { type ClientFlags, runWithClient, withClient, withClientFlags } from '../connect.js';
 import { checkUsage, UsageError } from '../exit.js';
 import { parsedFlag, periodFlag, withExamples } from '../flags.js';
 import { checkJson, hintAtJson } from '../input/json-arguments.js';
@@ -84,13 +84,10 @@ export function addSchedules(program: Command): void {
     .command('schedules')
     .description("show a queue's schedules and their next times")
     .option('--json', 'print one object a line');
-  withExamples(withClientFlags(command), 'zenqueue schedules -q jobs').action(
-    (flags: ClientFlags & { json?: boolean }) =>
-      withClient(flags, async (client) => {
-        const schedules = await client.schedules();
-        await print(flags.json ? schedules.map(lineOfEntry).join('') : asTable(schedules));
-      }),
-  );
+  runWithClient<{ json?: boolean }>(command, ['zenqueue schedules -q jobs'], async (client, flags) => {
+    const schedules = await client.schedules();
+    await print(flags.json ? schedules.map(lineOfEntry).join('') : asTable(schedules));
+  });
 }
 
 export function addUnschedule(program: Command): void {
@@ -98,12 +95,10 @@ export function addUnschedule(program: Command): void {
     .command('unschedule')
     .description('remove a schedule; exit with 1 if there is none')
     .argument('<name>');
-  withExamples(withClientFlags(command), 'zenqueue unschedule -q jobs nightly').action(
-    (name: string, flags: ClientFlags) =>
-      withClient(flags, async (client) => {
-        if (!(await client.unschedule(checkName(name))))
-          throw new Error(`queue ${client.name} has no schedule ${show(name)}`);
-        tellPerson(`removed the schedule ${show(name)}`);
-      }),
-  );
+  runWithClient(command, ['zenqueue unschedule -q jobs nightly'], async (client) => {
+    const [name] = command.args;
+    if (!(await client.unschedule(checkName(name))))
+      throw new Error(`queue ${client.name} has no schedule ${show(name)}`);
+    tellPerson(`removed the schedule ${show(name)}`);
+  });
 }

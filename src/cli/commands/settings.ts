@@ -2,8 +2,7 @@
 import type { Command } from 'commander';
 import { SETTING_NAMES, type Settings, type SettingsChange } from '../../protocol/settings.js';
 import { isTime, toWire } from '../../protocol/wire.js';
-import { type ClientFlags, withClient, withClientFlags } from '../connect.js';
-import { withExamples } from '../flags.js';
+import { runWithClient } from '../connect.js';
 import { addOptionFlags, longNameOf, NONE } from '../option-flags.js';
 import { exactDuration, print, table, tellPerson } from '../output/text.js';
 
@@ -28,28 +27,23 @@ export function addConfigure(program: Command): void {
   const names = SETTING_NAMES.filter((name) => name !== 'paused');
   const change = addOptionFlags<SettingsChange>(command, names, { isClearable: true });
   command.option('--json', 'print JSON');
-  withExamples(
-    withClientFlags(command),
+  const examples = [
     'zenqueue configure -q mail --concurrency 5 --rate 10/1s',
     'zenqueue configure -q mail --rate none',
     'zenqueue configure -q mail.dead --retention 7d',
-  ).action((flags: ClientFlags & { json?: boolean }) =>
-    withClient(flags, async (client) => {
-      const settings = await client.configure(change());
-      await print(flags.json ? `${JSON.stringify(toWire(settings))}\n` : asTable(settings));
-    }),
-  );
+  ];
+  runWithClient<{ json?: boolean }>(command, examples, async (client, flags) => {
+    const settings = await client.configure(change());
+    await print(flags.json ? `${JSON.stringify(toWire(settings))}\n` : asTable(settings));
+  });
 }
 
 export function addPauseAndResume(program: Command): void {
   const add = (name: string, description: string, paused: boolean): void => {
-    const command = withClientFlags(program.command(name).description(description));
-    withExamples(command, `zenqueue ${name} -q jobs`).action((flags: ClientFlags) =>
-      withClient(flags, async (client) => {
-        await client.configure({ paused });
-        tellPerson(`queue ${client.name} is ${paused ? 'paused' : 'resumed'}`);
-      }),
-    );
+    runWithClient(program.command(name).description(description), [`zenqueue ${name} -q jobs`], async (client) => {
+      await client.configure({ paused });
+      tellPerson(`queue ${client.name} is ${paused ? 'paused' : 'resumed'}`);
+    });
   };
   add('pause', "stop delivering a queue's messages; pushes and running jobs go on", true);
   add('resume', "deliver a paused queue's messages again", false);

@@ -7,8 +7,7 @@ import { isTransient } from '../../client/errors.js';
 import { deadQueueOf, isDeadQueue } from '../../protocol/names.js';
 import type { QueueStats, Totals } from '../../protocol/stats.js';
 import { toWire } from '../../protocol/wire.js';
-import { type ClientFlags, deadLettersOf, withClient, withClientFlags } from '../connect.js';
-import { withExamples } from '../flags.js';
+import { type ClientFlags, deadLettersOf, runWithClient } from '../connect.js';
 import { cell, number, perSecond, print, table } from '../output/text.js';
 import { interruptions } from '../signals.js';
 
@@ -105,7 +104,5 @@ export function addStats(program: Command): void {
     .description('count the messages of every queue, or of the one given with -q')
     .option('--json', 'print JSON')
     .option('--watch', 'print again every second, with rates');
-  withExamples(withClientFlags(command), 'zenqueue stats --watch').action((flags: StatsFlags) =>
-    withClient(flags, (client) => show(client, flags)),
-  );
+  runWithClient(command, ['zenqueue stats --watch'], show);
 }

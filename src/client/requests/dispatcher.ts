@@ -5,12 +5,12 @@ import { afterPoll, onNextTick } from '../../base/event-loop.js';
 import { type Logger, SILENT } from '../../base/logger.js';
 import { formatSize } from '../../base/units.js';
 import type { ServerInfo } from '../../protocol/actions.js';
+import { ACTIONS } from '../../protocol/actions.js';
 import type { Address } from '../address.js';
 import type { Codec } from '../codec.js';
 import { clientClosed } from '../errors.js';
 import type { ConnectionSettings } from '../options.js';
 import { Connection } from '../transport/connection.js';
-import { REPEATABLE } from '../transport/link.js';
 import type { Call, Channel } from './call.js';
 import { hasPushEach, reasonToRefuse, takeMergeable } from './merging.js';
 import { Outbox } from './outbox.js';
@@ -170,7 +170,7 @@ export class Dispatcher implements Channel {
     if (this.#wroteAt === undefined) return true;
     const now = monotonicNow();
     if (now - this.#wroteAt < MAX_UNREAD_MS) this.#wroteAt = now;
-    else if (wait === undefined && !REPEATABLE.includes(action) && !areTimersFake()) {
+    else if (wait === undefined && !ACTIONS[action].isRepeatable && !areTimersFake()) {
       this.#wroteAt = undefined;
       void afterPoll().then(this.#flushAfterRead);
     }

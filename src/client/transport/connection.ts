@@ -9,16 +9,7 @@ import { clientClosed, Misconfigured } from '../errors.js';
 import { firstUnmet } from '../needs.js';
 import type { ConnectionSettings } from '../options.js';
 import { Dialer } from './dialer.js';
-import {
-  connectionLost,
-  LeftIdle,
-  type Link,
-  type LinkSettings,
-  mayBeAbandoned,
-  REPEATABLE,
-  type Request,
-  WAITS,
-} from './link.js';
+import { connectionLost, LeftIdle, type Link, type LinkSettings, mayBeAbandoned, type Request } from './link.js';
 
 /** What a connection needs of the calls that are waiting for it. */
 interface Backlog {
@@ -157,7 +148,7 @@ export class Connection {
     for (const { request, cause } of this.#toResend.splice(0)) {
       if (request.isCancelled) request.fail(cause);
       else if (request.sends > 0 && isResumed && request.id > forgotten) link.send(request);
-      else if (request.sends === 0 || REPEATABLE.includes(request.action)) renumbered.push(request);
+      else if (request.sends === 0 || ACTIONS[request.action].isRepeatable) renumbered.push(request);
       else request.fail(unconfirmed(request, cause));
     }
     // These go last: the server takes any id below the highest it has seen for one that it has run.
@@ -179,9 +170,9 @@ export class Connection {
     for (const request of unanswered) {
       const { action, sends } = request;
       const mayGoAgain =
-        sends === 0 || (sends < MAX_SENDS && (isRemembered(link, request) || REPEATABLE.includes(action)));
+        sends === 0 || (sends < MAX_SENDS && (isRemembered(link, request) || ACTIONS[action].isRepeatable));
       if (this.#closing.signal.aborted) request.fail(clientClosed());
-      else if (WAITS.includes(action) && (sends > 0 || request.isCancelled)) {
+      else if (ACTIONS[action].waits && (sends > 0 || request.isCancelled)) {
         request.fail(connectionLost(cause));
       } else if (!mayGoAgain) request.fail(unconfirmed(request, cause));
       else if (this.link === undefined) this.#toResend.push({ request, since, cause });
@@ -195,7 +186,7 @@ export class Connection {
     const expired = this.#toResend.filter(({ since }) => since <= time);
     this.#toResend = this.#toResend.slice(expired.length);
     for (const { request, cause } of expired) {
-      request.fail(request.sends === 0 || REPEATABLE.includes(request.action) ? error : unconfirmed(request, cause));
+      request.fail(request.sends === 0 || ACTIONS[request.action].isRepeatable ? error : unconfirmed(request, cause));
     }
     this.#backlog.expire(time, error);
   }

@@ -1,5 +1,6 @@
 import { ConnectionError, hasCode, type QueueError } from '../../base/errors.js';
 import type { ActionName, ServerInfo } from '../../protocol/actions.js';
+import { ACTIONS } from '../../protocol/actions.js';
 import { CLOSE_ARRAY, COMMA, OPEN_ARRAY, QUOTE } from '../../protocol/ascii.js';
 import { BYTES_PER_CHARACTER } from '../../protocol/parts.js';
 import { errorOfReply, STOPPING_TEXT } from '../../protocol/reply.js';
@@ -91,13 +92,9 @@ export interface LinkSettings {
   onLost(link: Link, cause: Error, unanswered: Request[]): void;
 }
 
-export const WAITS: readonly string[] = ['pull', 'pull_many', 'reserve'];
-/** Running one of these twice does no harm. */
-export const REPEATABLE: readonly string[] = ['ack', 'release', 'extend', 'stats', 'peek', 'list', 'schedules'];
-
 /** A `reserve` whose reply is lost costs an attempt, but no message. */
 export function mayBeAbandoned({ action }: Request): boolean {
-  return action === 'reserve' || REPEATABLE.includes(action);
+  return action === 'reserve' || ACTIONS[action].isRepeatable === true;
 }
 
 /** Why a link is replaced although its server has done nothing wrong. */

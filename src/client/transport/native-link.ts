@@ -5,7 +5,7 @@ import { Alarm } from '../../base/alarm.js';
 import { holdProcess, onNextTurn } from '../../base/event-loop.js';
 import { InFlight } from '../../base/in-flight.js';
 import { Stopwatch } from '../../base/stopwatch.js';
-import { MISSED_HEARTBEATS, type ServerInfo } from '../../protocol/actions.js';
+import { ACTIONS, MISSED_HEARTBEATS, type ServerInfo } from '../../protocol/actions.js';
 import { COMMA, NINE, ZERO } from '../../protocol/ascii.js';
 import { MAX_ENTRIES } from '../../protocol/defaults.js';
 import { writeParts } from '../../protocol/parts.js';
@@ -24,7 +24,6 @@ import {
   serverInfoOf,
   settle,
   splitReply,
-  WAITS,
 } from './link.js';
 import { SerialLink } from './serial-link.js';
 
@@ -194,7 +193,7 @@ class NativeLink implements Link {
     if (reply === undefined) {
       const notice = splitReply(line);
       if (notice !== undefined && isStopping(notice))
-        for (const request of this.#unanswered.values()) if (!WAITS.includes(request.action)) request.sends--;
+        for (const request of this.#unanswered.values()) if (!ACTIONS[request.action].waits) request.sends--;
       this.#lines.destroy(
         notice === undefined ? new Error('the server sent a reply that makes no sense') : errorOfRaw(notice),
       );
