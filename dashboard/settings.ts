@@ -1,6 +1,6 @@
 import { configure, type SettingChanges, type Settings } from './api.js';
 import { confirm } from './confirm.js';
-import { byId } from './dom.js';
+import { byId, element } from './dom.js';
 import { readDuration, writeDuration, writeRate } from './durations.js';
 import { DEAD_SUFFIX } from './figures.js';
 import { reporting } from './outcome.js';
@@ -23,42 +23,81 @@ function readRate(text: string): Settings['rate'] {
 }
 
 interface Field<T> {
+  readonly label: string;
+  readonly hint: string;
+  readonly example: string;
   read(text: string): T | undefined;
   write(value: T): string;
-  readonly example: string;
 }
+
+const COUNT = { read: readCount, write: String };
+const PERIOD = { read: readPeriod, write: writeDuration };
 
 /** `paused` has a button of its own. */
 type Name = Exclude<keyof Settings, 'paused'>;
 
-/** Each has an input in index.html, whose id is its name with hyphens. */
 const FIELDS: { [Each in Name]: Field<Required<Settings>[Each]> } = {
-  concurrency: { read: readCount, write: String, example: '5' },
-  rate: { read: readRate, write: writeRate, example: '10/1s' },
-  max_length: { read: readCount, write: String, example: '10000' },
-  retention: { read: readPeriod, write: writeDuration, example: '12h' },
+  concurrency: { ...COUNT, label: 'Concurrency', hint: 'How many messages may be leased at once.', example: '5' },
+  rate: {
+    read: readRate,
+    write: writeRate,
+    label: 'Rate',
+    hint: 'Deliveries in a period, such as 10/1s or 500/1h.',
+    example: '10/1s',
+  },
+  max_length: {
+    ...COUNT,
+    label: 'Maximum length',
+    hint: 'Beyond this many messages, pushes are refused.',
+    example: '10000',
+  },
+  retention: {
+    ...PERIOD,
+    label: 'Retention',
+    hint: 'Ready messages this old are deleted. Such as 12h.',
+    example: '12h',
+  },
 };
 const NAMES = Object.keys(FIELDS) as Name[];
-const DEAD_RETENTION = { ...FIELDS.retention, example: '7d' };
+const DEAD_RETENTION = {
+  ...PERIOD,
+  label: 'Retention of dead letters',
+  hint: 'Dead letters this old are deleted. Such as 7d.',
+  example: '7d',
+};
 
-function inputOf(name: string): HTMLInputElement {
-  return byId(name.replaceAll('_', '-'));
+function idOf(name: string): string {
+  return name.replaceAll('_', '-');
+}
+
+function addField(name: string, { label, hint }: Field<unknown>): void {
+  const id = idOf(name);
+  const input = Object.assign(element('input', ''), {
+    id,
+    placeholder: 'No limit',
+    autocomplete: 'off',
+    autocapitalize: 'off',
+  });
+  input.setAttribute('aria-describedby', `${id}-hint`);
+  const caption = Object.assign(element('label', '', label), { htmlFor: id });
+  const note = Object.assign(element('p', 'note', hint), { id: `${id}-hint` });
+  byId('setting-fields').append(element('div', '', caption, input, note));
 }
 
 /** Undefined for a field left alone, so that saving never undoes someone else's change. Null clears a setting. */
-function changeIn<T>(name: string, { read, example }: Field<T>): T | null | undefined {
-  const input = inputOf(name);
+function changeIn<T>(name: string, { label, example, read }: Field<T>): T | null | undefined {
+  const input = byId<HTMLInputElement>(idOf(name));
   const text = input.value.trim();
   if (text === input.defaultValue) return undefined;
   const value = text === '' ? null : read(text);
   if (value !== undefined) return value;
   input.focus();
-  throw new Error(`${input.labels?.[0].textContent} must be like ${example}, or empty.`);
+  throw new Error(`${label} must be like ${example}, or empty.`);
 }
 
 /** Sets the field's default, which the browser shows only if it has not been edited. */
 function show<T>(name: string, { write }: Field<T>, value: T | undefined): void {
-  const [input, text] = [inputOf(name), value === undefined ? '' : write(value)];
+  const [input, text] = [byId<HTMLInputElement>(idOf(name)), value === undefined ? '' : write(value)];
   if (input.defaultValue !== text) input.defaultValue = text;
 }
 
@@ -92,5 +131,7 @@ export function resetSettings(): void {
 }
 
 export function enableSettings(): void {
+  for (const name of NAMES) addField(name, FIELDS[name]);
+  addField('dead_retention', DEAD_RETENTION);
   form.addEventListener('submit', reporting(byId('settings-outcome'), save));
 }

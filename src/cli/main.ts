@@ -10,8 +10,8 @@ import { addPull } from './commands/pull.js';
 import { addPurge } from './commands/purge.js';
 import { addPush } from './commands/push.js';
 import { addRedrive } from './commands/redrive.js';
-import { addRemove, addRetry } from './commands/remove-retry.js';
-import { addSchedule, addSchedules, addUnschedule } from './commands/schedules.js';
+import { addRemoveAndRetry } from './commands/remove-retry.js';
+import { addScheduleCommands } from './commands/schedules.js';
 import { addServe } from './commands/serve.js';
 import { addConfigure, addPauseAndResume } from './commands/settings.js';
 import { addStats } from './commands/stats.js';
@@ -72,14 +72,11 @@ for (const add of [
   addPeek,
   addList,
   addPauseAndResume,
-  addRemove,
-  addRetry,
+  addRemoveAndRetry,
   addRedrive,
   addPurge,
   addConfigure,
-  addSchedule,
-  addSchedules,
-  addUnschedule,
+  addScheduleCommands,
   addForward,
   addBench,
 ])

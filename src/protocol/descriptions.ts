@@ -1,35 +1,7 @@
-// The words for each action, argument and flag. They are kept apart from the tables, which every bundled client carries.
-import type { ActionName, ActionWith } from './actions.js';
+// The words for each argument and flag. They are kept apart from the tables, which every bundled client carries.
 import { PARAMETERS, type ParameterName } from './parameters.js';
 import type { PushOptionName } from './push-options.js';
 import type { Settings } from './settings.js';
-
-export type HttpActionName = Exclude<ActionName, ActionWith<'nativeOnly'>>;
-
-export const SUMMARIES: Record<HttpActionName, string> = {
-  push: 'Add a message.',
-  push_many: 'Add messages in order, all or none.',
-  push_each: 'Add messages, each on its own. Returns null, or which of them failed and why.',
-  pull: 'Take a message, waiting for one if need be.',
-  pull_many: 'Take n messages, waiting up to the timeout for each next one.',
-  reserve: 'Wait for one message, and lease up to n.',
-  ack: 'Finish leased messages. Returns the stale receipts.',
-  release: 'Give leased messages back. Returns the stale receipts.',
-  extend: 'Restart the clock of leases. Returns the stale receipts.',
-  stats: 'Count the messages of every queue, or of one.',
-  peek: 'Show the next n messages without taking them.',
-  purge: 'Remove the ready and delayed messages. Returns how many.',
-  redrive: 'Send up to n dead letters back to their queue. Returns how many.',
-  configure: 'Change settings: null clears one, and those left out stay. Returns all the settings.',
-  schedule: 'Push a message again and again, by cron or every so often. Replaces the schedule of that name.',
-  schedules: 'Show the schedules, in order of name.',
-  unschedule: 'Remove a schedule. Returns whether there was one.',
-  list: 'Show a page of the messages in one state, or those with a key.',
-  remove: 'Remove a message in any state, by id or by key. Returns whether there was one.',
-  retry: 'Make a delayed message or a dead letter ready, by id or by key. Returns whether there was one.',
-  hello: 'Get the version, limits and features.',
-  ping: 'Do nothing.',
-};
 
 const DESCRIPTIONS: Record<ParameterName, string> = {
   queue: 'The name of the queue.',

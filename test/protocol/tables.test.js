@@ -163,10 +163,6 @@ describe.each(Object.entries(SETTING_EXAMPLES))('the setting %s', (name, { value
     await zenqueue([...(name === 'paused' ? ['pause'] : ['configure', flagOf(name), text]), '--url', url]).exited;
     expect(await queue.configure()).toEqual({ [name]: value });
   });
-
-  if (name !== 'paused')
-    test('has an input in the dashboard', () =>
-      expect(read('dashboard/index.html')).toContain(`<input id="${flagOf(name).slice(2)}"`));
 });
 
 /** The client sends these by itself. */

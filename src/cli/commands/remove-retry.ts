@@ -31,12 +31,12 @@ function describe({ id, key }: MessageTarget): string {
   return `message with ${id === undefined ? `key ${show(key)}` : `id ${id}`}`;
 }
 
-export function addRemove(program: Command): void {
-  const command = program
+export function addRemoveAndRetry(program: Command): void {
+  const remove = program
     .command('remove')
     .description('delete one message, in any state; exit with 1 if there is none');
   withExamples(
-    withTargetFlags(command),
+    withTargetFlags(remove),
     'zenqueue remove -q jobs --id 42',
     'zenqueue remove -q jobs --key remind-7',
   ).action((flags: TargetFlags) => {
@@ -46,14 +46,12 @@ export function addRemove(program: Command): void {
       tellPerson(`removed the ${describe(target)}`);
     });
   });
-}
 
-export function addRetry(program: Command): void {
-  const command = program
+  const retry = program
     .command('retry')
     .description('send one dead letter back, or make a delayed message ready; exit with 1 if there is none');
   withExamples(
-    withTargetFlags(command),
+    withTargetFlags(retry),
     'zenqueue retry -q jobs --id 42',
     'zenqueue redrive -q jobs    # all the dead letters',
   ).action((flags: TargetFlags) => {

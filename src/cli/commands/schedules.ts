@@ -60,7 +60,7 @@ function asTable(schedules: Schedule<string>[]): string {
   return table([['NAME', 'WHEN', 'NEXT', 'MESSAGE'], ...rows], Infinity);
 }
 
-export function addSchedule(program: Command): void {
+function addSchedule(program: Command): void {
   const { cron, timeZone } = PARAMETERS;
   const command = program
     .command('schedule')
@@ -79,7 +79,7 @@ export function addSchedule(program: Command): void {
   ).action((name: string, message: string, flags: ScheduleFlags) => schedule(name, message, flags, tick()));
 }
 
-export function addSchedules(program: Command): void {
+function addSchedules(program: Command): void {
   const command = program
     .command('schedules')
     .description("show a queue's schedules and their next times")
@@ -90,7 +90,7 @@ export function addSchedules(program: Command): void {
   });
 }
 
-export function addUnschedule(program: Command): void {
+function addUnschedule(program: Command): void {
   const command = program
     .command('unschedule')
     .description('remove a schedule; exit with 1 if there is none')
@@ -101,4 +101,8 @@ export function addUnschedule(program: Command): void {
       throw new Error(`queue ${client.name} has no schedule ${show(name)}`);
     tellPerson(`removed the schedule ${show(name)}`);
   });
+}
+
+export function addScheduleCommands(program: Command): void {
+  for (const add of [addSchedule, addSchedules, addUnschedule]) add(program);
 }

@@ -1,13 +1,13 @@
 import { ACTIONS, type Action, type ActionName, type ActionWith, takesList } from '../../protocol/actions.js';
-import { type HttpActionName, SUMMARIES, schemaOf } from '../../protocol/descriptions.js';
+import { schemaOf } from '../../protocol/descriptions.js';
 import { VERSION } from '../../protocol/names.js';
 import { PARAMETERS, type ParameterName } from '../../protocol/parameters.js';
 import { listFormOf } from '../../protocol/push-options.js';
 import { STATUSES } from '../../protocol/reply.js';
 import { namesOf, RATE } from '../../protocol/value-types.js';
 import { wireName } from '../../protocol/wire.js';
+import { type HttpActionName, MESSAGE, RESULT_SCHEMAS, SUMMARIES } from './action-descriptions.js';
 import { QUEUE_ACTIONS } from './queue-routes.js';
-import { MESSAGE, RESULT_SCHEMAS } from './result-schemas.js';
 
 function json(schema: object): object {
   return { 'application/json': { schema } };

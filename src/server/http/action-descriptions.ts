@@ -1,5 +1,5 @@
-// What the routes under `/queues/NAME/` answer with, for the OpenAPI document.
-import type { ActionWith } from '../../protocol/actions.js';
+// What the OpenAPI document says of each action: a summary, and the result of its route under `/queues/NAME/`.
+import type { ActionName, ActionWith } from '../../protocol/actions.js';
 import { schemaOf } from '../../protocol/descriptions.js';
 import type { Listed } from '../../protocol/listing.js';
 import { PARAMETERS, type ParameterName } from '../../protocol/parameters.js';
@@ -7,6 +7,33 @@ import { TICK_OPTION_NAMES } from '../../protocol/push-options.js';
 import type { Schedule } from '../../protocol/schedules.js';
 import { SETTING_NAMES, type Settings } from '../../protocol/settings.js';
 import { wireName } from '../../protocol/wire.js';
+
+export type HttpActionName = Exclude<ActionName, ActionWith<'nativeOnly'>>;
+
+export const SUMMARIES: Record<HttpActionName, string> = {
+  push: 'Add a message.',
+  push_many: 'Add messages in order, all or none.',
+  push_each: 'Add messages, each on its own. Returns null, or which of them failed and why.',
+  pull: 'Take a message, waiting for one if need be.',
+  pull_many: 'Take n messages, waiting up to the timeout for each next one.',
+  reserve: 'Wait for one message, and lease up to n.',
+  ack: 'Finish leased messages. Returns the stale receipts.',
+  release: 'Give leased messages back. Returns the stale receipts.',
+  extend: 'Restart the clock of leases. Returns the stale receipts.',
+  stats: 'Count the messages of every queue, or of one.',
+  peek: 'Show the next n messages without taking them.',
+  purge: 'Remove the ready and delayed messages. Returns how many.',
+  redrive: 'Send up to n dead letters back to their queue. Returns how many.',
+  configure: 'Change settings: null clears one, and those left out stay. Returns all the settings.',
+  schedule: 'Push a message again and again, by cron or every so often. Replaces the schedule of that name.',
+  schedules: 'Show the schedules, in order of name.',
+  unschedule: 'Remove a schedule. Returns whether there was one.',
+  list: 'Show a page of the messages in one state, or those with a key.',
+  remove: 'Remove a message in any state, by id or by key. Returns whether there was one.',
+  retry: 'Make a delayed message or a dead letter ready, by id or by key. Returns whether there was one.',
+  hello: 'Get the version, limits and features.',
+  ping: 'Do nothing.',
+};
 
 export const MESSAGE = { description: 'A message: any JSON value.' };
 
