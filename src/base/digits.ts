@@ -1,14 +1,17 @@
-// V8 is slow to write a large number as text, and a reserve writes three for each message.
-
-const THREE_DIGITS = Array.from({ length: 1000 }, (_, number) => `${number}`.padStart(3, '0'));
-
-/** For a whole number below a billion, with zeros in front. */
-export function nineDigitsOf(number: number): string {
-  return THREE_DIGITS[(number / 1e6) | 0] + THREE_DIGITS[((number / 1e3) | 0) % 1000] + THREE_DIGITS[number % 1000];
-}
-
-/** For a whole number from 0 up to the largest safe one. */
-export function digitsOf(number: number): string {
-  const low = number % 1e9;
-  return low === number ? `${number}` : (number - low) / 1e9 + nineDigitsOf(low | 0);
+/** Writes a whole number from 0 to 2^52, with zeros in front up to `minWidth`. Returns where it ends. */
+export function writeDigits(number: number, minWidth: number, target: Buffer, at: number): number {
+  // Each part fits in 31 bits, which V8 divides quickly.
+  if (number >= 1e9) {
+    const billions = Math.floor(number / 1e9);
+    return writeDigits(number - billions * 1e9, 9, target, writeDigits(billions, 1, target, at));
+  }
+  let width = 1;
+  for (let limit = 10; number >= limit; limit *= 10) width++;
+  const end = at + Math.max(width, minWidth);
+  for (let place = end - 1, rest = number | 0; place >= at; place--) {
+    const tens = (rest / 10) | 0;
+    target[place] = 0x30 + rest - tens * 10;
+    rest = tens;
+  }
+  return end;
 }

@@ -1,4 +1,4 @@
-// The options of a push that can differ from message to message. They stay off the heap, like the messages.
+// What can differ from message to message in a batch, such as the options of a push. It stays off the heap, like the messages.
 
 /** One number for all the messages of a batch, or one for each. */
 export type Numbers = number | Float64Array;
@@ -18,6 +18,12 @@ export interface Texts {
 export function sharedText(text: string): Texts {
   const bytes = Buffer.from(text);
   return { bytes, offsets: [0, bytes.length], isShared: true };
+}
+
+export function packTexts(texts: readonly string[]): Texts {
+  const offsets = [0];
+  for (const text of texts) offsets.push(offsets[offsets.length - 1] + Buffer.byteLength(text));
+  return { bytes: Buffer.from(texts.join('')), offsets, isShared: false };
 }
 
 export function startOf({ offsets, isShared }: Texts, index: number): number {

@@ -7,7 +7,7 @@ import { DEFAULT_QUEUE } from '../protocol/names.js';
 import { DONE, failure, type Reply, TIMED_OUT } from '../protocol/reply.js';
 import type { ParsedRequest } from '../protocol/request.js';
 import { perform } from './actions.js';
-import { replyOfLeases, replyOfPulled } from './results.js';
+import { replyOfItems, replyOfLeases } from './results.js';
 import type { Session, Sessions } from './sessions.js';
 
 export function isWait({ action, values: { n = 1 } }: ParsedRequest): boolean {
@@ -68,7 +68,7 @@ export class Responder extends Caller {
     }
     const isOne = action === 'pull';
     this.wait(this.broker.planPull(queue, isOne ? 'one' : n, values), id, (pieces) =>
-      answer(Array.isArray(pieces) ? replyOfPulled(pieces, isOne ? 'one' : 'array') : failureOf(pieces)),
+      answer(Array.isArray(pieces) ? replyOfItems(pieces, isOne ? 'one' : 'array') : failureOf(pieces)),
     );
   }
 

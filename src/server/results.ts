@@ -1,7 +1,9 @@
 // Writes what the broker returns as the JSON of a reply. Messages stay bytes all the way.
 
-import { digitsOf } from '../base/digits.js';
+import { writeDigits } from '../base/digits.js';
 import { pick } from '../base/pick.js';
+import { CLOSE_OBJECT, COMMA } from '../protocol/ascii.js';
+import { copyBytes } from '../protocol/batch.js';
 import type { Part } from '../protocol/parts.js';
 import { TICK_OPTION_NAMES } from '../protocol/push-options.js';
 import { DONE, failure, type Reply, success, successOfParts, type WireFailure } from '../protocol/reply.js';
@@ -29,19 +31,34 @@ function wireMembers(fields: object): string {
   return JSON.stringify(toWire(fields)).slice(1, -1);
 }
 
-/** For the messages of a `pull`, which gets the only one on its own, or of a `pull_many`. */
-export function replyOfPulled(pieces: Buffer[], shape: 'one' | 'array'): Reply {
+/** For JSON items that each end in a comma: their array, or the only one on its own. */
+export function replyOfItems(pieces: Buffer[], shape: 'one' | 'array'): Reply {
   const values = pieces.length === 0 ? pieces : pieces.with(-1, pieces[pieces.length - 1].subarray(0, -1));
   return successOfParts(shape === 'one' ? values : ['[', ...values, ']']);
 }
 
+const [ID, RECEIPT, ATTEMPT, VALUE] = ['{"id":"', '","receipt":"', '","attempt":', ',"value":'].map((text) =>
+  Buffer.from(text),
+);
+
+/** Writes the entries over the room and the messages of their own buffer, each with a comma. Strings would cost more than the leases. */
+function writeLeases({ ids, attempts, receipts, messages: { bytes, offsets } }: Leased): Buffer {
+  const write = (text: Buffer, at: number): number => copyBytes(text, 0, text.length, bytes, at);
+  let at = 0;
+  for (let i = 0; i < ids.length; i++) {
+    at = writeDigits(ids[i], 1, bytes, write(ID, at));
+    at = copyBytes(receipts.bytes, receipts.offsets[i], receipts.offsets[i + 1], bytes, write(RECEIPT, at));
+    at = write(VALUE, writeDigits(attempts[i], 1, bytes, write(ATTEMPT, at)));
+    bytes.copyWithin(at, offsets[i], offsets[i + 1] - 1);
+    at += offsets[i + 1] - 1 - offsets[i];
+    bytes[at++] = CLOSE_OBJECT;
+    bytes[at++] = COMMA;
+  }
+  return bytes.subarray(0, at);
+}
+
 export function replyOfLeases(leases: Leased[]): Reply {
-  return successOfParts(
-    entriesOf(
-      leases,
-      ({ id, receipt, attempt }) => `"id":"${digitsOf(id)}","receipt":"${receipt}","attempt":${attempt}`,
-    ),
-  );
+  return replyOfItems(leases.map(writeLeases), 'array');
 }
 
 /** An error can be longer as JSON than the store reckoned, so the reply is cut to `room` again. */

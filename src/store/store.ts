@@ -2,6 +2,7 @@ import type { End } from '../base/ends.js';
 import { refusal } from '../base/errors.js';
 import type { MaybePromise } from '../base/maybe-promise.js';
 import type { Batch } from '../protocol/batch.js';
+import type { Texts } from '../protocol/per-message.js';
 import type { Settings, SettingsChange } from '../protocol/settings.js';
 import type { QueueStats, Totals } from '../protocol/stats.js';
 import type { Census } from './census.js';
@@ -48,27 +49,31 @@ export interface FailedMessages {
   readonly error: unknown;
 }
 
-interface Entry {
+/** Leased messages, in columns: an object and a string for each would cost more than its lease does. */
+export interface Leased {
+  readonly ids: number[];
+  /** How often each has been delivered. */
+  readonly attempts: number[];
+  /** Letters, digits and dots. */
+  readonly receipts: Texts;
+  /** Their buffer is the caller's to overwrite. It begins with `ROOM_PER_LEASE` free bytes for each, so a reply can be made in place. */
+  readonly messages: Batch;
+}
+
+export const ROOM_PER_LEASE = 128;
+
+export interface Peeked {
   readonly id: number;
-  /** How often it has been delivered. */
   readonly attempt: number;
+  /** UTF-8, since thousands of long errors as strings would fill a small heap. */
+  readonly error: Buffer | undefined;
   /** The message, with no comma. */
   readonly value: Buffer;
 }
 
-export interface Leased extends Entry {
-  /** Letters, digits and dots. */
-  readonly receipt: string;
-}
-
-export interface Peeked extends Entry {
-  /** UTF-8, since thousands of long errors as strings would fill a small heap. */
-  readonly error: Buffer | undefined;
-}
-
 /**
  * Messages taken out of a queue but not yet given to anyone. Exactly one method must be called.
- * That of a pull delivers buffers of whole messages, with a comma after each.
+ * That of a pull delivers buffers of whole messages, with a comma after each, which must not be changed.
  */
 export interface Claim<T = Buffer> {
   readonly count: number;
@@ -82,7 +87,7 @@ export interface Claim<T = Buffer> {
   /** Why a `reserve` got nothing, if the store lacks room for its failure. While it `isBarred`, leases that end may make some. */
   readonly shortage?: Error;
   /**
-   * Makes the taking final. The bytes are valid until the event loop turns, and must not be changed.
+   * Makes the taking final. The bytes are valid until the event loop turns.
    * If a pull's queue has been paused since, its messages go back and it delivers nothing.
    */
   deliver(): MaybePromise<T[]>;

@@ -161,7 +161,7 @@ for (const [kind, { open, pushed }] of Object.entries(STORES)) {
       await nextTick();
       expect([parseItems(items).length, takeViolation()]).toEqual([2, undefined]);
       await nextTurn();
-      (items[0].value ?? items[0]).toString();
+      (items[0].messages?.bytes ?? items[0]).toString();
       expect(takeViolation()).toContain('after the event loop had turned');
     });
   });

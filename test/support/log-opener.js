@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { parentPort } from 'node:worker_threads';
 import { LIST_STATES } from '../../dist/protocol/listing.js';
+import { stringAt } from '../../dist/protocol/per-message.js';
 import { Budget } from '../../dist/store/budget.js';
 import { DiskStore } from '../../dist/store/disk/disk-store.js';
 import './checks/all.js';
@@ -43,7 +44,8 @@ async function empty(store, queue, usesLeases) {
   await removeAll(store, queue, 'delayed');
   if (usesLeases) {
     const claim = await store.reserve(queue, want(5), { leaseMs: 60_000, maxAttempts: 99 });
-    assert.deepEqual(await store.ack((await claim.deliver()).map(({ receipt }) => receipt)), []);
+    const held = (await claim.deliver()).flatMap(({ ids, receipts }) => ids.map((_, i) => stringAt(receipts, i)));
+    assert.deepEqual(await store.ack(held), []);
   }
   for (let claim = await store.take(queue, want()); claim.count > 0; claim = await store.take(queue, want()))
     await claim.deliver();

@@ -51,7 +51,9 @@ function checkPush(push, queue, batch, params) {
 function watched(item, index) {
   if (index >= MAX_WATCHED_VIEWS) return item;
   const watch = ({ buffer, byteOffset, length }) => thisTurn().watch(Buffer.from(buffer, byteOffset, length));
-  return Buffer.isBuffer(item) ? watch(item) : { ...item, value: watch(item.value) };
+  return Buffer.isBuffer(item)
+    ? watch(item)
+    : { ...item, messages: { ...item.messages, bytes: watch(item.messages.bytes) } };
 }
 
 const checkedClaims = new WeakSet();

@@ -1,10 +1,11 @@
-import { nineDigitsOf } from '../../../base/digits.js';
+import { writeDigits } from '../../../base/digits.js';
 import { mix } from '../../../base/hash-index.js';
 import { NONE } from '../../../base/table.js';
 import { type IdLookup, SERIALS, serialOf } from './id-lookup.js';
 import { LEASED, type Run, type Runs } from './runs.js';
 
 const NONCE_DIGITS = 9;
+export const MAX_RECEIPT_LENGTH = NONCE_DIGITS + 10;
 const NONCES = 10 ** NONCE_DIGITS;
 
 function numberAt(text: string, from: number, to: number): number {
@@ -43,12 +44,13 @@ export class Leases {
     return (mix(mix(this.runs.seed.get(run) ^ high) ^ this.serialOf(run)) >>> 2) % NONCES;
   }
 
-  receiptOf(run: Run): string {
-    return nineDigitsOf(this.nonceOf(run)) + this.serialOf(run);
+  /** Returns where it ends. */
+  writeReceipt(run: Run, target: Buffer, at: number): number {
+    return writeDigits(this.serialOf(run), 1, target, writeDigits(this.nonceOf(run), NONCE_DIGITS, target, at));
   }
 
   find(receipt: string): Run {
-    if (receipt.length <= NONCE_DIGITS || receipt.length > NONCE_DIGITS + 10) return NONE;
+    if (receipt.length <= NONCE_DIGITS || receipt.length > MAX_RECEIPT_LENGTH) return NONE;
     const serial = numberAt(receipt, NONCE_DIGITS, receipt.length);
     return serial >= 0 && serial < SERIALS ? this.findBy(numberAt(receipt, 0, NONCE_DIGITS), serial) : NONE;
   }

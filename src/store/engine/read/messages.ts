@@ -4,9 +4,9 @@ import type { End } from '../../../base/ends.js';
 import { andThen, type MaybePromise } from '../../../base/maybe-promise.js';
 import { NONE } from '../../../base/table.js';
 import { reversed } from '../../../protocol/batch.js';
-import type { Leased, Peeked } from '../../store.js';
+import { type Leased, type Peeked, ROOM_PER_LEASE } from '../../store.js';
 import type { Backing } from '../backing.js';
-import type { Leases } from '../index/leases.js';
+import { type Leases, MAX_RECEIPT_LENGTH } from '../index/leases.js';
 import type { MessageIndex } from '../index/message-index.js';
 import type { Run } from '../index/runs.js';
 
@@ -57,16 +57,23 @@ export class MessageReader {
   /** Each run is one leased message. */
   leased(leased: Run[], bytes: number): MaybePromise<Leased[]> {
     const { runs } = this.index;
-    const target = this.backing.lend(bytes);
-    let at = 0;
-    const entries = leased.map((run): Leased => {
-      const length = runs.bytes.get(run) - 1;
-      this.backing.read(run, 0, length, target, at);
-      const value = target.subarray(at, at + length);
-      at += length;
-      return { id: runs.id.get(run), receipt: this.leases.receiptOf(run), attempt: runs.attempts.get(run), value };
-    });
-    return andThen(this.backing.finishReads(), () => entries);
+    const count = leased.length;
+    const messages = {
+      bytes: this.backing.lend(count * ROOM_PER_LEASE + bytes),
+      offsets: [count * ROOM_PER_LEASE],
+      count,
+    };
+    const receipts = { bytes: Buffer.allocUnsafe(count * MAX_RECEIPT_LENGTH), offsets: [0], isShared: false };
+    const [ids, attempts]: number[][] = [[], []];
+    for (let i = 0; i < count; i++) {
+      const [run, at] = [leased[i], messages.offsets[i]];
+      ids.push(runs.id.get(run));
+      attempts.push(runs.attempts.get(run));
+      receipts.offsets.push(this.leases.writeReceipt(run, receipts.bytes, receipts.offsets[i]));
+      messages.offsets.push(at + runs.bytes.get(run));
+      this.backing.read(run, 0, runs.bytes.get(run), messages.bytes, at);
+    }
+    return andThen(this.backing.finishReads(), () => [{ ids, attempts, receipts, messages }]);
   }
 
   /** The first messages of the runs, within `count` and `room` bytes, but at least one. */

@@ -1,5 +1,4 @@
 // Receipts, and the scripts that work on them.
-import { digitsOf } from '../../../base/digits.js';
 import { SHARDS } from '../keys.js';
 import { type Argument, chunksOf, type Scripts } from '../scripts/scripts.js';
 
@@ -9,7 +8,7 @@ export const MAX_LEASES_PER_SCRIPT = 1000;
 const RECEIPT = /^(\d{1,3})\.(\d{16})\.([0-9a-f]{12})$/;
 
 export function receiptOf(shard: number, id: number, nonce: string): string {
-  return `${shard}.${digitsOf(id)}.${nonce}`;
+  return `${shard}.${id}.${nonce}`;
 }
 
 /** The two arguments by which a script finds leases or holds. */

@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { formatSize } from '../../../base/units.js';
-import { messageAt } from '../../../protocol/batch.js';
+import { COMMA } from '../../../protocol/ascii.js';
+import { copyBytes } from '../../../protocol/batch.js';
+import { packTexts } from '../../../protocol/per-message.js';
 import { HELD_BACK_PAUSE_MS, heldBack } from '../../headroom.js';
-import type { Claim, Leased, LeaseParams, TakeParams } from '../../store.js';
+import { type Claim, type Leased, type LeaseParams, ROOM_PER_LEASE, type TakeParams } from '../../store.js';
 import { shardOf } from '../keys.js';
 import { indexesFrom } from '../scripts/bodies.js';
 import { type Argument, micros, type Scripts } from '../scripts/scripts.js';
@@ -12,6 +14,42 @@ import { type Fullness, NodeRoom } from './node-room.js';
 import { type TakenRuns, takeRuns } from './take.js';
 
 type Runs = TakenRuns<Buffer | number>['runs'];
+
+/** Visits each message, in the order of the reply. */
+function eachLease(
+  runs: Runs,
+  { end }: TakeParams,
+  visit: (id: number, run: Runs[number], index: number) => void,
+): void {
+  for (const run of runs) {
+    const firstId = Number(run.fields[0].toString());
+    for (const index of indexesFrom(end, run.messages.count)) visit(firstId + index, run, index);
+  }
+}
+
+function leasedOf(
+  { runs, count, bytes }: TakenRuns<Buffer | number>,
+  params: TakeParams,
+  receiptFor: (id: number) => string,
+): Leased {
+  const [ids, attempts]: number[][] = [[], []];
+  const offsets = [count * ROOM_PER_LEASE];
+  const target = Buffer.allocUnsafe(offsets[0] + bytes);
+  eachLease(runs, params, (id, { fields, messages }, index) => {
+    const end = copyBytes(
+      messages.bytes,
+      messages.offsets[index],
+      messages.offsets[index + 1],
+      target,
+      offsets[ids.length],
+    );
+    target[end - 1] = COMMA;
+    offsets.push(end);
+    ids.push(id);
+    attempts.push(fields[1] as number);
+  });
+  return { ids, attempts, receipts: packTexts(ids.map(receiptFor)), messages: { bytes: target, offsets, count } };
+}
 
 /** The leases begin in Redis at once, so delivering a claim needs no further script. */
 export class Reserves {
@@ -41,17 +79,11 @@ export class Reserves {
       postpone,
       room.ceilingFor(queue),
     ];
-    const leasesIn = (runs: Runs): Leased[] =>
-      runs.flatMap(({ fields: [firstId, attempt], messages }) => {
-        const first = Number(firstId.toString());
-        return indexesFrom(params.end, messages.count).map((index) => ({
-          id: first + index,
-          receipt: receiptOf(shard, first + index, nonce),
-          attempt: attempt as number,
-          value: messageAt(messages, index),
-        }));
-      });
-    const giveBack = (runs: Runs): void => this.giveBack(leasesIn(runs).map(({ receipt }) => receipt));
+    const giveBack = (runs: Runs): void => {
+      const receipts: string[] = [];
+      eachLease(runs, params, (id) => receipts.push(receiptOf(shard, id, nonce)));
+      this.giveBack(receipts);
+    };
     const taking = { script: 'reserve', queue, params, extra, onLate: giveBack } as const;
     const end = await takeRuns(this.scripts, this.wakeups, taking, taken).catch((error) => {
       // Leases that are not handed over would each cost an attempt.
@@ -63,7 +95,8 @@ export class Reserves {
     } else if (room.noteFull(queue, fullness) && taken.count === 0 && end?.why === 'full')
       return this.reserve(queue, params, lease);
     const { runs, count, bytes, capped, isBarred } = taken;
-    const claim = { count, bytes, capped, isBarred, deliver: () => leasesIn(runs), restore: () => giveBack(runs) };
+    const deliver = (): Leased[] => (count === 0 ? [] : [leasedOf(taken, params, (id) => receiptOf(shard, id, nonce))]);
+    const claim = { count, bytes, capped, isBarred, deliver, restore: () => giveBack(runs) };
     if (count > 0 || end?.why !== 'full') return claim;
     const [, maxmemory, leased] = fullness as Fullness;
     room.noteHeldBack();

@@ -1,0 +1,34 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { join } from '../../dist/protocol/parts.js';
+import { packTexts } from '../../dist/protocol/per-message.js';
+import { replyOfLeases } from '../../dist/server/results.js';
+import { ROOM_PER_LEASE } from '../../dist/store/store.js';
+
+/** As long as any store's. */
+const LONGEST_RECEIPT = `255.${Number.MAX_SAFE_INTEGER}.0123456789ab`;
+
+test('a reply that is made in place spoils no message, whatever the length of its numbers', () => {
+  const lease = fc.record({
+    id: fc.oneof(fc.integer({ min: 0, max: 2 ** 52 }), fc.constantFrom(0, 999_999_999, 1e9, 1e15 - 1, 2 ** 52)),
+    receipt: fc.constantFrom('1', LONGEST_RECEIPT),
+    attempt: fc.oneof(fc.nat(), fc.constant(2 ** 31 - 1)),
+    value: fc.oneof(fc.constant(1), fc.string({ unit: 'grapheme', maxLength: 200, size: 'max' })),
+  });
+  const property = fc.property(fc.array(lease, { minLength: 1 }), (leases) => {
+    const pieces = [
+      Buffer.alloc(leases.length * ROOM_PER_LEASE),
+      ...leases.map(({ value }) => Buffer.from(`${JSON.stringify(value)},`)),
+    ];
+    let end = 0;
+    const messages = {
+      bytes: Buffer.concat(pieces),
+      offsets: pieces.map(({ length }) => (end += length)),
+      count: leases.length,
+    };
+    const [ids, attempts, receipts] = ['id', 'attempt', 'receipt'].map((name) => leases.map((each) => each[name]));
+    const { result } = replyOfLeases([{ ids, attempts, receipts: packTexts(receipts), messages }]);
+    expect(JSON.parse(join(result))).toEqual(leases.map((each) => ({ ...each, id: `${each.id}` })));
+  });
+  fc.assert(property, { seed: 1, numRuns: 300 });
+});
