@@ -51,9 +51,9 @@ export interface FailedMessages {
 
 /** Leased messages, in columns: an object and a string for each would cost more than its lease does. */
 export interface Leased {
-  readonly ids: number[];
+  readonly ids: ArrayLike<number>;
   /** How often each has been delivered. */
-  readonly attempts: number[];
+  readonly attempts: ArrayLike<number>;
   /** Letters, digits and dots. */
   readonly receipts: Texts;
   /** Their buffer is the caller's to overwrite. It begins with `ROOM_PER_LEASE` free bytes for each, so a reply can be made in place. */

@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Budget } from '../../dist/store/budget.js';
 import { MemoryStore } from '../../dist/store/memory/memory-store.js';
-import { connect, heapUsed, http, peer, serveApart } from '../support/fixtures.js';
+import { connect, heapUsed, http, peer, serveApart, tempDirectory, untilStats } from '../support/fixtures.js';
 import { range } from '../support/random.js';
 import { push } from '../support/stores.js';
 
@@ -172,3 +172,19 @@ test('a closed store keeps no memory', async () => {
   await client.close();
   expect((await heapUsed()) - before).toBeLessThan(12 * MiB);
 });
+
+test.each(['memory', 'disk'])(
+  'large reserves that are all served at once fit in a small heap, on the %s store',
+  async (store) => {
+    const flags = store === 'disk' ? ['--data', tempDirectory()] : [];
+    const { url } = await serveApart(flags, { env: { NODE_OPTIONS: '--max-old-space-size=32' } });
+    const queue = connect(url);
+    const workers = await Promise.all(range(40).map(() => peer(url)));
+    await queue.configure({ paused: true });
+    for (const _ of workers) await queue.pushMany(Array(10_000).fill(1));
+    const replies = Promise.all(workers.map((worker) => worker.ask(['reserve', [10_000]])));
+    await untilStats(queue, { waiting: workers.length });
+    await queue.configure({ paused: false });
+    expect((await replies).map((reply) => reply?.[1].length)).toEqual(workers.map(() => 10_000));
+  },
+);

@@ -44,7 +44,9 @@ async function empty(store, queue, usesLeases) {
   await removeAll(store, queue, 'delayed');
   if (usesLeases) {
     const claim = await store.reserve(queue, want(5), { leaseMs: 60_000, maxAttempts: 99 });
-    const held = (await claim.deliver()).flatMap(({ ids, receipts }) => ids.map((_, i) => stringAt(receipts, i)));
+    const held = (await claim.deliver()).flatMap(({ ids, receipts }) =>
+      Array.from(ids, (_, i) => stringAt(receipts, i)),
+    );
     assert.deepEqual(await store.ack(held), []);
   }
   for (let claim = await store.take(queue, want()); claim.count > 0; claim = await store.take(queue, want()))

@@ -31,7 +31,7 @@ export function parseItems(items) {
       value: JSON.parse(value),
     }));
   return items.flatMap(({ ids, attempts, receipts, messages }) =>
-    ids.map((id, i) => ({
+    Array.from(ids, (id, i) => ({
       id: `${id}`,
       receipt: stringAt(receipts, i),
       attempt: attempts[i],

@@ -54,24 +54,29 @@ export class MessageReader {
     });
   }
 
-  /** Each run is one leased message. */
+  /** Each run is one leased message. The columns stay off the heap, since many reserves may wait for one sync. */
   leased(leased: Run[], bytes: number): MaybePromise<Leased[]> {
     const { runs } = this.index;
     const count = leased.length;
+    const [ids, attempts] = [new Float64Array(count), new Uint32Array(count)];
     const messages = {
       bytes: this.backing.lend(count * ROOM_PER_LEASE + bytes),
-      offsets: [count * ROOM_PER_LEASE],
+      offsets: new Uint32Array(count + 1),
       count,
     };
-    const receipts = { bytes: Buffer.allocUnsafe(count * MAX_RECEIPT_LENGTH), offsets: [0], isShared: false };
-    const [ids, attempts]: number[][] = [[], []];
+    const receipts = {
+      bytes: Buffer.allocUnsafe(count * MAX_RECEIPT_LENGTH),
+      offsets: new Uint32Array(count + 1),
+      isShared: false,
+    };
+    messages.offsets[0] = count * ROOM_PER_LEASE;
     for (let i = 0; i < count; i++) {
-      const [run, at] = [leased[i], messages.offsets[i]];
-      ids.push(runs.id.get(run));
-      attempts.push(runs.attempts.get(run));
-      receipts.offsets.push(this.leases.writeReceipt(run, receipts.bytes, receipts.offsets[i]));
-      messages.offsets.push(at + runs.bytes.get(run));
-      this.backing.read(run, 0, runs.bytes.get(run), messages.bytes, at);
+      const run = leased[i];
+      ids[i] = runs.id.get(run);
+      attempts[i] = runs.attempts.get(run);
+      receipts.offsets[i + 1] = this.leases.writeReceipt(run, receipts.bytes, receipts.offsets[i]);
+      messages.offsets[i + 1] = messages.offsets[i] + runs.bytes.get(run);
+      this.backing.read(run, 0, runs.bytes.get(run), messages.bytes, messages.offsets[i]);
     }
     return andThen(this.backing.finishReads(), () => [{ ids, attempts, receipts, messages }]);
   }
