@@ -16,7 +16,6 @@ export interface Payload {
 }
 
 // The protocol's own types, as the wire has them: durations are seconds, and times are seconds since 1970.
-export type State = ListState;
 export type Settings = Wire<OwnSettings>;
 export type SettingChanges = Wire<SettingsChange>;
 export type Stats = Wire<QueueStats>;

@@ -1,4 +1,5 @@
-import { changeMessage, type Message, type State } from './api.js';
+import type { ListState } from '../src/protocol/listing.js';
+import { changeMessage, type Message } from './api.js';
 import { confirm } from './confirm.js';
 import { button, element, setLiveText } from './dom.js';
 import { fromNow, plural } from './format.js';
@@ -6,7 +7,7 @@ import { createBody, describeCut, FOLDED_LENGTH } from './message-body.js';
 import { reporting } from './outcome.js';
 
 const SAMPLE_LENGTH = 200;
-const RETRY_LABELS: Partial<Record<State, string>> = { dead: 'Retry', delayed: 'Run now' };
+const RETRY_LABELS: Partial<Record<ListState, string>> = { dead: 'Retry', delayed: 'Run now' };
 
 export interface RowContext {
   queue: string;

@@ -5,7 +5,7 @@ import { pick } from '../base/pick.js';
 import { ACTIONS, type ActionName } from '../protocol/actions.js';
 import { PARAMETERS, type ParameterName, type ParameterValues } from '../protocol/parameters.js';
 import { SETTING_NAMES, type SettingsChange } from '../protocol/settings.js';
-import { toWire } from '../protocol/wire.js';
+import { wireMembers } from '../protocol/wire.js';
 import type { MessageTarget, ScheduleOptions } from './types.js';
 
 /** A user gives these in another way, or not at all. */
@@ -31,17 +31,12 @@ function checkOptions(action: ActionName, options: object, checked: ParameterVal
   return checked;
 }
 
-/** The members of a kwargs object, under their names and in their units on the wire. */
-export function kwargsOf(members: object): string {
-  return JSON.stringify(toWire(members)).slice(1, -1);
-}
-
 export function joinKwargs(first: string, second: string): string {
   return first === '' || second === '' ? first + second : `${first},${second}`;
 }
 
 export function withOptions(kwargs: string, action: ActionName, options: object | undefined): string {
-  return options === undefined ? kwargs : joinKwargs(kwargs, kwargsOf(checkOptions(action, options)));
+  return options === undefined ? kwargs : joinKwargs(kwargs, wireMembers(checkOptions(action, options)));
 }
 
 /** A null stays, since it clears a setting. */
@@ -49,7 +44,7 @@ export function kwargsOfChange(change: SettingsChange): string {
   if (Array.isArray(change)) throw wrong('settings', 'an object', change);
   onlyKnown(change, SETTING_NAMES);
   const given = pick(change, SETTING_NAMES);
-  return kwargsOf({ ...given, ...checkOptions('configure', given) });
+  return wireMembers({ ...given, ...checkOptions('configure', given) });
 }
 
 export function kwargsOfSchedule(name: string, options: ScheduleOptions): string {
@@ -60,7 +55,7 @@ export function kwargsOfSchedule(name: string, options: ScheduleOptions): string
   if ((cron === undefined) === (everyMs === undefined))
     throw refusal('invalid', 'schedule needs either cron or everyMs, and not both');
   if (cron === undefined && timeZone !== undefined) throw refusal('invalid', 'timeZone goes only with cron');
-  return kwargsOf(checked);
+  return wireMembers(checked);
 }
 
 export function kwargsOfTarget(action: 'remove' | 'retry', target: MessageTarget): string {
@@ -69,7 +64,7 @@ export function kwargsOfTarget(action: 'remove' | 'retry', target: MessageTarget
     const { id = null, ...rest } = { ...target };
     const message = id === null ? undefined : PARAMETERS.message.check('id', id);
     const { key } = checkOptions(action, rest);
-    if ((message === undefined) !== (key === undefined)) return kwargsOf({ message, key });
+    if ((message === undefined) !== (key === undefined)) return wireMembers({ message, key });
   }
   throw refusal('invalid', `${action} needs either { id } or { key }, and not both`);
 }

@@ -9,10 +9,10 @@ import type { PushManyOptions, PushOptions } from '../protocol/push-options.js';
 import type { Schedule } from '../protocol/schedules.js';
 import type { Settings, SettingsChange } from '../protocol/settings.js';
 import type { QueueStats } from '../protocol/stats.js';
+import { wireMembers } from '../protocol/wire.js';
 import { countOf, listOf, timeoutOf } from '../queue/options.js';
 import {
   joinKwargs,
-  kwargsOf,
   kwargsOfChange,
   kwargsOfSchedule,
   kwargsOfTarget,
@@ -69,7 +69,7 @@ export abstract class BaseClient<T, M extends Mode> {
     this.name = checkQueueName(name);
     this.#channel = channel;
     this.#codec = codec;
-    this.#kwargs = name === DEFAULT_QUEUE ? '' : kwargsOf({ queue: name });
+    this.#kwargs = name === DEFAULT_QUEUE ? '' : wireMembers({ queue: name });
   }
 
   /** Adds a message. It is serialised now, so later changes to it do not count. */
@@ -149,7 +149,7 @@ export abstract class BaseClient<T, M extends Mode> {
   /** Counts, by name, for every queue that has messages, waiters, settings or schedules; or for the one named, even if it is empty. */
   stats(queue?: string): Outcome<M, Record<string, QueueStats>> {
     return this.#attempt(() => {
-      const kwargs = queue === undefined ? '' : kwargsOf({ queue: checkQueueName(queue) });
+      const kwargs = queue === undefined ? '' : wireMembers({ queue: checkQueueName(queue) });
       return this.#channel.submit(new Call('stats', this.name, '', kwargs, decodeStats));
     });
   }

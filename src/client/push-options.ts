@@ -4,7 +4,8 @@ import { refusal } from '../base/errors.js';
 import { checkElement, notAList, wrongLength } from '../protocol/lists.js';
 import { PUSH_OPTION_NAMES, PUSH_OPTIONS, type PushOption } from '../protocol/push-options.js';
 import type { ValueType } from '../protocol/value-types.js';
-import { joinKwargs, kwargsOf } from './arguments.js';
+import { wireMembers } from '../protocol/wire.js';
+import { joinKwargs } from './arguments.js';
 
 /**
  * The checked options of a call, in the order of the table, with undefined for one that is not given.
@@ -81,5 +82,5 @@ export function withPushOptions(kwargs: string, values: OptionValues): string {
   if (values === NO_OPTIONS) return kwargs;
   const given: Record<string, unknown> = {};
   for (const [place, name] of PUSH_OPTION_NAMES.entries()) if (values[place] !== undefined) given[name] = values[place];
-  return joinKwargs(kwargs, kwargsOf(given));
+  return joinKwargs(kwargs, wireMembers(given));
 }

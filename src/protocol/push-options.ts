@@ -7,8 +7,8 @@ import {
   MAX_INT32,
   namesOf,
   POSITIVE_DURATION,
-  type TableOf,
   text,
+  type ValueType,
 } from './value-types.js';
 
 export const MAX_KEY_LENGTH = 256;
@@ -57,9 +57,19 @@ export interface PushOption {
   readonly list?: 'also' | 'only';
   /** What a store gets if the option is not given. */
   readonly absent?: unknown;
-  /** What a server that takes it says in `hello`. The oldest options have none. */
+  /** What a server that takes it says in `hello`. Without it, an older server would refuse the pushes merged with it too. */
   readonly feature?: string;
 }
+
+/** What the compiler asks of an entry, given the option's type in a `push` and in a `pushMany`. */
+type Entry<Name, One, Many> = ValueType<One> &
+  PushOption &
+  ([Many] extends [One] ? { list?: never } : { list: [One] extends [Many] ? 'also' : 'only' }) &
+  (string extends One ? unknown : { absent: One }) &
+  (Name extends 'end' | 'delayMs' | 'priority' | 'ttlMs' | 'key' ? unknown : { feature: string });
+
+export type PushOptionName = keyof PushOptions;
+type Entries = { [Name in PushOptionName]: Entry<Name, Required<PushOptions>[Name], Required<PushManyOptions>[Name]> };
 
 /** Checks, merging, lists, flags, queries and OpenAPI all follow from this table. */
 export const PUSH_OPTIONS = {
@@ -70,10 +80,9 @@ export const PUSH_OPTIONS = {
   key: { ...text(1, MAX_KEY_LENGTH), list: 'only' },
   replace: { ...FLAG, absent: false, feature: 'replace' },
   group: { ...text(1, MAX_KEY_LENGTH), list: 'also', feature: 'groups' },
-} as const satisfies TableOf<PushOptions, PushOption> & Record<keyof PushManyOptions, unknown>;
+} as const satisfies Entries;
 
-export type PushOptionName = keyof PushOptions & keyof PushManyOptions;
-export const PUSH_OPTION_NAMES: readonly PushOptionName[] = namesOf(PUSH_OPTIONS);
+export const PUSH_OPTION_NAMES = namesOf(PUSH_OPTIONS);
 
 /** Those that take a list. */
 export type ListOptionName = {

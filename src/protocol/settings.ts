@@ -1,4 +1,4 @@
-import { FLAG, integer, MAX_INT32, namesOf, period, RATE, type TableOf } from './value-types.js';
+import { FLAG, integer, MAX_INT32, namesOf, period, RATE, type ValueType } from './value-types.js';
 
 /** A queue's settings. One that is not set is absent. */
 export interface Settings {
@@ -18,7 +18,7 @@ export interface Settings {
 export type SettingsChange = { [Name in keyof Settings]?: Settings[Name] | null };
 
 /** Checks, flags, queries, OpenAPI and what the stores keep all follow from this table. */
-export const SETTINGS: TableOf<Settings> = {
+export const SETTINGS: { [Name in keyof Settings]-?: ValueType<Required<Settings>[Name]> } = {
   paused: FLAG,
   concurrency: integer(1, MAX_INT32),
   rate: RATE,

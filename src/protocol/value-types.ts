@@ -23,9 +23,6 @@ export interface ValueType<T> {
   check(name: string, value: unknown, unitMs?: number): T;
 }
 
-/** A table with an entry for each field, and for no other. */
-export type TableOf<Fields, More = unknown> = { [Name in keyof Fields]-?: ValueType<NonNullable<Fields[Name]>> & More };
-
 export function namesOf<Table extends object>(table: Table): (keyof Table & string)[] {
   return Object.keys(table) as (keyof Table & string)[];
 }

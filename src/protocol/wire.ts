@@ -49,3 +49,8 @@ export function toWire<Fields extends object>(fields: Fields): Wire<Fields> {
   }
   return wire as Wire<Fields>;
 }
+
+/** The members of a JSON object, without its braces. */
+export function wireMembers(fields: object): string {
+  return JSON.stringify(toWire(fields)).slice(1, -1);
+}

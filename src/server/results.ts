@@ -8,7 +8,7 @@ import type { Part } from '../protocol/parts.js';
 import { TICK_OPTION_NAMES } from '../protocol/push-options.js';
 import { DONE, failure, type Reply, success, successOfParts, type WireFailure } from '../protocol/reply.js';
 import type { QueueStats } from '../protocol/stats.js';
-import { toWire } from '../protocol/wire.js';
+import { toWire, wireMembers } from '../protocol/wire.js';
 import type { Page } from '../store/listing.js';
 import type { Schedule } from '../store/schedules.js';
 import type { FailedMessages, Leased, Peeked } from '../store/store.js';
@@ -25,10 +25,6 @@ function entriesOf<T extends { value: Part }>(entries: T[], membersOf: (entry: T
     parts.push(offHeapIfLong(`${parts.length === 0 ? '[{' : '},{'}${membersOf(entry)},"value":`), entry.value);
   parts.push(parts.length === 0 ? '[]' : '}]');
   return parts;
-}
-
-function wireMembers(fields: object): string {
-  return JSON.stringify(toWire(fields)).slice(1, -1);
 }
 
 /** For JSON items that each end in a comma: their array, or the only one on its own. */

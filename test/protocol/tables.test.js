@@ -2,11 +2,11 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { ACTIONS } from '../../dist/protocol/actions.js';
+import { ACTIONS, NEWER } from '../../dist/protocol/actions.js';
 import { listFormOf, PUSH_OPTION_NAMES, TICK_OPTION_NAMES } from '../../dist/protocol/push-options.js';
 import { SETTING_NAMES } from '../../dist/protocol/settings.js';
 import { toWire, wireName } from '../../dist/protocol/wire.js';
-import { connect, http, serve, statsOf, tempDirectory } from '../support/fixtures.js';
+import { connect, http, outcome, serve, statsOf, tempDirectory } from '../support/fixtures.js';
 import { until, zenqueue } from '../support/processes.js';
 import { startRedis } from '../support/redis.js';
 import { lacks } from '../support/tools.js';
@@ -31,13 +31,20 @@ const OPTION_EXAMPLES = {
   group: { value: 'g', shows: ({ x }) => x?.group === 'g' },
 };
 
-/** For each setting: a value, and how the shell and a query spell it. */
+const leasesOf = async (queue) => (await outcome(queue.reserve(2, { timeoutMs: 0 }))).length ?? 0;
+
+/** For each setting: a value, how the shell and a query spell it, and how it shows after a try to push two messages. */
 const SETTING_EXAMPLES = {
-  paused: { value: true, text: 'true' },
-  concurrency: { value: 3, text: '3' },
-  rate: { value: { count: 10, perMs: 1500 }, text: '10/1.5' },
-  maxLength: { value: 2 ** 53 - 1, text: `${2 ** 53 - 1}` },
-  retentionMs: { value: 90_500, text: '90.5' },
+  paused: { value: true, text: 'true', shows: async (queue) => (await leasesOf(queue)) === 0 },
+  concurrency: { value: 1, text: '1', shows: async (queue) => (await leasesOf(queue)) === 1 },
+  rate: { value: { count: 1, perMs: 90_500 }, text: '1/90.5', shows: async (queue) => (await leasesOf(queue)) === 1 },
+  maxLength: { value: 1, text: '1', shows: async (queue) => (await statsOf(queue)).ready === 0 },
+  retentionMs: {
+    value: 20,
+    text: '0.02',
+    isLater: true,
+    shows: async (queue) => (await statsOf(queue)).totals.expired === 2,
+  },
 };
 
 const flagOf = (name) => `--${wireName(name).replaceAll('_', '-')}`;
@@ -143,7 +150,20 @@ describe.each(Object.entries(OPTION_EXAMPLES))('the option %s', (name, { value, 
     });
 });
 
-describe.each(Object.entries(SETTING_EXAMPLES))('the setting %s', (name, { value, text }) => {
+describe.each(Object.entries(SETTING_EXAMPLES))('the setting %s', (name, { value, text, shows, isLater }) => {
+  test('does not show when it is not set', async () => {
+    const { queue } = await open();
+    await queue.pushMany([1, 2]);
+    expect(await shows(queue)).toBe(false);
+  });
+
+  test.each(Object.keys(STORES))('takes effect on the %s store', async (store) => {
+    const { queue } = await open(store);
+    await queue.configure({ [name]: value });
+    await outcome(queue.pushMany([1, 2]));
+    expect(await (isLater ? until(() => shows(queue), { timeoutMs: 10_000 }) : shows(queue))).toBe(true);
+  });
+
   test.each(Object.keys(STORES))('is kept by the %s store, until it is cleared', async (store) => {
     const { queue, reopened } = await open(store);
     await queue.configure({ [name]: value });
@@ -185,4 +205,8 @@ describe.each(Object.keys(ACTIONS))('the action %s', (action) => {
     const named = [...positional, ...byName].filter((name) => name !== 'queue');
     expect(rowOf(action)?.match(/\w+/g)).toEqual(expect.arrayContaining(named.length > 0 ? named : [action]));
   });
+});
+
+test.each(NEWER)("the feature of %s has a row on the protocol's page", (name, feature) => {
+  expect(read('docs/protocol.md')).toMatch(new RegExp(`^\\| \`${feature}\` \\| .*\`${wireName(name)}\``, 'm'));
 });

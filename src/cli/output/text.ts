@@ -1,5 +1,5 @@
 import { formatDuration, parseDuration } from '../../base/units.js';
-import { toWire } from '../../protocol/wire.js';
+import { wireMembers } from '../../protocol/wire.js';
 import { stdout } from './standard-streams.js';
 
 /** Writes to standard output, and syncs it if it is a file. False if its reader has gone. */
@@ -42,7 +42,7 @@ export function cellOfMessage(json: string): string {
 
 /** One line of JSON, with the protocol's names and units. `value` is JSON already. */
 export function lineOfEntry<Entry extends { value: string }>({ value, ...fields }: Entry): string {
-  return lineOfMessage(`${JSON.stringify(toWire(fields)).slice(0, -1)},"value":${value}}`, true);
+  return lineOfMessage(`{${wireMembers(fields)},"value":${value}}`, true);
 }
 
 /** In UTC, to the second. */

@@ -33,7 +33,7 @@ export class ActiveLease<T> {
 /** A lease is extended after a quarter of its time, which leaves room for a handler that blocks for half. */
 const EXTENSIONS_PER_LEASE = 4;
 
-export interface LeaseEvents<T> extends CallEvents {
+interface LeaseEvents<T> extends CallEvents {
   /** The message may be delivered again. */
   onLost(error: Error, lease: Lease<T>): void;
 }

@@ -17,7 +17,7 @@ interface Leased {
   readonly confirmedAt: number;
 }
 
-export interface LeaseCall<L> {
+interface LeaseCall<L> {
   readonly action: 'ack' | 'release' | 'extend';
   readonly options?: object;
   /** After a failure, the call is repeated only for those of which this still holds. */

@@ -1,7 +1,8 @@
 import { backoffMs } from '../../base/backoff.js';
 import { isDeadQueue } from '../../protocol/names.js';
 import { DURATION } from '../../protocol/value-types.js';
-import { IF_SUPPORTED, kwargsOf } from '../arguments.js';
+import { wireMembers } from '../../protocol/wire.js';
+import { IF_SUPPORTED } from '../arguments.js';
 import type { ReleaseOptions } from '../types.js';
 import type { ActiveLease } from './active-leases.js';
 import { describeFailure, stackOf } from './failure.js';
@@ -49,7 +50,7 @@ export function* releasesOf<T>(
     const stack = stackOf(error);
     const texts = {
       error: describeFailure(error),
-      [IF_SUPPORTED]: stack && [{ feature: 'stacks', kwargs: kwargsOf({ stack }) }],
+      [IF_SUPPORTED]: stack && [{ feature: 'stacks', kwargs: wireMembers({ stack }) }],
     };
     for (const [attempt, group] of byAttempt) {
       // Nothing moves on from a dead queue, so without a pause the job would come straight back.

@@ -1,7 +1,7 @@
 import { pullEndOf } from '../../base/ends.js';
 import type { ServerInfo } from '../../protocol/actions.js';
 import { DEFAULT_QUEUE } from '../../protocol/names.js';
-import { kwargsOf } from '../arguments.js';
+import { wireMembers } from '../../protocol/wire.js';
 import { parseJson, RAW } from '../codec.js';
 import { Call } from './call.js';
 
@@ -21,7 +21,11 @@ export function callsToGiveBack(
   const isRefund = action === 'reserve';
   // 0.5.2 can push only to the back.
   const end = isRefund || serverInfo === undefined ? undefined : (wait?.end ?? pullEndOf(serverInfo.order));
-  const kwargs = kwargsOf({ queue: queue === DEFAULT_QUEUE ? undefined : queue, end, refund: isRefund || undefined });
+  const kwargs = wireMembers({
+    queue: queue === DEFAULT_QUEUE ? undefined : queue,
+    end,
+    refund: isRefund || undefined,
+  });
   const room = (serverInfo?.limits.max_request ?? Infinity) - Buffer.byteLength(kwargs) - 48;
   const groups: string[][] = [];
   let bytes = Infinity;

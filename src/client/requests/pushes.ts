@@ -3,7 +3,7 @@ import { hasCode, UnknownError } from '../../base/errors.js';
 import type { ServerInfo } from '../../protocol/actions.js';
 import { DEFAULT_QUEUE } from '../../protocol/names.js';
 import { errorOfReply, type WireFailure } from '../../protocol/reply.js';
-import { kwargsOf } from '../arguments.js';
+import { wireMembers } from '../../protocol/wire.js';
 import { parseJson } from '../codec.js';
 import { OPTIONS, withPushOptions } from '../push-options.js';
 import type { Connection } from '../transport/connection.js';
@@ -50,7 +50,7 @@ function kwargsOfEach(calls: Call[]): string {
       list === 'only',
     ),
   );
-  return withPushOptions(queue === DEFAULT_QUEUE ? '' : kwargsOf({ queue }), values);
+  return withPushOptions(queue === DEFAULT_QUEUE ? '' : wireMembers({ queue }), values);
 }
 
 function needsOfEach(calls: Call[]): string[] {

@@ -1,6 +1,5 @@
 import { ConnectionError, hasCode, type QueueError } from '../../base/errors.js';
-import type { ActionName, ServerInfo } from '../../protocol/actions.js';
-import { ACTIONS } from '../../protocol/actions.js';
+import { ACTIONS, type ActionName, type ServerInfo } from '../../protocol/actions.js';
 import { CLOSE_ARRAY, COMMA, OPEN_ARRAY, QUOTE } from '../../protocol/ascii.js';
 import { BYTES_PER_CHARACTER } from '../../protocol/parts.js';
 import { errorOfReply, STOPPING_TEXT } from '../../protocol/reply.js';

@@ -9,7 +9,7 @@ import { ACTIONS, MISSED_HEARTBEATS, type ServerInfo } from '../../protocol/acti
 import { COMMA, NINE, ZERO } from '../../protocol/ascii.js';
 import { MAX_ENTRIES } from '../../protocol/defaults.js';
 import { writeParts } from '../../protocol/parts.js';
-import { kwargsOf } from '../arguments.js';
+import { wireMembers } from '../../protocol/wire.js';
 import { LegacyPool } from './legacy/legacy-pool.js';
 import { LineReader, type OpenStream, requestFrame, requestLine } from './line-reader.js';
 import {
@@ -226,7 +226,7 @@ export async function openNativeLink(openStream: OpenStream, label: string, sett
       lines.open(openStream).then(() => {
         timer = setTimeout(() => reject(new Error(NO_HELLO_REPLY)), connectTimeoutMs);
         lines.stream?.write(
-          requestLine('hello', '', kwargsOf({ token, session, heartbeat: heartbeatMs / 1000 || undefined })),
+          requestLine('hello', '', wireMembers({ token, session, heartbeat: heartbeatMs / 1000 || undefined })),
         );
       }, reject);
     });

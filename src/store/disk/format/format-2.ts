@@ -13,7 +13,7 @@ export const FAILURE = 5;
 export const DEFINE = 6;
 
 /** The flags of a placement. The state is in the bits below them, and has the engine's numbers. */
-export const STATE_MASK = 7;
+const STATE_MASK = 7;
 export const AT_BACK = 1 << 3;
 export const HAS_PRIORITY = 1 << 4;
 export const HAS_ATTEMPTS = 1 << 5;

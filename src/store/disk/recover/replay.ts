@@ -119,10 +119,11 @@ export class Replay implements Facts {
     runs.priority.set(run, placement.priority);
     runs.attempts.set(run, placement.attempts);
     runs.expiresAt.set(run, placement.expiresAt - this.toWall);
-    if (placement.state === LEASED) runs.leaseMs.set(run, placement.leaseMs);
-    else if (placement.state === DELAYED) runs.dueAt.set(run, placement.dueAt - this.toWall);
+    if (placement.state === LEASED) {
+      runs.leaseMs.set(run, placement.leaseMs);
+      runs.seed.set(run, placement.seed);
+    } else if (placement.state === DELAYED) runs.dueAt.set(run, placement.dueAt - this.toWall);
     else runs.readyAt.set(run, readyAt);
-    if (placement.state === LEASED) runs.seed.set(run, placement.seed);
     runs.entersAtBack.set(run, placement.entersAtBack);
     runs.isLastAttempt.set(run, placement.isLastAttempt);
     runs.hasLeaseExpired.set(run, placement.hasLeaseExpired);
