@@ -17,7 +17,7 @@ import type { MessageIndex } from './index/message-index.js';
 import type { Run } from './index/runs.js';
 import { Operations } from './operations.js';
 import type { Cursor } from './read/cursor.js';
-import { restoreLists } from './recovery.js';
+import { restoreLists } from './restore-lists.js';
 import { SLICE } from './rules/rules.js';
 
 /** A lease whose release waits for a lock lasts this long, which is longer than any lock. */
