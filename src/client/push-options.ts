@@ -4,7 +4,7 @@ import { refusal } from '../base/errors.js';
 import { checkElement, notAList, wrongLength } from '../protocol/lists.js';
 import { PUSH_OPTION_NAMES, PUSH_OPTIONS, type PushOption } from '../protocol/push-options.js';
 import type { ValueType } from '../protocol/value-types.js';
-import { wireMembers } from '../protocol/wire.js';
+import { wireMember } from '../protocol/wire.js';
 import { joinKwargs } from './arguments.js';
 
 /**
@@ -34,12 +34,13 @@ function checkList(place: number, name: string, given: unknown, count: number): 
 /** `count` is how many values a `pushMany` has. Only an object's own properties count as options. */
 export function checkPushOptions(options: object | undefined, count?: number): OptionValues {
   if (options === undefined) return NO_OPTIONS;
-  onlyKnown(options, PUSH_OPTION_NAMES);
+  if (typeof options !== 'object' || options === null) onlyKnown(options, PUSH_OPTION_NAMES);
   const values = NO_OPTIONS.slice();
-  for (const name in options) {
+  for (const name of Object.keys(options)) {
+    const place = PLACES.get(name) ?? -1;
+    if (place < 0) onlyKnown(options, PUSH_OPTION_NAMES);
     const given: unknown = options[name as never];
-    if (given === undefined || given === null || !Object.hasOwn(options, name)) continue;
-    const place = PLACES.get(name) as number;
+    if (given === undefined || given === null) continue;
     const form = count === undefined ? undefined : LIST_FORMS[place];
     const isList = form === 'only' || (form === 'also' && Array.isArray(given));
     values[place] = isList ? checkList(place, name, given, count as number) : OPTIONS[place].check(name, given);
@@ -80,7 +81,8 @@ export function canShareLists(a: OptionValues, b: OptionValues): boolean {
 
 export function withPushOptions(kwargs: string, values: OptionValues): string {
   if (values === NO_OPTIONS) return kwargs;
-  const given: Record<string, unknown> = {};
-  for (const [place, name] of PUSH_OPTION_NAMES.entries()) if (values[place] !== undefined) given[name] = values[place];
-  return joinKwargs(kwargs, wireMembers(given));
+  let all = kwargs;
+  for (let place = 0; place < values.length; place++)
+    if (values[place] !== undefined) all = joinKwargs(all, wireMember(PUSH_OPTION_NAMES[place], values[place]));
+  return all;
 }

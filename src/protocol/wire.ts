@@ -54,3 +54,8 @@ export function toWire<Fields extends object>(fields: Fields): Wire<Fields> {
 export function wireMembers(fields: object): string {
   return JSON.stringify(toWire(fields)).slice(1, -1);
 }
+
+/** One such member, which is not nested. */
+export function wireMember(name: string, value: unknown): string {
+  return `"${wireName(name)}":${JSON.stringify(isTime(name) ? toSeconds(value) : value)}`;
+}

@@ -36,20 +36,18 @@ function sendAlike(connection: Connection, outbox: Outbox, calls: Call[]): void 
   connection.send(request);
 }
 
-function oneOrEach(values: unknown[], isListOnly = false): unknown {
-  const [first] = values;
-  return (first === undefined || !isListOnly) && values.every((value) => value === first) ? first : values;
+/** The value that all the calls have, or else a list. */
+function oneOrEach(calls: Call[], valueIn: (call: Call) => unknown, isListOnly = false): unknown {
+  const first = valueIn(calls[0]);
+  return (first === undefined || !isListOnly) && calls.every((call) => valueIn(call) === first)
+    ? first
+    : calls.map(valueIn);
 }
 
 function kwargsOfEach(calls: Call[]): string {
-  const queue = oneOrEach(calls.map((call) => call.queue));
+  const queue = oneOrEach(calls, (call) => call.queue);
   // Those that take no list are the same in all the calls.
-  const values = OPTIONS.map(({ list }, place) =>
-    oneOrEach(
-      calls.map((call) => call.options[place]),
-      list === 'only',
-    ),
-  );
+  const values = OPTIONS.map(({ list }, place) => oneOrEach(calls, (call) => call.options[place], list === 'only'));
   return withPushOptions(queue === DEFAULT_QUEUE ? '' : wireMembers({ queue }), values);
 }
 
