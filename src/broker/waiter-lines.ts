@@ -3,7 +3,7 @@ import type { Logger } from '../base/logger.js';
 import { WaiterLine } from '../queue/waiter-line.js';
 import type { Budget } from '../store/budget.js';
 import { ReplyRoom } from './reply-room.js';
-import { MAX_WAITS_PER_CALLER, Wait, type WaitHost, type WaitOutcome, type WaitPlan } from './waits.js';
+import { MAX_WAITS_PER_CALLER, type OnEnd, Wait, type WaitHost, type WaitPlan } from './waits.js';
 import { Warnings } from './warnings.js';
 
 const MAX_WAITS = 1_000_000;
@@ -40,7 +40,7 @@ export class WaiterLines implements WaitHost {
   }
 
   /** Makes a wait for the caller to put in line. `callerWaits` is how many it has already. */
-  waitFor<T>(plan: WaitPlan<T>, callerWaits: number, end: (outcome: WaitOutcome<T> | 'taken back') => void): Wait<T> {
+  waitFor<T>(plan: WaitPlan<T>, callerWaits: number, end: OnEnd<T>): Wait<T> {
     const { queue, timeoutMs } = plan;
     if (timeoutMs > 0 && (callerWaits >= MAX_WAITS_PER_CALLER || this.#waits >= MAX_WAITS))
       throw refusal('busy', 'too many requests are waiting; let some finish or cancel them');

@@ -29,7 +29,7 @@ export interface WaitHost {
 export type WaitOutcome<T> = T[] | 'timeout' | { readonly error: unknown };
 
 /** If a pause has `taken back` a wait's messages while it still had time, it must begin again. */
-type OnEnd<T> = (outcome: WaitOutcome<T> | 'taken back') => void;
+export type OnEnd<T> = (outcome: WaitOutcome<T> | 'taken back') => void;
 
 /** A `pull`, `pull_many` or `reserve` on its way through a queue's line. */
 export class Wait<T> extends Waiter {

@@ -4,17 +4,13 @@ import { wrong } from '../base/checks.js';
 import { FLAG_HELP } from '../protocol/descriptions.js';
 import { PARAMETERS } from '../protocol/parameters.js';
 import { MAX_RATE_COUNT, type Schema } from '../protocol/value-types.js';
-import { SECOND, wireName } from '../protocol/wire.js';
+import { longNameOf, SECOND } from '../protocol/wire.js';
 import { parsedFlag, parseInteger, parsePeriod } from './flags.js';
 
 type FlagName = keyof typeof FLAG_HELP;
 
 /** The word that clears a setting. Commander would turn a parsed null into an empty string, so it is kept until the end. */
 export const NONE = 'none';
-
-export function longNameOf(name: string): string {
-  return wireName(name).replaceAll('_', '-');
-}
 
 function parseRate(flag: string, text: string): object {
   const [, count, per] = /^([^/]+)\/([^/]+)$/.exec(text) ?? [];
@@ -25,7 +21,7 @@ function parseRate(flag: string, text: string): object {
   };
 }
 
-function flagOf(name: FlagName, isClearable: boolean): Option {
+function optionOf(name: FlagName, isClearable: boolean): Option {
   const [long, help, { schema, check }] = [longNameOf(name), FLAG_HELP[name], PARAMETERS[name]];
   const parsed = (placeholder: string, parse: (flag: string, text: string) => unknown): Option =>
     parsedFlag(`--${long} <${placeholder}>`, help, (flag, text) =>
@@ -52,7 +48,7 @@ export function addOptionFlags<Values>(
   names: readonly (FlagName & keyof Values)[],
   { isClearable = false } = {},
 ): () => Values {
-  const flags = names.map((name) => [name, flagOf(name, isClearable)] as const);
+  const flags = names.map((name) => [name, optionOf(name, isClearable)] as const);
   for (const [, flag] of flags) command.addOption(flag);
   const valueIn = (flag: Option): unknown => {
     const value = command.getOptionValue(flag.attributeName());

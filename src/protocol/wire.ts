@@ -30,6 +30,11 @@ export function wireName(name: string): string {
   return known;
 }
 
+/** A flag has the wire's name, with hyphens. */
+export function longNameOf(name: string): string {
+  return wireName(name).replaceAll('_', '-');
+}
+
 export function isTime(name: string): boolean {
   return name.endsWith('Ms') || name.endsWith('At');
 }
@@ -38,14 +43,17 @@ function toSeconds(ms: unknown): unknown {
   return typeof ms === 'number' ? ms / SECOND : Array.isArray(ms) ? ms.map(toSeconds) : ms;
 }
 
+function wireValue(name: string, value: unknown): unknown {
+  if (typeof value === 'object' && value !== null && NESTED.includes(name as never)) return toWire(value);
+  return isTime(name) ? toSeconds(value) : value;
+}
+
 /** What is undefined is left out. */
 export function toWire<Fields extends object>(fields: Fields): Wire<Fields> {
   const wire: Record<string, unknown> = {};
   for (const name of Object.keys(fields)) {
     const value = fields[name as keyof Fields];
-    if (value === undefined) continue;
-    if (typeof value === 'object' && value !== null && NESTED.includes(name as never)) wire[name] = toWire(value);
-    else wire[wireName(name)] = isTime(name) ? toSeconds(value) : value;
+    if (value !== undefined) wire[wireName(name)] = wireValue(name, value);
   }
   return wire as Wire<Fields>;
 }
@@ -55,7 +63,7 @@ export function wireMembers(fields: object): string {
   return JSON.stringify(toWire(fields)).slice(1, -1);
 }
 
-/** One such member, which is not nested. */
+/** One such member. */
 export function wireMember(name: string, value: unknown): string {
-  return `"${wireName(name)}":${JSON.stringify(isTime(name) ? toSeconds(value) : value)}`;
+  return `"${wireName(name)}":${JSON.stringify(wireValue(name, value))}`;
 }

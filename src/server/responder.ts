@@ -14,7 +14,8 @@ export function isWait({ action, values: { n = 1 } }: ParsedRequest): boolean {
   return ACTIONS[action].waits === true && n > 0;
 }
 
-function failureOf(outcome: Exclude<WaitOutcome<unknown>, unknown[]>): Reply {
+function replyOfWait<T>(outcome: WaitOutcome<T>, replyOf: (delivered: T[]) => Reply): Reply {
+  if (Array.isArray(outcome)) return replyOf(outcome);
   return outcome === 'timeout' ? TIMED_OUT : failure(outcome.error);
 }
 
@@ -61,14 +62,14 @@ export class Responder extends Caller {
   #wait({ action, values }: ParsedRequest, id: number | undefined, answer: (reply: Reply) => void): void {
     const { queue = DEFAULT_QUEUE, n } = values;
     if (action === 'reserve') {
-      this.wait(this.broker.planReserve(queue, n ?? 1, values), id, (leases) =>
-        answer(Array.isArray(leases) ? replyOfLeases(leases) : failureOf(leases)),
+      this.wait(this.broker.planReserve(queue, n ?? 1, values), id, (outcome) =>
+        answer(replyOfWait(outcome, replyOfLeases)),
       );
       return;
     }
     const isOne = action === 'pull';
-    this.wait(this.broker.planPull(queue, isOne ? 'one' : n, values), id, (pieces) =>
-      answer(Array.isArray(pieces) ? replyOfItems(pieces, isOne ? 'one' : 'array') : failureOf(pieces)),
+    this.wait(this.broker.planPull(queue, isOne ? 'one' : n, values), id, (outcome) =>
+      answer(replyOfWait(outcome, (pieces) => replyOfItems(pieces, isOne ? 'one' : 'array'))),
     );
   }
 

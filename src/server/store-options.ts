@@ -2,6 +2,7 @@ import { integerIn, oneOf } from '../base/checks.js';
 import { ORDERS, type Order } from '../base/ends.js';
 import type { Logger } from '../base/logger.js';
 import { parseDuration, parseSize } from '../base/units.js';
+import { longNameOf } from '../protocol/wire.js';
 import { defaultMemoryLimit } from '../store/budget.js';
 
 /** A number of bytes, or text such as `'64MiB'`. */
@@ -34,7 +35,7 @@ const MIN_REQUEST = 256;
 const MIN_DISK = MiB;
 
 export function flagOf(option: string): string {
-  return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+  return `--${longNameOf(option)}`;
 }
 
 function sizeIn(name: string, size: Size, least: number, most: number): number {

@@ -1,9 +1,9 @@
 // The commands that read and change a queue's settings.
 import type { Command } from 'commander';
 import { SETTING_NAMES, type Settings, type SettingsChange } from '../../protocol/settings.js';
-import { isTime, toWire } from '../../protocol/wire.js';
+import { isTime, longNameOf, toWire } from '../../protocol/wire.js';
 import { runWithClient } from '../connect.js';
-import { addOptionFlags, longNameOf, NONE } from '../option-flags.js';
+import { addOptionFlags, NONE } from '../option-flags.js';
 import { exactDuration, print, table, tellPerson } from '../output/text.js';
 
 /** As its flag would take it. */
