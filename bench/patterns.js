@@ -3,7 +3,7 @@ import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises'
 import { indexOf, jitterOf, keyOf, messagesOf, Tally } from './messages.js';
 import { expectCount } from './steps.js';
 
-async function timed(latencies, call) {
+export async function timed(latencies, call) {
   const startedAt = performance.now();
   const result = await call();
   latencies.push(performance.now() - startedAt);
@@ -15,7 +15,7 @@ async function pushInBatches(client, messages, batch, latencies) {
     await timed(latencies, () => client.pushMany(messages.slice(from, from + batch)));
 }
 
-function byCallers(clients, callers, count, step) {
+export function byCallers(clients, callers, count, step) {
   let next = 0;
   const loop = async (_, caller) => {
     while (next < count) await step(clients[caller % clients.length], next++);
@@ -24,7 +24,7 @@ function byCallers(clients, callers, count, step) {
 }
 
 /** Runs a worker until every message has been through `step` and is acknowledged. */
-function workOnAll(client, tally, concurrency, count, step) {
+export function workOnAll(client, tally, concurrency, count, step) {
   let finish;
   const finished = new Promise((resolve) => (finish = resolve));
   const done = (message) => {
@@ -35,7 +35,7 @@ function workOnAll(client, tally, concurrency, count, step) {
 }
 
 const priorityOf = (message) => 1 + (message.id % 3);
-const everydayOptionsOf = (message) => ({ key: keyOf(message), priority: priorityOf(message) });
+export const everydayOptionsOf = (message) => ({ key: keyOf(message), priority: priorityOf(message) });
 
 const MIXED_QUEUES = 8;
 /** The options of a push, by what differs from one push to the next. */
@@ -84,6 +84,15 @@ export const PATTERNS = {
       while (!tally.isComplete)
         for (const message of await clients[0].pullMany(Math.min(1000, messages.length - tally.count)))
           tally.add(message);
+    };
+  },
+  /** The same for a server that can only count what it gets. */
+  async counted(clients, messages, tally, latencies, { callers }) {
+    await byCallers(clients, callers, messages.length, (client, index) =>
+      timed(latencies, () => client.push(messages[index])),
+    );
+    return async () => {
+      for (const message of messages.slice(0, await clients[0].purge())) tally.add(message);
     };
   },
   async jobs([client], messages, tally, latencies, { concurrency }) {
@@ -137,6 +146,12 @@ export const PATTERNS = {
   },
 };
 
+export function percentilesOf(latencies) {
+  const sorted = Float64Array.from(latencies).sort();
+  const at = (fraction) => sorted[Math.ceil(fraction * sorted.length) - 1];
+  return { p50: at(0.5), p99: at(0.99) };
+}
+
 /** One round of a pattern against connected clients. */
 export async function runPattern(clients, plan) {
   const messages = messagesOf(plan.message, plan.count);
@@ -149,7 +164,6 @@ export async function runPattern(clients, plan) {
   tally.check();
   const left = await clients[0].size();
   if (left !== 0) throw new Error(`${left} messages were left in the queue`);
-  const sorted = Float64Array.from(latencies).sort();
-  const at = (fraction) => sorted[Math.ceil(fraction * sorted.length) - 1];
-  return { value: plan.pattern === 'paced' ? at(0.5) : plan.count / seconds, p50: at(0.5), p99: at(0.99) };
+  const { p50, p99 } = percentilesOf(latencies);
+  return { value: plan.pattern === 'paced' ? p50 : plan.count / seconds, p50, p99 };
 }

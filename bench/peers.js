@@ -6,8 +6,8 @@ import { fileURLToPath } from 'node:url';
 import { freePort, launch, serveProcess, untilListening } from '../test/support/processes.js';
 import { startRedis } from '../test/support/redis.js';
 
-const RELAY = fileURLToPath(new URL('relay.js', import.meta.url));
-const inPeers = (path) => fileURLToPath(new URL(`node_modules/${path}`, import.meta.url));
+const here = (path) => fileURLToPath(new URL(path, import.meta.url));
+const inPeers = (path) => here(`node_modules/${path}`);
 const BUN = inPeers(`@oven/bun-${process.platform}-${process.arch.replace('arm64', 'aarch64')}/bin/bun`);
 
 export function scratchDirectory() {
@@ -31,6 +31,10 @@ async function startProgram(program, argsFor, options) {
   const server = launch(program, argsFor(`${port}`, scratch.path), options);
   await untilListening(port);
   return { url: `127.0.0.1:${port}`, child: server.child, close: () => server.stop().then(scratch.remove) };
+}
+
+function startBare(script, hasLog = false) {
+  return startProgram(process.execPath, (port, path) => [here(script), port, ...(hasLog ? [join(path, 'log')] : [])]);
 }
 
 function startOnDisk(...args) {
@@ -68,8 +72,11 @@ export const PEERS = {
     needs: 'redis-server',
     start: () => startRedis(['appendonly yes', 'appendfsync always', 'auto-aof-rewrite-percentage 0']),
   },
-  relay: { start: () => startProgram(process.execPath, (port) => [RELAY, port]) },
-  relayDurable: { start: () => startProgram(process.execPath, (port, path) => [RELAY, port, join(path, 'log')]) },
+  relay: { start: () => startBare('relay.js') },
+  relayDurable: { start: () => startBare('relay.js', true) },
+  jobRelay: { start: () => startBare('job-relay.js') },
+  jobRelayDurable: { start: () => startBare('job-relay.js', true) },
+  bareHttp: { start: () => startBare('bare-http.js') },
   bunqueue: { runtime: BUN, start: () => startBunqueue(false) },
   bunqueueDisk: { runtime: BUN, start: () => startBunqueue(true) },
   beanstalkd: {

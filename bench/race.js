@@ -10,7 +10,12 @@ export function entrant(name, peer, ownPlan) {
     const runner = fork(new URL('runner.js', import.meta.url), { execPath: PEERS[peer].runtime });
     const failed = once(runner, 'exit').then(() => Promise.reject(new Error(`${name} failed`)));
     failed.catch(() => {});
-    const plan = { ...sharedPlan, ...ownPlan, url: server.url, concurrency: ownPlan.concurrencies?.[0] };
+    const plan = {
+      ...sharedPlan,
+      ...ownPlan,
+      url: server.url,
+      concurrency: (ownPlan.concurrencies ?? sharedPlan.concurrencies)?.[0],
+    };
     const round = async () => {
       runner.send(plan);
       return (await Promise.race([once(runner, 'message'), failed]))[0];

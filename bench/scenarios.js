@@ -1,6 +1,7 @@
 // Measurements that are more than a pattern against a server. Each is one round and returns its value.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { createClient } from '../dist/index.js';
 import { CLI, launch, portOf, residentBytes, zenqueue } from '../test/support/processes.js';
 import { startProxy } from '../test/support/proxy.js';
@@ -93,6 +94,35 @@ export function distantQueue(count, throughForwarder) {
       for (const message of await consumer.pullMany(count)) tally.add(message);
     });
     tally.check();
+    return { value: count / seconds };
+  });
+}
+
+/** Jobs a second for 50 workers of one slot, each on its own connection, whose server is 20 ms from Redis. */
+export function distantWorkers(queueCount, count) {
+  return scoped(async (open) => {
+    const redis = await open(PEERS.redis.start());
+    const proxy = await open(startProxy(redis.url, { delayMs: 20 }));
+    const server = await open(startZenQueue(['--redis', proxy.url]));
+    const clients = [];
+    for (const index of range(50))
+      clients.push((await open(createClient(server.url))).queue(`queue-${index % queueCount}`));
+    const share = count / queueCount;
+    for (const index of range(queueCount)) await clients[index].pushMany(messagesOf('job', share, index * share));
+    const tally = new Tally(count);
+    let consumers;
+    const seconds = await secondsOf(
+      () =>
+        new Promise((finish) => {
+          const handle = async (message) => {
+            await sleep(50);
+            tally.add(message);
+            if (tally.isComplete) finish();
+          };
+          consumers = clients.map((client) => client.consume(handle, { concurrency: 1 }));
+        }),
+    );
+    await Promise.all(consumers.map((consumer) => consumer.stop()));
     return { value: count / seconds };
   });
 }

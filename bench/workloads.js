@@ -2,7 +2,15 @@ import { drainDelayed, jobMemory, longestPings, restartWithJobs } from './backlo
 import { amongCrowd, idleLoad } from './crowds.js';
 import { PEERS } from './peers.js';
 import { entrant, figuresOf, standalone } from './race.js';
-import { backlogMemory, diskBacklog, distantQueue, loadLines, redisCeiling, startUp } from './scenarios.js';
+import {
+  backlogMemory,
+  diskBacklog,
+  distantQueue,
+  distantWorkers,
+  loadLines,
+  redisCeiling,
+  startUp,
+} from './scenarios.js';
 
 const ours = (plan) => entrant('ZenQueue', 'zenqueue', { driver: 'zenqueue', ...plan });
 const lists = entrant('Redis lists', 'redis', { driver: 'redis' });
@@ -54,8 +62,57 @@ const FEATURE_CROWDS = {
   removed: 'A remove and a push in ten times the backlog',
 };
 
+/** Everyday jobs from this many connections. `scale` suits the counts to the pace, so that each round takes about a second. */
+function fromConnections(connections, scale) {
+  const shape = `${connections} connection${connections > 1 ? 's' : ''}`;
+  const plan = { role: 'producers', message: 'job', connections, concurrencies: [16] };
+  const jobs = (thousands) => ({ count: thousands * scale * 1000 });
+  const bullmq = (name, peer, thousands) => entrant(name, peer, { driver: 'bullmq', ...jobs(thousands) });
+  const bareRelay = (name, peer, thousands) => entrant(name, peer, { driver: 'job-relay', ...jobs(thousands) });
+  const inMemory = {
+    id: `deployment-${connections}`,
+    title: `Everyday jobs, ${shape}`,
+    plan,
+    rounds: 9,
+    contenders: [
+      ours(jobs(10)),
+      onRedis(jobs(3)),
+      bullmq('BullMQ', 'redis', 3),
+      bunqueue(jobs(2)),
+      bareRelay('A bare relay', 'jobRelay', 15),
+    ],
+    ratios: [
+      [0, 2],
+      [1, 2],
+      [0, 3],
+      [4, 2],
+    ],
+    chart: 3,
+  };
+  const durably = {
+    id: `deployment-disk-${connections}`,
+    title: `Everyday jobs, durable, ${shape}`,
+    plan,
+    rounds: 9,
+    contenders: [
+      onDisk(jobs(2 * scale)),
+      bullmq('BullMQ, appendfsync always', 'redisDurable', 1),
+      bareRelay('A bare relay, syncing', 'jobRelayDurable', 2 * scale),
+    ],
+    ratios: [
+      [0, 1],
+      [2, 1],
+    ],
+    chart: 1,
+  };
+  return [inMemory, durably];
+}
+
 /** `ratios` pairs contenders by their place in the list. The `chart` has those of the headline workloads. */
 export const WORKLOADS = [
+  ...fromConnections(1, 1),
+  ...fromConnections(16, 2),
+  ...fromConnections(64, 2),
   {
     id: 'everyday',
     title: 'Everyday jobs',
@@ -277,6 +334,22 @@ export const WORKLOADS = [
     plan: { pattern: 'callers', message: 'job', callers: 64, connections: 64, count: 20_000 },
     contenders: [ours(), lists],
     chart: 1,
+  },
+  {
+    id: 'http',
+    title: 'One push a request over HTTP, 32 connections',
+    plan: { pattern: 'counted', driver: 'raw-http', message: 'job', callers: 32, connections: 32, count: 30_000 },
+    rounds: 9,
+    contenders: [entrant('ZenQueue', 'zenqueueHttp', {}), entrant('A bare `node:http` server', 'bareHttp', {})],
+  },
+  {
+    id: 'distant-workers',
+    title: '50 workers of one slot, Redis 20 ms away',
+    rounds: 3,
+    contenders: [
+      standalone('On one queue', () => distantWorkers(1, 1000), 'redis-server'),
+      standalone('On ten queues', () => distantWorkers(10, 1000), 'redis-server'),
+    ],
   },
   {
     id: 'in-process',

@@ -24,7 +24,7 @@ export function connect(url, { durable, keepsFinished, groups }) {
     },
     async size() {
       // Closing a worker takes a while, which is no part of a job's cost.
-      await worker.close();
+      await worker?.close();
       round++;
       const { waiting, prioritized, active } = await queue.getJobCountsAsync();
       return waiting + prioritized + active;
