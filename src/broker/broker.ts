@@ -62,7 +62,7 @@ export class Broker {
     this.#pushes = new Pushes(store, budget, settings.maxMessage);
     this.#pullEnd = pullEndOf(settings.order);
     this.scheduler = new Scheduler(store, logger);
-    this.lines = new WaiterLines(budget, store.kind !== 'memory', logger);
+    this.lines = new WaiterLines(budget, store, logger);
     store.attach({
       wake: (queue) => this.lines.wake(queue),
       waiting: () => this.lines.sizes(),

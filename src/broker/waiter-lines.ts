@@ -2,6 +2,7 @@ import { refusal } from '../base/errors.js';
 import type { Logger } from '../base/logger.js';
 import { WaiterLine } from '../queue/waiter-line.js';
 import type { Budget } from '../store/budget.js';
+import type { Store } from '../store/store.js';
 import { ReplyRoom } from './reply-room.js';
 import { MAX_WAITS_PER_CALLER, type OnEnd, Wait, type WaitHost, type WaitPlan } from './waits.js';
 import { Warnings } from './warnings.js';
@@ -11,16 +12,16 @@ const MAX_WAITS = 1_000_000;
 /** The line of each queue that has waiters. */
 export class WaiterLines implements WaitHost {
   readonly replies: ReplyRoom;
+  readonly copiesPulls: boolean;
+  readonly takesFollowers: boolean;
   readonly #warnings: Warnings;
   readonly #lines = new Map<string, WaiterLine>();
   #waits = 0;
   #lastEmptied = '';
 
-  constructor(
-    budget: Budget,
-    readonly copiesPulls: boolean,
-    logger: Logger,
-  ) {
+  constructor(budget: Budget, store: Pick<Store, 'kind' | 'takesFollowers'>, logger: Logger) {
+    this.copiesPulls = store.kind !== 'memory';
+    this.takesFollowers = store.takesFollowers === true;
     this.replies = new ReplyRoom(budget);
     this.#warnings = new Warnings(logger);
   }

@@ -22,6 +22,7 @@ export interface WaitHost {
   readonly replies: ReplyRoom;
   /** Whether a pull's reply takes more memory than its messages did. That of a `reserve` always does. */
   readonly copiesPulls: boolean;
+  readonly takesFollowers: boolean;
   onShortage(reason: Error): void;
 }
 
@@ -58,7 +59,11 @@ export class Wait<T> extends Waiter {
     this.#onEnd = onEnd;
   }
 
-  take(): MaybePromise<TakeOutcome> {
+  override get mayShareLook(): boolean {
+    return this.leases && this.#host.takesFollowers && !this.#host.replies.isShort && this.withdrawn !== 'cancel';
+  }
+
+  take(follows = false): MaybePromise<TakeOutcome> {
     if (this.withdrawn === 'cancel') return 'some';
     const { mode, count, bytes, end, timeoutMs } = this.#plan;
     const params: TakeParams = {
@@ -66,6 +71,8 @@ export class Wait<T> extends Waiter {
       bytes: bytes - this.#bytes,
       atLeastOne: this.#count === 0,
       waitsForMore: mode === 'all' && timeoutMs > 0,
+      waits: timeoutMs > 0 && this.withdrawn === undefined,
+      follows,
       end,
     };
     if (this.#takesRoom && this.#host.replies.isShort) return this.#takeIfSmall(params);
@@ -130,6 +137,7 @@ export class Wait<T> extends Waiter {
   }
 
   #gather(claim: Claim<T>): MaybePromise<TakeOutcome> {
+    if (claim.isSkipped) return 'skipped';
     const { mode, count, timeoutMs } = this.#plan;
     this.#isRefused = claim.count === 0 && claim.capped;
     this.#hasEnough = claim.capped;

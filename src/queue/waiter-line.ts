@@ -5,8 +5,13 @@ import type { MaybePromise } from '../base/maybe-promise.js';
 /**
  * What a look at the queue gave a waiter: nothing, some of what it wants, or all that it will get.
  * `barred` is nothing because of a limit, which may let a waiter of another kind through.
+ * `skipped` is for one that was to share a look, and needs another.
  */
-export type TakeOutcome = 'nothing' | 'barred' | 'some' | 'enough';
+export type TakeOutcome = 'nothing' | 'barred' | 'some' | 'enough' | 'skipped';
+
+/** The most waiters that share a look, and how fast their number grows while all are served. */
+const MAX_SHARING = 128;
+const SHARING_GROWTH = 8;
 
 /** One pull, from the moment it asks until it has its answer. Exactly one of its endings is called. */
 export abstract class Waiter implements Link<Waiter> {
@@ -14,6 +19,7 @@ export abstract class Waiter implements Link<Waiter> {
   next: Waiter | undefined = undefined;
   alarm: Alarm | undefined = undefined;
   inLine = false;
+  isLooking = false;
   /** How many looks the line had begun when this one joined. */
   joinedAt = 0;
   /** Set once the caller has gone (`cancel`) or will wait no longer (`hurry`). */
@@ -31,8 +37,13 @@ export abstract class Waiter implements Link<Waiter> {
     this.timeoutMs = timeoutMs;
   }
 
-  /** Takes what it can from the queue. */
-  abstract take(): MaybePromise<TakeOutcome>;
+  /** Whether it may look together with such neighbours, as one round trip. It then gets nothing or enough. */
+  get mayShareLook(): boolean {
+    return false;
+  }
+
+  /** Takes what it can from the queue. One that `follows` shares the look of the waiter before it. */
+  abstract take(follows?: boolean): MaybePromise<TakeOutcome>;
 
   /** Ends by handing over what it has gathered, or with a timeout if that is nothing. */
   abstract finish(): void;
@@ -44,7 +55,7 @@ export abstract class Waiter implements Link<Waiter> {
 /**
  * The waiters of one queue, served in the order they began to wait. In process and in the server
  * alike; there a look may take a round trip, and no wait runs out before a look that began after
- * it joined has found the queue empty.
+ * it joined has found the queue empty. One look is under way at a time, but neighbours may share it.
  */
 export class WaiterLine {
   readonly #waiters = new Chain<Waiter>();
@@ -57,7 +68,9 @@ export class WaiterLine {
   #passing: Waiter | undefined = undefined;
   #looks = 0;
   #lastEmptyLook = 0;
-  #looking: Waiter | undefined = undefined;
+  #isLooking = false;
+  /** How many may share the next look. It falls when the queue runs empty, since the others would look in vain. */
+  #mostSharing = MAX_SHARING;
   #serving = false;
   #lookAgain = false;
 
@@ -89,7 +102,7 @@ export class WaiterLine {
   cancel(waiter: Waiter): void {
     if (!waiter.inLine) return;
     waiter.withdrawn = 'cancel';
-    if (waiter !== this.#looking) this.#end(waiter);
+    if (!waiter.isLooking) this.#end(waiter);
   }
 
   /** Lets a waiter have its answer if that needs no waiting, and otherwise cancels it. */
@@ -101,7 +114,7 @@ export class WaiterLine {
 
   /** Whether a waiter has found the queue empty, and is not about to get something. */
   hasWaited(waiter: Waiter): boolean {
-    return waiter !== this.#looking && waiter.joinedAt < this.#lastEmptyLook;
+    return !waiter.isLooking && waiter.joinedAt < this.#lastEmptyLook;
   }
 
   /** Ends every wait as if its time had run out. */
@@ -110,9 +123,9 @@ export class WaiterLine {
   }
 
   #goOn(): void {
-    if (this.#serving || this.#looking !== undefined) return;
+    if (this.#serving || this.#isLooking) return;
     this.#serving = true;
-    while ((this.#lookAgain || this.#passing !== undefined) && this.#looking === undefined && this.#size > 0) {
+    while ((this.#lookAgain || this.#passing !== undefined) && !this.#isLooking && this.#size > 0) {
       const passing = this.#passing?.inLine ? this.#passing : undefined;
       this.#passing = undefined;
       if (passing === undefined) this.#lookAgain = false;
@@ -142,25 +155,46 @@ export class WaiterLine {
       this.#settle(waiter, progress);
       return;
     }
-    this.#looking = waiter;
-    progress.then(
-      (outcome) => {
-        this.#looking = undefined;
-        this.#settle(waiter, outcome);
-        this.#goOn();
-      },
-      (failure) => {
-        this.#looking = undefined;
-        this.#fail(failure);
-      },
-    );
+    const [waiters, looks] = [[waiter], [progress]];
+    for (let last = waiter; waiters.length < this.#mostSharing && last.mayShareLook && last.next?.mayShareLook; ) {
+      last = last.next;
+      waiters.push(last);
+      looks.push(last.take(true) as Promise<TakeOutcome>);
+    }
+    this.#isLooking = true;
+    for (const each of waiters) each.isLooking = true;
+    void Promise.allSettled(looks).then((results) => this.#endLook(waiters, results));
   }
 
-  #settle(waiter: Waiter, progress: TakeOutcome): void {
-    if (progress === 'some' || progress === 'enough') this.#lookAgain = true;
+  #endLook(waiters: Waiter[], results: PromiseSettledResult<TakeOutcome>[]): void {
+    // Each gives back at the head of the queue, so the last goes first.
+    for (const waiter of waiters.toReversed()) if (waiter.withdrawn === 'cancel') this.#settle(waiter, 'nothing');
+    let served = 0;
+    for (const [i, waiter] of waiters.entries()) {
+      const result = results[i];
+      waiter.isLooking = false;
+      if (result.status === 'rejected' || !waiter.inLine) continue;
+      this.#settle(waiter, result.value, i === waiters.length - 1);
+      if (result.value === 'enough') served++;
+    }
+    this.#isLooking = false;
+    this.#mostSharing = Math.min(
+      served < waiters.length ? served + 2 : this.#mostSharing * SHARING_GROWTH,
+      MAX_SHARING,
+    );
+    const failed = results.find((result) => result.status === 'rejected');
+    if (failed === undefined) this.#goOn();
+    else this.#fail(failed.reason);
+  }
+
+  /** Only the last of those that shared a look can tell whether the queue may have more. */
+  #settle(waiter: Waiter, progress: TakeOutcome, isLast = true): void {
+    if (isLast && (progress === 'some' || progress === 'enough')) this.#lookAgain = true;
     if (waiter.withdrawn === 'cancel') {
       this.#lookAgain = true;
       this.#end(waiter);
+    } else if (progress === 'skipped') {
+      this.#lookAgain = true;
     } else if (progress === 'enough') {
       this.#leave(waiter);
       waiter.finish();

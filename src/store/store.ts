@@ -19,6 +19,10 @@ export interface TakeParams {
   readonly atLeastOne: boolean;
   /** If the queue has less than this, the claim will be kept while more arrives. */
   readonly waitsForMore?: boolean;
+  /** If it gets nothing, its caller will wait. So it may be served from a push that comes just after it. */
+  readonly waits?: boolean;
+  /** It comes straight after another reserve of the queue, which is still under way. It is served after that one, or skipped. */
+  readonly follows?: boolean;
   readonly end: End;
 }
 
@@ -84,6 +88,8 @@ export interface Claim<T = Buffer> {
   readonly isBarred?: boolean;
   /** The queue has a `maxLength`, which pulls that gather side by side could use up between them. */
   readonly isBounded?: boolean;
+  /** It was to follow another reserve, and has not looked at the queue. */
+  readonly isSkipped?: boolean;
   /** Why a `reserve` got nothing, if the store lacks room for its failure. While it `isBarred`, leases that end may make some. */
   readonly shortage?: Error;
   /**
@@ -125,6 +131,8 @@ export interface Store extends ScheduleStore {
   /** Why the store cannot serve, while it cannot. */
   readonly trouble: string | undefined;
   readonly diskBytes: number;
+  /** Whether a reserve may be one that `follows`. That is worth while if each takes a round trip. */
+  readonly takesFollowers?: boolean;
 
   attach(host: StoreHost): void;
   /**
@@ -140,6 +148,7 @@ export interface Store extends ScheduleStore {
    * That claim is capped if a push has been refused for lack of the room that it takes up.
    */
   take(queue: string, params: TakeParams, gathered?: Claim): MaybePromise<Claim>;
+  /** A `wake` is promised only after a claim with nothing in it. */
   reserve(queue: string, params: TakeParams, lease: LeaseParams): MaybePromise<Claim<Leased>>;
   /** This and the next two return the receipts that were stale. */
   ack(receipts: string[]): MaybePromise<string[]>;

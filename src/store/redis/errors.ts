@@ -1,6 +1,6 @@
 import { ActionError, messageOf, type QueueError, refusal } from '../../base/errors.js';
 
-const ANSWER_MS = 4000;
+export const ANSWER_MS = 4000;
 
 /** No primary could be reached, so the request did nothing. */
 export class NotSent extends ActionError {
@@ -16,17 +16,25 @@ export class NoAnswer extends ActionError {
   }
 }
 
+export function timedOut(): NoAnswer {
+  return new NoAnswer(`timed out after ${ANSWER_MS} ms`);
+}
+
 /** Whether Redis answered with an error, as opposed to not answering. */
 export function isReplyError(error: unknown): error is Error {
   return (error as Error).name === 'ReplyError';
 }
 
+export function redisIsFull(): QueueError {
+  return refusal('full', 'Redis has reached its maxmemory; pull messages or raise it');
+}
+
 /** What a caller is told of an error from ioredis. */
-function explain(error: unknown): QueueError {
+export function explain(error: unknown): QueueError {
   if (error instanceof ActionError) return error;
   const text = messageOf(error);
   if (!isReplyError(error)) return new NoAnswer(text);
-  if (/\bOOM\b/.test(text)) return refusal('full', 'Redis has reached its maxmemory; pull messages or raise it');
+  if (/\bOOM\b/.test(text)) return redisIsFull();
   const reason = /^(ASK|TRYAGAIN)\b/.test(text) ? `a hash slot is being moved: ${text}` : text;
   return refusal('unavailable', `Redis refused the request (${reason.slice(0, 200)})`);
 }
@@ -37,13 +45,18 @@ export function inTime<R>(answer: Promise<R>, onLate?: (result: R) => void): Pro
     let isLate = false;
     const timer = setTimeout(() => {
       isLate = true;
-      reject(new NoAnswer(`timed out after ${ANSWER_MS} ms`));
+      reject(timedOut());
     }, ANSWER_MS).unref();
-    answer
-      .then(
-        (result) => (isLate ? onLate?.(result) : resolve(result)),
-        (error) => reject(explain(error)),
-      )
-      .finally(() => clearTimeout(timer));
+    answer.then(
+      (result) => {
+        clearTimeout(timer);
+        if (isLate) onLate?.(result);
+        else resolve(result);
+      },
+      (error) => {
+        clearTimeout(timer);
+        reject(explain(error));
+      },
+    );
   });
 }

@@ -8,7 +8,7 @@ export const SHARDS = 256;
 
 /** A queue and its dead queue share a shard. */
 export function shardOf(queue: string): number {
-  return crc32(queue.replace(/(\.dead)+$/, '')) % SHARDS;
+  return crc32(queue.endsWith('.dead') ? queue.replace(/(\.dead)+$/, '') : queue) % SHARDS;
 }
 
 /** The names of the keys and channels under one `--redis-prefix`. The scripts name the keys within a shard. */

@@ -55,6 +55,7 @@ interface RedisStoreOptions {
 export class RedisStore implements Store {
   readonly kind = 'redis';
   readonly diskBytes = 0;
+  readonly takesFollowers = true;
   readonly totals = noTotals();
   private readonly topology: Topology;
   private readonly scripts: Scripts;
@@ -234,6 +235,7 @@ export class RedisStore implements Store {
     this.poller.close();
     // This round trip lets takes that are under way come back, and so be put back.
     this.wakeups.host = undefined;
+    await this.scripts.allSent();
     await this.wakeups.exchangeWaiters();
     await this.retries.finish();
     this.replication?.close();

@@ -47,6 +47,8 @@ export class Wakeups {
       this.#wakeAll();
       poller.invalidate();
     };
+    // A waiter here then looks in the push's own script, and needs no word from Redis.
+    scripts.onPush = (queue) => this.host?.wake(queue);
     scripts.onFull = () => this.#isStopped || this.#fullAlarm.setWithin(FULL_GAP_MS);
     this.#subscriber = new Subscriber(topology, keys, { onMessage, onSubscribed }, logger);
   }

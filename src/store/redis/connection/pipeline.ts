@@ -19,9 +19,11 @@ const MAX_WAIT_MS = 2000;
 const MAX_PAUSE_MS = 100;
 
 export interface RedisCommand<R> {
-  /** It must not run after a command that was given later. */
-  readonly keepsOrder: boolean;
+  /** When it began to wait, if that was before it came here. */
+  readonly since?: number;
   send(node: Redis, isResend: boolean): Promise<R>;
+  /** A later command has run while this one was turned away. It will still be sent again. */
+  onOvertaken?(refusal: Error): void;
 }
 
 interface Entry {
@@ -31,6 +33,12 @@ interface Entry {
   refusal: Error | undefined;
   resolve(result: unknown): void;
   reject(error: unknown): void;
+}
+
+/** Fails the entries whose time is over, and returns the others. */
+function withoutOverdue(entries: Entry[], now: number, cause?: Error): Entry[] {
+  for (const entry of entries) if (entry.giveUpAt <= now) entry.reject(entry.refusal ?? cause ?? new NotSent());
+  return entries.filter(({ giveUpAt }) => giveUpAt > now);
 }
 
 /** Sends the commands for one key to its primary, and keeps their order through redirections. */
@@ -49,7 +57,8 @@ export class Pipeline {
 
   run<R>(command: RedisCommand<R>): Promise<R> {
     return new Promise((resolve, reject) => {
-      const entry = { command, giveUpAt: performance.now() + MAX_WAIT_MS, refusal: undefined, resolve, reject };
+      const giveUpAt = (command.since ?? performance.now()) + MAX_WAIT_MS;
+      const entry = { command, giveUpAt, refusal: undefined, resolve, reject };
       const node = this.#readyNode();
       if (node === undefined && !this.topology.isCluster) reject(new NotSent());
       else if (node !== undefined && this.#isFlowing(node)) this.#send(entry, node);
@@ -91,7 +100,7 @@ export class Pipeline {
   #ended(): void {
     this.#inFlight--;
     this.#pauseMs = 0;
-    if (this.#refused.length > 0) this.#refused = this.#without(this.#refused, ({ command }) => command.keepsOrder);
+    for (const { command, refusal } of this.#refused) command.onOvertaken?.(refusal as Error);
   }
 
   #turnedAway(entry: Entry, refusal: Error): void {
@@ -111,19 +120,13 @@ export class Pipeline {
     this.#pauseMs = Math.min(this.#pauseMs * 2 + 2, MAX_PAUSE_MS);
     const now = performance.now();
     const cause = this.#refused.at(-1)?.refusal;
-    this.#refused = this.#without(this.#refused, ({ giveUpAt }) => giveUpAt <= now);
-    this.#unsent = this.#without(this.#unsent, ({ giveUpAt }) => giveUpAt <= now, cause);
+    this.#refused = withoutOverdue(this.#refused, now);
+    this.#unsent = withoutOverdue(this.#unsent, now, cause);
     const node = this.#readyNode();
     if (node === undefined) this.topology.refresh();
     else if (this.#inFlight === 0) {
       for (const entry of [...this.#refused.splice(0), ...this.#unsent.splice(0)]) this.#send(entry, node);
     }
     if (this.#refused.length + this.#unsent.length > 0) this.#resumeSoon();
-  }
-
-  /** Fails the entries that `mustFail`, and returns the others. */
-  #without(entries: Entry[], mustFail: (entry: Entry) => boolean, cause?: Error): Entry[] {
-    for (const entry of entries.filter(mustFail)) entry.reject(entry.refusal ?? cause ?? new NotSent());
-    return entries.filter((entry) => !mustFail(entry));
   }
 }

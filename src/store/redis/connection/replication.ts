@@ -10,7 +10,6 @@ import { ignore } from '../../../base/maybe-promise.js';
 import { plural } from '../../../base/units.js';
 import { inTime, isReplyError } from '../errors.js';
 import type { KeyNames } from '../keys.js';
-import type { Argument, Scripts } from '../scripts/scripts.js';
 import { watchErrors } from './connect.js';
 import { Unusable } from './inspect.js';
 import { Sentinels } from './sentinels.js';
@@ -20,6 +19,9 @@ import type { RedisTarget } from './url.js';
 const WAIT_MS = 1000;
 /** The DEL comes first because a full Redis lets a script go on once it has written. */
 const SET_MARKER = "redis.call('DEL', KEYS[1]) redis.call('SET', KEYS[1], 1, 'PX', 10000)";
+
+/** Hears which primary a write is sent to, each time that it is. */
+export type OnSend = (primary: Redis) => void;
 
 /** Why WAIT will never work here, if that is what its error means. */
 function refusalOfWait(error: unknown): string | undefined {
@@ -130,11 +132,7 @@ export class Replication {
       if (reason) throw new Unusable(reason);
   }
 
-  async confirmed<R>(
-    shard: number,
-    what: 'push' | 'schedule',
-    write: (onSend: (primary: Redis) => void) => Promise<R>,
-  ): Promise<R> {
+  async confirmed<R>(shard: number, what: 'push' | 'schedule', write: (onSend: OnSend) => Promise<R>): Promise<R> {
     const prefix = this.keys.shard(shard);
     const expected = this.topology.primaryOf(prefix);
     const obstacle = expected && this.#byPrimary.get(expected)?.obstacle;
@@ -181,16 +179,4 @@ export class Replication {
     }
     return replicas;
   }
-}
-
-/** Runs a script that stores something. With `--redis-wait`, its result comes once enough replicas have that. */
-export function runConfirmed<R>(
-  scripts: Scripts,
-  replication: Replication | undefined,
-  script: 'push' | 'schedule',
-  shard: number,
-  args: Argument[],
-): Promise<R> {
-  if (replication === undefined) return scripts.run(script, shard, args);
-  return replication.confirmed(shard, script, (onSend) => scripts.run<R>(script, shard, args, { onSend }));
 }

@@ -4,7 +4,7 @@
 -- Returns how many were held no longer, or -1 for a pause.
 allowWhenFull()
 local action = ARGV[5]
-local runs, stale = leasesOf(ARGV[3], ARGV[4])
+local runs, stale = leasesOf(cjson.decode(ARGV[3]), cjson.decode(ARGV[4]))
 if action == 'deliver' and #stale > 0 then return finish(#stale) end
 local queue, pulled = runs[1] and runs[1][QUEUE], 0
 if action == 'deliver' and isConfigured and settingsOf(queue).paused then return finish(-1) end

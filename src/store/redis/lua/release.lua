@@ -2,9 +2,8 @@
 -- pairs of a level of memory, highest first, and the error to store past it. Returns the numbers of the stale ones.
 local LARGE_BYTES = 65536
 local isFull = isRedisFull()
-allowWhenFull()
 advance()
-local runs, stale = leasesOf(ARGV[3], ARGV[4])
+local runs, stale = leasesOf(cjson.decode(ARGV[3]), cjson.decode(ARGV[4]))
 local reason, stack = ARGV[7], ARGV[8]
 local bytes = reason and #runs * (#reason + #stack) or 0
 if bytes > (isFull and 0 or LARGE_BYTES) then

@@ -1,6 +1,7 @@
 // Receipts, and the scripts that work on them.
 import { SHARDS } from '../keys.js';
-import { type Argument, chunksOf, type Scripts } from '../scripts/scripts.js';
+import type { Argument } from '../scripts/call.js';
+import { chunksOf, type Scripts } from '../scripts/scripts.js';
 
 export const MAX_LEASES_PER_SCRIPT = 1000;
 
@@ -11,9 +12,18 @@ export function receiptOf(shard: number, id: number, nonce: string): string {
   return `${shard}.${id}.${nonce}`;
 }
 
+interface Named {
+  readonly id: string;
+  readonly nonce: string;
+}
+
+function columnsOf(leases: Named[]): { ids: string[]; nonces: string[] } {
+  return { ids: leases.map(({ id }) => id), nonces: leases.map(({ nonce }) => nonce) };
+}
+
 /** The two arguments by which a script finds leases or holds. */
-export function namesOf(leases: { id: string; nonce: string }[]): Argument[] {
-  return [JSON.stringify(leases.map(({ id }) => id)), JSON.stringify(leases.map(({ nonce }) => nonce))];
+export function namesOf(leases: Named[]): Argument[] {
+  return Object.values(columnsOf(leases)).map((column) => JSON.stringify(column));
 }
 
 /** Runs a script on the leases, shard by shard, and returns the receipts that were stale. */
@@ -36,7 +46,9 @@ export async function onLeases(
     const moment = {};
     const chunks = chunksOf(leases, MAX_LEASES_PER_SCRIPT);
     for (const chunk of lastFirst ? chunks.reverse() : chunks) {
-      const stale = await scripts.run<number[]>(script, shard, [...namesOf(chunk), ...args], { moment });
+      const stale = await (script === 'ack'
+        ? scripts.runStep<number[]>(shard, { kind: script, ...columnsOf(chunk) }, { moment })
+        : scripts.run<number[]>(script, shard, [...namesOf(chunk), ...args], { moment }));
       for (const { index } of chunk) isStale[index] = false;
       for (const number of stale) isStale[chunk[number].index] = true;
     }

@@ -4,7 +4,8 @@ import type { ListState } from '../../../protocol/listing.js';
 import type { ListParams, Page, StoredMessage } from '../../listing.js';
 import { shardOf } from '../keys.js';
 import { batchOfBody, indexesFrom } from '../scripts/bodies.js';
-import type { Argument, Scripts } from '../scripts/scripts.js';
+import type { Argument } from '../scripts/call.js';
+import type { Scripts } from '../scripts/scripts.js';
 import { type Cursor, decodeCursor, encodeCursor } from './cursor.js';
 
 /** The index of leases is kept for minutes, so one more try is needed only if Redis has lost it meanwhile. */

@@ -5,7 +5,7 @@ const FAILURE_BYTES = 250;
 /** The keys that a queue's first dead letter makes. */
 const DEAD_QUEUE_BYTES = 1024;
 
-/** What `reserve.lua` says of a Redis that is full. The level is in millionths. */
+/** What `reserving.lua` says of a Redis that is full. The level is in millionths. */
 export type Fullness = [level: number, maxmemory: number, leased: number];
 
 /** Applies the steps of `headroom.ts` to one Redis. A script sees only its own queue, so the others are added here. */

@@ -12,11 +12,11 @@ import type { Claim, TakeParams } from '../../store.js';
 import { NoAnswer } from '../errors.js';
 import { shardOf } from '../keys.js';
 import { itemsOf } from '../scripts/bodies.js';
-import { type Argument, chunksOf, micros, type Scripts } from '../scripts/scripts.js';
+import { chunksOf, micros, type Scripts } from '../scripts/scripts.js';
 import type { Wakeups } from '../wakeups.js';
 import { namesOf } from './leases.js';
 import type { Retries } from './retries.js';
-import { type TakenRuns, takeRuns } from './take.js';
+import { readRuns, type TakenRuns, type TakeReply, takeRuns } from './take.js';
 
 const HOLD_MS = 6000;
 /** Renewing takes time for each run, so a large hold is longer and is renewed less often. */
@@ -84,19 +84,15 @@ export class Pulls {
     const shard = shardOf(queue);
     const nonce = this.#newName();
     const claim = (gathered as PullClaim | undefined) ?? new PullClaim(this, queue, shard, params.end);
-    const extra = (): Argument[] => {
+    const onLate = (late: TakeReply<Buffer>): void => this.#putBack(shard, readRuns(late));
+    const run = (count: number, bytes: number, atLeastOne: boolean): Promise<TakeReply<Buffer>> => {
       const holdWhen = claim.count > 0 ? 'always' : params.waitsForMore ? 'short' : '';
       if (claim.count > 0) this.#holding.add(claim);
-      return [holdWhen, nonce, micros(claim.holdMs)];
+      const args = [queue, params.end, count, bytes, atLeastOne ? 1 : 0, holdWhen, nonce, micros(claim.holdMs)];
+      return this.scripts.run('take', shard, args, { onLate });
     };
-    const onLate = (runs: Run[]): void => this.#putBack(shard, runs);
     try {
-      const { details } = await takeRuns(
-        this.scripts,
-        this.wakeups,
-        { script: 'take', queue, params, extra, onLate },
-        claim,
-      );
+      const { details } = await takeRuns(this.wakeups, { script: 'take', shard, params, run }, claim);
       claim.isBounded = details[0] === 1;
     } catch (error) {
       if (gathered === undefined) this.restore(claim);

@@ -1,19 +1,23 @@
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { formatSize } from '../../../base/units.js';
 import { COMMA } from '../../../protocol/ascii.js';
 import { copyBytes } from '../../../protocol/batch.js';
 import { packTexts } from '../../../protocol/per-message.js';
 import { HELD_BACK_PAUSE_MS, heldBack } from '../../headroom.js';
-import { type Claim, type Leased, type LeaseParams, ROOM_PER_LEASE, type TakeParams } from '../../store.js';
+import { type Claim, type Leased, type LeaseParams, NO_CLAIM, ROOM_PER_LEASE, type TakeParams } from '../../store.js';
 import { shardOf } from '../keys.js';
 import { indexesFrom } from '../scripts/bodies.js';
-import { type Argument, micros, type Scripts } from '../scripts/scripts.js';
+import { isAgain, micros, type Scripts } from '../scripts/scripts.js';
 import type { Wakeups } from '../wakeups.js';
 import { receiptOf } from './leases.js';
 import { type Fullness, NodeRoom } from './node-room.js';
-import { type TakenRuns, takeRuns } from './take.js';
+import { readRuns, type TakenRuns, type TakeReply, takeRuns } from './take.js';
 
-type Runs = TakenRuns<Buffer | number>['runs'];
+type Field = Buffer | number;
+type Runs = TakenRuns<Field>['runs'];
+
+const SKIPPED: TakeReply<Field> = [Buffer.from('skipped'), -1, []];
+const SKIPPED_CLAIM = { ...NO_CLAIM, isSkipped: true };
 
 /** Visits each message, in the order of the reply. */
 function eachLease(
@@ -28,7 +32,7 @@ function eachLease(
 }
 
 function leasedOf(
-  { runs, count, bytes }: TakenRuns<Buffer | number>,
+  { runs, count, bytes }: TakenRuns<Field>,
   params: TakeParams,
   receiptFor: (id: number) => string,
 ): Leased {
@@ -67,33 +71,39 @@ export class Reserves {
     const { leaseMs, maxAttempts, slots, postponeMs } = lease;
     const shard = shardOf(queue);
     const room = this.#roomOf(shard);
-    const nonce = randomBytes(6).toString('hex');
-    const taken: TakenRuns<Buffer | number> = { runs: [], count: 0, bytes: 0, capped: false, isBarred: false };
-    const slotsLeft = (): Argument => (slots === undefined ? '' : Math.max(slots - taken.count, 0));
-    const postpone = postponeMs === undefined ? '' : micros(postponeMs);
-    const extra = (): Argument[] => [
-      micros(leaseMs),
-      maxAttempts,
-      nonce,
-      slotsLeft(),
-      postpone,
-      room.ceilingFor(queue),
-    ];
+    // Node draws the randomness of many UUIDs at once, and their last twelve digits are all random.
+    const nonce = randomUUID().slice(-12);
+    const taken: TakenRuns<Field> = { runs: [], count: 0, bytes: 0, capped: false, isBarred: false };
     const giveBack = (runs: Runs): void => {
       const receipts: string[] = [];
       eachLease(runs, params, (id) => receipts.push(receiptOf(shard, id, nonce)));
       this.giveBack(receipts);
     };
-    const taking = { script: 'reserve', queue, params, extra, onLate: giveBack } as const;
-    const end = await takeRuns(this.scripts, this.wakeups, taking, taken).catch((error) => {
+    // The leases of one request end together, and so go back in order.
+    const options = { moment: {}, onLate: (late: TakeReply<Field>) => giveBack(readRuns(late)) };
+    const run = async (count: number, bytes: number, atLeastOne: boolean): Promise<TakeReply<Field>> => {
+      const follows = params.follows === true && taken.count === 0;
+      const fields = [
+        ...[params.end === 'front', count, bytes, atLeastOne, params.waits === true && taken.count === 0],
+        ...[micros(leaseMs), maxAttempts, nonce, slots !== undefined && Math.max(slots - taken.count, 0)],
+        ...[postponeMs !== undefined && micros(postponeMs), room.ceilingFor(queue)],
+      ];
+      for (; ; await this.scripts.untilReadable(shard)) {
+        const reply = await this.scripts.runStep(shard, { kind: 'reserve', queue, follows, fields }, options);
+        if (!isAgain(reply)) return reply;
+        if (follows) return SKIPPED;
+      }
+    };
+    const end = await takeRuns(this.wakeups, { script: 'reserve', shard, params, run }, taken).catch((error) => {
       // Leases that are not handed over would each cost an attempt.
       if (taken.count === 0) throw error;
     });
+    if (end?.why === 'skipped') return SKIPPED_CLAIM;
     const fullness = end?.details.length ? (end.details as Fullness) : undefined;
     if (fullness === undefined) {
       if (end !== undefined && end.why !== 'paused') room.noteRoom();
     } else if (room.noteFull(queue, fullness) && taken.count === 0 && end?.why === 'full')
-      return this.reserve(queue, params, lease);
+      return params.follows ? SKIPPED_CLAIM : this.reserve(queue, params, lease);
     const { runs, count, bytes, capped, isBarred } = taken;
     const deliver = (): Leased[] => (count === 0 ? [] : [leasedOf(taken, params, (id) => receiptOf(shard, id, nonce))]);
     const claim = { count, bytes, capped, isBarred, deliver, restore: () => giveBack(runs) };

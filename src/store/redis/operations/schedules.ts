@@ -11,10 +11,11 @@ import {
   tooManySchedules,
 } from '../../schedules.js';
 import { queueIsFull } from '../../store.js';
-import { type Replication, runConfirmed } from '../connection/replication.js';
+import type { OnSend, Replication } from '../connection/replication.js';
 import { shardOf } from '../keys.js';
 import { scheduleNotification } from '../notifications.js';
-import type { Argument, Scripts } from '../scripts/scripts.js';
+import type { Argument } from '../scripts/call.js';
+import type { Scripts } from '../scripts/scripts.js';
 
 export type StoredSchedule = [
   queue: Buffer,
@@ -52,7 +53,8 @@ export class Schedules {
       scheduleNotification(shard),
       latestAt,
     ];
-    const isStored = await runConfirmed<number>(this.scripts, this.replication, 'schedule', shard, args);
+    const store = (onSend?: OnSend): Promise<number> => this.scripts.run('schedule', shard, args, { onSend });
+    const isStored = await (this.replication?.confirmed(shard, 'schedule', store) ?? store());
     if (isStored === 0) throw tooManySchedules();
   }
 

@@ -8,7 +8,8 @@ import { type Batch, countThatFits, reversed, sizeOf } from '../../../protocol/b
 import { numberAt, stringAt } from '../../../protocol/per-message.js';
 import { textOf } from '../../../protocol/text.js';
 import { Differences, type PushParams } from '../../push-params.js';
-import { type Argument, micros } from './scripts.js';
+import type { Field, PushStep } from './batch.js';
+import { micros } from './scripts.js';
 
 /** Taking one message from a run rewrites the rest, so runs stay small. */
 const MAX_RUN_BYTES = 32 * 1024;
@@ -37,12 +38,12 @@ export function runEnds({ offsets, count }: Batch, params: PushParams): number[]
 }
 
 /** The terms of a push's runs, as `pushing.lua` reads them, and the body of each. The batch's commas are overwritten. */
-export function runsOf(batch: Batch, params: PushParams, ends: number[]): Argument[] {
+export function runsOf(batch: Batch, params: PushParams, ends: number[]): Pick<PushStep, 'terms' | 'bodies'> {
   const { bytes, offsets, count } = batch;
   const { end, key, group, priority, delayMs, ttlMs } = params;
   const isSmall = sizeOf(batch) <= MAX_TEXT_BYTES;
   for (let i = 1; i <= count; i++) bytes[offsets[i] - 1] = LF;
-  const terms: (number | string | false)[] = [];
+  const terms: Field[] = [];
   const bodies = ends.map((to, i) => {
     const from = i === 0 ? 0 : ends[i - 1];
     const ttl = numberAt(ttlMs, from);
@@ -57,7 +58,7 @@ export function runsOf(batch: Batch, params: PushParams, ends: number[]): Argume
     const body = end === 'back' ? bytes.subarray(offsets[from], offsets[to]) : reversed(bytes, offsets, from, to).bytes;
     return isSmall || body.length <= MAX_TEXT_BODY_BYTES ? textOf(body) : Buffer.from(body);
   });
-  return [JSON.stringify(terms), ...bodies];
+  return { terms, bodies };
 }
 
 /** Finds the messages of a body in place. They still end in line feeds. */

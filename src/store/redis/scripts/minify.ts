@@ -1,4 +1,4 @@
-// Makes a script short and quick to start. Redis hashes the whole text of every push, and builds each of a
+// Makes a script short and quick to start. Redis hashes the whole of one that comes as text, and builds each of a
 // script's functions anew at every call. This knows only as much Lua as our scripts use, and refuses long strings.
 
 const STRING = /'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*"/.source;

@@ -9,16 +9,14 @@ const TARGETS = [...READING, 'slicing', 'targets'];
 
 /** Each script, and the files of `lua/shared` that come between `start` and it. */
 const SHARED = {
-  push: [...RULES, 'pushing'],
+  batch: [...TAKING, 'leases', 'pushing', 'acking', 'reserving'],
   advance: [...RULES, 'retiming'],
   configure: [...RULES, 'retiming'],
   restore: RULES,
   crowd: RULES,
   take: TAKING,
-  reserve: TAKING,
   redrive: TAKING,
   held: [...RULES, 'limits', 'leases'],
-  ack: [...RULES, 'leases'],
   release: [...RULES, 'leases', 'memory'],
   extend: [...RULES, 'leases'],
   peek: READING,
@@ -49,7 +47,7 @@ const RARE = [
   ...['wake', 'mayGain', 'drop', 'load', 'set', 'timeOf', 'isExpired', 'countHeld', 'listLease', 'underName'],
   ...['succeed', 'setSuccessor', 'unlistFormerKey'],
   ...['groupOf', 'leadOrFollow', 'passTurn', 'saveGroups', 'isBehindFirst', 'isOvertaken'],
-  ...['settingsOf', 'permittedOf', 'noteDeliveries', 'countOf', 'memoryLevel', 'standIn', 'crowd'],
+  ...['settingsOf', 'permittedOf', 'noteDeliveries', 'countOf', 'memoryLevel', 'standIn', 'crowd', 'wakeWaiters'],
 ];
 
 export type ScriptName = keyof typeof SHARED;

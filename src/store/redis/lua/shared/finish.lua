@@ -1,3 +1,11 @@
+-- Makes the writes so far, so that the next step of a script finds all as another script would.
+local function endStep()
+  if groupsOf then saveGroups() end
+  flush()
+  groupsOf, saved = nil, {}
+  if hasSetOverdue then advance() end
+end
+
 -- Ends a script: makes its writes, updates the counts and tells waiting servers.
 local function finish(result)
   if groupsOf then saveGroups() end

@@ -1,9 +1,9 @@
 -- Finds the leases that a request names.
 
--- Takes JSON lists of ids and of nonces. Returns the live leases, and the numbers of the stale pairs.
+-- Takes lists of ids and of nonces. Returns the live leases, and the numbers of the stale pairs.
 -- A lease that is named again is stale, unless it `mayRepeat`: then it stands where it was named last.
-local function leasesOf(idsJson, noncesJson, mayRepeat)
-  local ids, nonces, runs, stale, seen = cjson.decode(idsJson), cjson.decode(noncesJson), {}, {}, {}
+local function leasesOf(ids, nonces, mayRepeat)
+  local runs, stale, seen = {}, {}, {}
   local stored = read(META, ids)
   for i = 1, #ids do
     local run, earlier = stored[i] and decode(stored[i]), seen[ids[i]]

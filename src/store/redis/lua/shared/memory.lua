@@ -3,10 +3,12 @@
 local FAILURE_BYTES = 250
 local MIN_SCALE_BYTES = 1048576
 
--- Only before a script's first write. This one would take memory, but for being empty.
+-- Only as a script's first write, after which it may go on either way. This one would take memory, but for being empty.
 local function isRedisFull()
   local outcome = redis.pcall('SETRANGE', P .. 'nothing', '0', '')
-  return type(outcome) == 'table' and string.find(outcome.err, 'OOM', 1, true) ~= nil
+  if type(outcome) ~= 'table' then return false end
+  allowWhenFull()
+  return string.find(outcome.err, 'OOM', 1, true) ~= nil
 end
 
 -- The level if the queue's leases failed, the bytes that one level stands for, and `maxmemory`.

@@ -13,7 +13,8 @@ local function crowd(queue)
   if heldOf(queue) == 0 then return end
   call('SET', P .. 'crowded', '1', 'EX', '10')
   call('SET', P .. 'crowded:' .. queue, '1', 'EX', '10')
-  woken[queue] = true
+  wasCrowded = true
+  wakeWaiters(queue)
 end
 
 local function setSuccessor(holderId, id)
@@ -119,7 +120,8 @@ end
 local function unhold(run)
   detach(run)
   countHeld(run, -1)
-  run[STATE], run[NONCE], run[DUE], woken[run[QUEUE]] = 'ready', false, math.min(run[MAX_ATTEMPTS], now), true
+  run[STATE], run[NONCE], run[DUE] = 'ready', false, math.min(run[MAX_ATTEMPTS], now)
+  wakeWaiters(run[QUEUE])
   if isExpired(run) then remove(run, 'expired') elseif run[SUCCESSOR] then remove(run) else putBack(run) end
 end
 
@@ -137,12 +139,12 @@ end
 -- applies none unless it `must`, and then only the first.
 local function advance(must)
   repeat
+    hasSetOverdue = false
     local count = call('ZCOUNT', TIMERS, '-inf', text(now))
     isBehind = count > MAX_DUE or (isConfigured and call('EXISTS', P .. 'retiming') == 1)
     if count == 0 or (isBehind and not must) then return end
     local ids = call('ZRANGE', TIMERS, 0, math.min(count, MAX_DUE) - 1)
     for i = 1, #ids do ids[i] = sub(ids[i], -16) end
-    hasSetOverdue = false
     for i, stored in ipairs(read(META, ids)) do
       local run = load(ids[i], stored)
       if run then wake(run) end

@@ -121,8 +121,11 @@ local function replyOfSettings(queue)
   return list
 end
 
--- By queue: what to add to its counts, and whether it may have gained a message.
+-- By queue: what to add to its counts, and whether its waiters must look again. That is `true` if it may
+-- have gained a message, and "timer" if they have a timer to learn of, even once the message has gone.
 local changes, woken = memo(function() return {} end), {}
+
+local function wakeWaiters(queue) woken[queue] = woken[queue] or true end
 
 local function add(queue, field, amount)
   local change = changes[queue]

@@ -65,7 +65,7 @@ local function attach(run, returning, tie)
   if run[JOINED] and state == 'ready' and isBehindFirst(run) then
     write(ZADD, P .. 'behind:' .. queue, '0', underName(run[GROUP], run[JOINED], id))
   else
-    woken[queue] = true
+    woken[queue] = state == 'delayed' and 'timer' or woken[queue] or true
   end
   local at = (state ~= 'ready' or run[EXPIRES] or isConfigured) and timeOf(run)
   run[TIMER] = at and (tie or sortable(claim(1), returning)) .. id or false

@@ -29,13 +29,13 @@ local function isOvertaken(queue, run)
   return true
 end
 
--- Takes ready runs out of line, with at most `permitted` messages. `mostOf`, if given, says how many of a
--- run's messages may follow those taken, or is `false` if it has moved the run out of the way.
+-- Takes ready runs out of line, with at most `permitted` messages. `mostOf`, if given, says on its `terms` how
+-- many of a run's messages may follow those taken, or is `false` if it has moved the run out of the way.
 -- For a pull, the next of a group moves up at once.
 -- Returns the runs, their bodies, why it stopped, and the last run again if its body is not stored.
 -- The reasons are "count", "bytes", "refused", "limited" by `permitted`, "empty", "behind" if it is empty
 -- only until timers have been applied, and "bound" if the caller should go on.
-local function takeReady(queue, front, count, room, atLeastOne, permitted, isPull, mostOf)
+local function takeReady(queue, front, count, room, atLeastOne, permitted, isPull, mostOf, terms)
   local runs, ids, taken, bytes, seen, why, part, partBody = {}, {}, 0, 0, 0, nil, nil, nil
   local nextRun = eachReady(queue, front, math.min(count, permitted + 1))
   repeat
@@ -52,7 +52,7 @@ local function takeReady(queue, front, count, room, atLeastOne, permitted, isPul
       wake(run)
       most = false
     elseif mostOf and most > 0 then
-      most = mostOf(run, taken, most)
+      most = mostOf(terms, run, taken, most)
     end
     if not most then
       why = nil
@@ -83,12 +83,17 @@ local function isCrowded(queue, isFull)
   return (isFull or wasCrowded and call('EXISTS', P .. 'crowded:' .. queue) == 1) and heldOf(queue) > 0
 end
 
+-- Nobody need be woken for messages that this script has taken again.
+local function noteEmpty(queue)
+  if woken[queue] == true then woken[queue] = nil end
+end
+
 -- For a caller that found the queue empty or at a limit: asks to be told of the next change. Returns the
 -- microseconds until the shard's next timer or until `rateAllowsIn`, whichever is sooner, or -1.
 local function watch(queue, why, rateAllowsIn)
   if why ~= 'empty' and why ~= 'behind' and why ~= 'limited' then return -1 end
   flush()
-  if why ~= 'limited' then woken[queue] = nil end
+  if why ~= 'limited' then noteEmpty(queue) end
   call('SET', P .. 'watched:' .. queue, '1', 'EX', '10')
   local first = call('ZRANGE', TIMERS, '0', '0', 'WITHSCORES')[2]
   -- A timer that is overdue is no reason to look again at once.

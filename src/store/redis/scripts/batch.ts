@@ -1,0 +1,164 @@
+// A script costs Redis and this server far more than a step of one does. So the pushes, acks and reserves of all
+// connections share scripts. `batch.lua` runs them in order, and each has a result of its own.
+
+import type { Redis } from 'ioredis';
+import type { Argument, RunOptions } from './call.js';
+
+/** As `batch.lua` numbers them. */
+const KINDS = { push: 1, ack: 2, reserve: 3 };
+/** With this much in it, a script's fixed cost no longer matters. A run, a receipt and a reserve are one item each. */
+const FULL_ITEMS = 128;
+const FULL_BYTES = 64 * 1024;
+/** A batch is given up as a whole, so one that has waited this long takes no more steps. */
+const MAX_OPEN_MS = 100;
+
+/** `false` is none. */
+export type Field = string | number | boolean;
+
+export interface PushStep {
+  readonly kind: 'push';
+  readonly queue: string;
+  readonly count: number;
+  readonly isFront: boolean;
+  readonly replaces: boolean;
+  /** Each message is stored or refused by itself. */
+  readonly isSeparate: boolean;
+  readonly terms: Field[];
+  readonly bodies: (string | Buffer)[];
+}
+
+export type Step =
+  | PushStep
+  | { readonly kind: 'ack'; readonly ids: string[]; readonly nonces: string[] }
+  | { readonly kind: 'reserve'; readonly queue: string; readonly follows: boolean; readonly fields: Field[] };
+
+/** 0 if Redis is full, and empty if all was stored. Otherwise the queue's `maxLength`, then pairs of a run's number and how many it lost. */
+export type PushResult = 0 | number[];
+
+interface Entry {
+  readonly step: Step;
+  readonly options: RunOptions<never>;
+  /** Which of the script's steps it is part of, and how many runs come before its own there. */
+  place: number;
+  runsBefore: number;
+  resolve(result: unknown): void;
+  reject(error: unknown): void;
+}
+
+function canMerge(push: PushStep, next: Step): boolean {
+  return (
+    next.kind === 'push' &&
+    push.isSeparate &&
+    next.isSeparate &&
+    push.queue === next.queue &&
+    push.isFront === next.isFront &&
+    push.replaces === next.replaces
+  );
+}
+
+function fieldsOf(step: Step): unknown[] {
+  if (step.kind === 'ack') return [KINDS.ack, step.ids, step.nonces];
+  if (step.kind === 'reserve') return [KINDS.reserve, step.queue, ...step.fields];
+  return [KINDS.push, step.queue, step.count, step.isFront, step.replaces, step.isSeparate, step.terms];
+}
+
+/** An entry's part of the results. Of a merged push, it hears only about its own runs. */
+function resultFor({ step, place, runsBefore }: Entry, results: unknown[]): unknown {
+  if (step.kind !== 'push') return results[place];
+  const result = results[place] as PushResult;
+  if (result === 0 || result.length <= 1) return result;
+  const own: number[] = [];
+  for (let at = 1; at < result.length; at += 2) {
+    const run = result[at] - runsBefore;
+    if (run >= 0 && run < step.bodies.length) own.push(run, result[at + 1]);
+  }
+  return own.length === 0 ? own : [result[0], ...own];
+}
+
+/** The steps of one script. */
+export class Batch {
+  readonly since = performance.now();
+  #entries: Entry[] = [];
+  #items = 0;
+  #bytes = 0;
+
+  /** `time` is for the later scripts of a request, which take that of its first. */
+  constructor(readonly time: string | undefined) {}
+
+  get isFull(): boolean {
+    return this.#items >= FULL_ITEMS || this.#bytes >= FULL_BYTES || this.time !== undefined;
+  }
+
+  get hasPushes(): boolean {
+    return this.#entries.some(({ step }) => step.kind === 'push');
+  }
+
+  /** The queues that it pushes to and does not reserve from. */
+  get unreservedQueues(): Set<string> {
+    const queues = new Set<string>();
+    for (const { step } of this.#entries) if (step.kind === 'push') queues.add(step.queue);
+    for (const { step } of this.#entries) if (step.kind === 'reserve') queues.delete(step.queue);
+    return queues;
+  }
+
+  /** No push may come between a reserve and one that `follows` it, or the second could be served first. */
+  hasRoomFor(step: Step): boolean {
+    return (step.kind === 'reserve' && step.follows) || (!this.isFull && performance.now() - this.since < MAX_OPEN_MS);
+  }
+
+  add(step: Step, options: RunOptions<never>): Promise<unknown> {
+    this.#items += step.kind === 'push' ? step.bodies.length : step.kind === 'ack' ? step.ids.length : 1;
+    if (step.kind === 'push') for (const body of step.bodies) this.#bytes += body.length;
+    return new Promise((resolve, reject) =>
+      this.#entries.push({ step, options, place: 0, runsBefore: 0, resolve, reject }),
+    );
+  }
+
+  /** The arguments of `batch.lua`. Pushes that are alike and next to each other become one step, which needs fewer commands. */
+  argumentsFor(node: Redis): Argument[] {
+    const steps: Step[] = [];
+    const args: Argument[] = [''];
+    let firstBody = 0;
+    for (const entry of this.#entries) {
+      const { step } = entry;
+      const last = steps.at(-1);
+      if (last?.kind === 'push' && canMerge(last, step)) {
+        const { count, terms } = step as PushStep;
+        steps[steps.length - 1] = { ...last, count: last.count + count, terms: last.terms.concat(terms) };
+      } else {
+        steps.push(step);
+        firstBody = args.length;
+      }
+      entry.place = steps.length - 1;
+      entry.runsBefore = args.length - firstBody;
+      if (step.kind === 'push') for (const body of step.bodies) args.push(body);
+      entry.options.onSend?.(node);
+    }
+    args[0] = JSON.stringify(steps.map(fieldsOf));
+    return args;
+  }
+
+  resolve(results: unknown[], now: number): void {
+    for (const entry of this.#entries) {
+      const result = resultFor(entry, results);
+      if (entry.options.moment !== undefined && !Buffer.isBuffer(result)) entry.options.moment.micros = `${now}`;
+      entry.resolve(result);
+    }
+  }
+
+  /** For an answer that comes after `reject`. */
+  resolveLate(results: unknown[]): void {
+    for (const { options, place } of this.#entries)
+      if (!Buffer.isBuffer(results[place])) options.onLate?.(results[place] as never);
+  }
+
+  reject(error: unknown): void {
+    for (const entry of this.#entries) entry.reject(error);
+  }
+
+  /** Leaves the other steps to be sent again. */
+  rejectPushes(error: unknown): void {
+    for (const entry of this.#entries) if (entry.step.kind === 'push') entry.reject(error);
+    this.#entries = this.#entries.filter(({ step }) => step.kind !== 'push');
+  }
+}
