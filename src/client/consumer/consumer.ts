@@ -97,12 +97,17 @@ class RunningConsumer<T> implements Slots<T> {
     this.#fetcher.fetchIfNeeded();
   }
 
-  accept(leases: Lease<T>[], sentAt: number, grantedAt: number | undefined): void {
+  accept(leases: Lease<T>[], sentAt: number, grantedAt: number | undefined, isAll: boolean): void {
     this.#buffer.fill(this.#leases.add(leases, grantedAt), sentAt);
     if (this.#state === 'running') this.#bufferAlarm.setWithin(MAX_BUFFERED_MS);
     else this.#handBackBuffer();
-    // The next request leaves first, so that the server works while the handlers do.
-    this.#pauseForTurn();
+    // If the server has more, the next request leaves first, so that the server works while the handlers do.
+    if (isAll) this.#startJobs();
+    else this.#pauseForTurn();
+  }
+
+  sendAcks(): void {
+    this.#leases.sendAcks();
   }
 
   onOutcome(error?: unknown): void {

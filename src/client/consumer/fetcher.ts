@@ -17,6 +17,7 @@ import { onAbort, pause } from '../../base/abort.js';
 import { backoffMs } from '../../base/backoff.js';
 import { areTimersFake, monotonicNow } from '../../base/clock.js';
 import { hasCode } from '../../base/errors.js';
+import { afterTimers } from '../../base/event-loop.js';
 import { IF_SUPPORTED } from '../arguments.js';
 import type { Lease } from '../lease.js';
 import type { LeaseClient } from './host.js';
@@ -28,6 +29,8 @@ import { inTurn, mayRunSuspect, POSTPONE_MS } from './suspect-turns.js';
 const LOOKAHEAD_MS = 20;
 /** V8 maps fresh memory for each string over 128 KiB, which costs more than another round trip. */
 const FETCH_BYTES = 80 * 1024;
+/** A short reply with this many may only have reached its limit in bytes. */
+const FEW_JOBS = 32;
 const MAX_BATCH_BYTES = 16 * 1024 * 1024;
 /** A handler that has run this long no longer holds up a suspect, or what comes after one. */
 const MAX_ISOLATION_MS = 30_000;
@@ -43,7 +46,10 @@ export interface Slots<T> {
   /** The recent time that a handler takes for one message. */
   readonly paceMs: number;
   readonly lastStartAt: number;
-  accept(leases: Lease<T>[], sentAt: number, grantedAt: number | undefined): void;
+  /** `isAll` if the server had no more. */
+  accept(leases: Lease<T>[], sentAt: number, grantedAt: number | undefined, isAll: boolean): void;
+  /** A request is about to leave, and the acks so far can share its write. */
+  sendAcks(): void;
   /** Called with no error when the server has answered. */
   onOutcome(error?: unknown): void;
 }
@@ -128,6 +134,7 @@ export class Fetcher<T> {
     const [sentAt, wasBusy] = [monotonicNow(), this.slots.busy > 0];
     let leases: Lease<T>[] | undefined;
     this.isAwaitingReply = true;
+    this.slots.sendAcks();
     try {
       leases = await this.client.reserve(count, options);
     } catch (error) {
@@ -138,8 +145,11 @@ export class Fetcher<T> {
     this.slots.onOutcome();
     if (leases === undefined) return 'none';
     if (leases.length === 0) return 'refused';
+    const isAll = leases.length < Math.min(count, FEW_JOBS);
     // A handler may have blocked the thread while the reply was waiting to be read.
-    this.slots.accept(leases, sentAt, wasBusy || this.slots.lastStartAt >= sentAt ? sentAt : undefined);
+    this.slots.accept(leases, sentAt, wasBusy || this.slots.lastStartAt >= sentAt ? sentAt : undefined, isAll);
+    // With nothing more to fetch, the next request can wait a turn for the acks of quick jobs.
+    if (isAll) await new Promise<void>(afterTimers);
     return 'some';
   }
 
