@@ -61,7 +61,8 @@ export class Gatherer {
       if (next instanceof Batch) for (const queue of next.unreservedQueues) this.host.onPush(queue);
       this.#waiting.shift();
       if (!(next instanceof Batch)) next();
-      else if (this.#waiting.length > 0 || next.isFull || !this.host.isNear()) this.#run(next, false);
+      else if (this.#waiting.length > 0 || next.isFull || !next.hasPushes || !this.host.isNear())
+        this.#run(next, false);
       else {
         this.#run(next, true);
         return;

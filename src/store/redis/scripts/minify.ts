@@ -7,6 +7,7 @@ const STRING_OR_COMMENT = new RegExp(`${STRING}|--\\[(=*)\\[[^]*?\\]\\1\\]|--.*|
 const CONSTANTS = /^local ([A-Z_, ]+) = ([\d, ]+)\n/gm;
 /** A function at the top level, on one line or down to the first `end` that is not indented. */
 const FUNCTION = /^local function (\w+)\((?:.* end\n|[\s\S]*?\nend\n)/gm;
+const TOP_LOCAL = /^local (?:function (\w+)|(\w+(?:, \w+)*)( =)?)/gm;
 const DECLARATIONS = /\b(?:local|for) (?!function)(\w+(?:, \w+)*)|\bfunction\b ?(\w*)\((.*?)\)/g;
 const TOKEN = new RegExp(`${STRING}|\\w+|\\.\\.\\.?|[=~<>]=|\\S`, 'g');
 const CALL = /(?<![.\w])(\w+)\(/g;
@@ -53,7 +54,7 @@ function withRareDeferred(shared: string, script: string, rare: readonly string[
   const names = deferred.map(([name]) => name).filter((name) => rare.includes(name));
   const builder = `rareFunctions = function()
     if not builtFunctions then
-      ${deferred.map(([, text]) => text).join('')}
+      ${deferred.map(([, text]) => text.replaceAll('\n', '\n ')).join('')}
       builtFunctions = { ${names.join(', ')} }
     end
     return builtFunctions
@@ -62,6 +63,25 @@ function withRareDeferred(shared: string, script: string, rare: readonly string[
     names.includes(name) ? `rareFunctions()[${names.indexOf(name) + 1}](` : call,
   );
   return `local rareFunctions, builtFunctions\n${redirected.replace(SEAM, () => builder)}`;
+}
+
+/**
+ * Declares the top-level variables together, with the most used last. To build a function, Lua searches for each
+ * variable that it captures, from the last declared to the first. That is most of what a short script costs.
+ */
+function withLocalsHoisted(source: string): string {
+  const declared = countUses([...source.matchAll(TOP_LOCAL)].flatMap(([, name, names]) => name ?? names.split(', ')));
+  const hoisted: string[] = [];
+  const assignments = source.replace(TOP_LOCAL, (text, name?: string, list = name, equals = '') => {
+    const names: string[] = list.split(', ');
+    // `unpack` is set from the global of that name.
+    if (names.some((each) => declared.get(each) !== 1 || each === 'unpack')) return text;
+    hoisted.push(...names);
+    return name !== undefined || equals !== '' ? text.slice('local '.length) : '';
+  });
+  const uses = countUses([...functionsOf(source).values()].flatMap((text) => [...new Set(text.match(TOKEN))]));
+  hoisted.sort((a, b) => (uses.get(a) ?? 0) - (uses.get(b) ?? 0));
+  return hoisted.length === 0 ? source : `local ${hoisted.join(', ')}\n${assignments}`;
 }
 
 /** A letter and perhaps a number, which is never a word of Lua. */
@@ -90,7 +110,7 @@ export function minify(shared: string, script: string, rare: readonly string[]):
       for (const [i, name] of names.split(', ').entries()) replacements.set(name, values.split(', ')[i]);
       return '';
     });
-  const source = withRareDeferred(strip(shared), strip(script), rare);
+  const source = withLocalsHoisted(withRareDeferred(strip(shared), strip(script), rare));
   const tokens = source.match(TOKEN) ?? [];
   const isVariable = findVariables(tokens);
   const declared = new Set([...source.matchAll(DECLARATIONS)].flatMap(([, ...names]) => names.join().split(/, ?/)));

@@ -2,14 +2,15 @@ import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { minify } from './minify.js';
 
-const RULES = ['shard', 'states', 'groups', 'rules', 'finish'];
+const BASICS = ['shard', 'news'];
+const RULES = [...BASICS, 'writes', 'states', 'groups', 'rules', 'finish'];
 const READING = [...RULES, 'reading'];
 const TAKING = [...READING, 'limits', 'memory', 'slicing', 'taking'];
 const TARGETS = [...READING, 'slicing', 'targets'];
 
-/** Each script, and the files of `lua/shared` that come between `start` and it. */
+/** Each script, and the files of `lua/shared` that come between `start` and it. A file that is named again is left out. */
 const SHARED = {
-  batch: [...TAKING, 'leases', 'pushing', 'acking', 'reserving'],
+  batch: [...BASICS, 'memory', 'leases', 'steps', 'plain', ...TAKING, 'pushing', 'reserving'],
   advance: [...RULES, 'retiming'],
   configure: [...RULES, 'retiming'],
   restore: RULES,
@@ -55,7 +56,10 @@ export type Sources = (name: ScriptName) => { text: string; digest: string };
 
 /** A script is put together when it is first needed, since most servers use few of them. */
 export async function loadSources(): Promise<Sources> {
-  const partsOf = (name: ScriptName): string[] => [...['start', ...SHARED[name]].map((part) => `shared/${part}`), name];
+  const partsOf = (name: ScriptName): string[] => [
+    ...[...new Set(['start', ...SHARED[name]])].map((part) => `shared/${part}`),
+    name,
+  ];
   const read = async (part: string): Promise<[string, string]> => [
     part,
     await readFile(new URL(`../lua/${part}.lua`, import.meta.url), 'utf8'),

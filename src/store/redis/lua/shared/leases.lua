@@ -1,4 +1,4 @@
--- Finds the leases that a request names.
+-- Finds the leases that a request names, and removes them.
 
 -- Takes lists of ids and of nonces. Returns the live leases, and the numbers of the stale pairs.
 -- A lease that is named again is stale, unless it `mayRepeat`: then it stands where it was named last.
@@ -18,4 +18,18 @@ local function leasesOf(ids, nonces, mayRepeat)
     end
   end
   return runs, stale
+end
+
+-- Forgets leases that have been acknowledged. Every job ends here, so this does what `drop` would in fewer steps.
+local function removeLeases(runs)
+  if #runs == 0 then return end
+  local ids, timers = {}, {}
+  for i, run in ipairs(runs) do
+    local change = changes[run[QUEUE]]
+    ids[i], timers[i] = run[ID], run[TIMER]
+    change.leased, change.bytes, change.acked = (change.leased or 0) - 1, (change.bytes or 0) - run[BYTES], (change.acked or 0) + 1
+  end
+  call('HDEL', META, unpack(ids))
+  call('HDEL', BODIES, unpack(ids))
+  call('ZREM', TIMERS, unpack(timers))
 end

@@ -1,5 +1,4 @@
 -- Stores the messages of a push or of a schedule's tick.
-local TERMS = 6
 
 -- By key: the id of the message that has it. Timers that are overdue may end such a message first.
 local function holdersOf(queue, keys)
@@ -36,8 +35,7 @@ local function standIn(holder, run, front)
   return true
 end
 
--- `terms` has for each run its count, priority, delay, and its ttl, key and group or `false`. Its body is
--- in `bodies`, after the first `skipped`. Ids begin at `id`. Returns nothing if all is well. Past the
+-- The body of each run is in `bodies`, after the first `skipped`. Ids begin at `id`. Returns nothing if all is well. Past the
 -- queue's `maxLength`, it stores nothing, or if the messages are `separate`, those that fit. It then returns
 -- that length, followed by the number of each run that was cut short and how many of its messages it lost.
 local function push(queue, id, front, replaces, separate, terms, bodies, skipped)

@@ -1,5 +1,5 @@
 -- Reads a queue's line.
-local MAX_RUNS, MAX_BYTES = 500, 1048576
+local MAX_RUNS = 500
 
 -- How a script that reads begins. If this is false, it returns "again", and is repeated when timers have been applied.
 local function begin()

@@ -1,10 +1,5 @@
 -- Leases messages.
-local FIRST_DELIVERY_BYTES, MAX_LEASES = 800, 1000
--- Waiters look again this often unasked, and so learn in time of a timer that is further off.
-local LOOK_MICROS = 2500000
-
--- What the reserves of one script may still take between them.
-local leasesLeft, bytesLeft = MAX_LEASES, MAX_BYTES
+local FIRST_DELIVERY_BYTES = 800
 
 -- Says for `takeReady` how many of a run's messages a worker may have, and notes in `terms` if memory has held one back.
 -- A suspect is one whose leases keep running out. A last attempt must have a slot. So must any under a
@@ -58,12 +53,8 @@ local function lease(runs, bodies, part, front, due, nonce, maxAttempts)
   return taken, count
 end
 
--- `count` is at most 1000, `slots` are the worker's free ones, `postponement` is how long to put suspects off, and
--- `ceiling` is the level of memory up to which first deliveries are made.
--- Returns why it stopped, the time to the next timer, and what it leased. If Redis is full, its level in millionths,
--- its `maxmemory` and the queue's leases follow. Returns "again" if it must be left to another script,
--- and nothing if it `waits`, found the queue empty and `isPushComing`.
-local function reserve(isFull, isPushComing, queue, front, count, room, atLeastOne, waits, leaseTime, maxAttempts, nonce, slots, postponement, ceiling)
+-- `steps.lua` describes the arguments and the result.
+local function reserve(queue, front, count, room, atLeastOne, waits, leaseTime, maxAttempts, nonce, slots, postponement, ceiling)
   if leasesLeft <= 0 or bytesLeft <= 0 or (isBehind and ARGV[1] ~= '1') then return 'again' end
   local settings = isConfigured and settingsOf(queue) or {}
   if settings.paused then return { 'paused', -1, {} } end
@@ -79,7 +70,7 @@ local function reserve(isFull, isPushComing, queue, front, count, room, atLeastO
 
   local result
   if #runs == 0 then
-    if why == 'empty' and waits and isPushComing then return nil end
+    if why == 'empty' and waits and isPushComing(queue) then return LATER end
     result = { why, watch(queue, why, rateAllowsIn), runs }
   else
     local taken, leased = lease(runs, bodies, part, front, now + leaseTime, nonce, maxAttempts)
@@ -88,9 +79,7 @@ local function reserve(isFull, isPushComing, queue, front, count, room, atLeastO
       -- A further script of this request would count its deliveries at the time of this one.
       if why == 'bound' or leased == MAX_LEASES then why = 'refused' end
     end
-    if woken[queue] and leaseTime < LOOK_MICROS then woken[queue] = 'timer' end
-    -- The caller waits no longer, so it need not be told of the next change.
-    if why == 'empty' then noteEmpty(queue) end
+    noteLeases(queue, leaseTime, why)
     result = { why, -1, taken }
   end
   -- Its next script must come before the reserves that are behind it.

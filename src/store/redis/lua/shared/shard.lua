@@ -1,4 +1,4 @@
--- Reads and writes a shard. A command costs far more than an argument, so writes are gathered and made together.
+-- A shard's flags, numbers, settings and counts.
 -- The flags come with the layout, so a shard with no settings, list of leases or refused push pays no command for them.
 local layout, isConfigured, listsLeases, wasCrowded = unpack(call('MGET', P .. 'layout', P .. 'configured', P .. 'listing', P .. 'crowded'))
 if layout ~= '2' then
@@ -7,7 +7,9 @@ end
 
 local META, BODIES, TIMERS, QUEUES = P .. 'meta', P .. 'bodies', P .. 'timers', P .. 'queues'
 -- Lua can pass only some thousands of arguments.
-local MAX_ARGUMENTS, MAX_IDLE_QUEUES = 2000, 16
+local MAX_ARGUMENTS = 2000
+-- A script reads about this much of bodies at most.
+local MAX_BYTES = 1048576
 local encode, decode = cmsgpack.pack, cmsgpack.unpack
 
 -- The values of these fields of a hash, with `false` for each that it lacks.
@@ -20,72 +22,22 @@ local function read(key, fields)
   return values
 end
 
--- The first claim takes some numbers to spare, so that a small script needs no second command for them.
-local SPARE_NUMBERS = 4
-local lastClaimed, unsaved = nil, 0
+-- Each command takes more numbers to spare than the last, so that a script needs few of them.
+local lastClaimed, lastTaken, spare = 0, 0, 2
 
 -- The first of `count` fresh numbers, for ids and positions. They start from the time, so they do
 -- not repeat even if Redis loses its data. Shards start far apart, so an id names nothing in the wrong queue.
 local function claim(count)
-  if lastClaimed then
-    lastClaimed, unsaved = lastClaimed + count, unsaved + count
-  else
-    lastClaimed, unsaved = call('INCRBY', P .. 'counter', text(count + SPARE_NUMBERS)) - SPARE_NUMBERS, -SPARE_NUMBERS
-    if lastClaimed == count then
-      lastClaimed = call('INCRBY', P .. 'counter', text(math.max(now, 1e15) + string.match(P, '{(%d+)') * 1e13)) - SPARE_NUMBERS
+  if lastClaimed + count > lastTaken then
+    spare = spare * 2
+    lastTaken = call('INCRBY', P .. 'counter', text(count + spare))
+    if lastTaken == count + spare then
+      lastTaken = call('INCRBY', P .. 'counter', text(math.max(now, 1e15) + string.match(P, '{(%d+)') * 1e13))
     end
+    lastClaimed = lastTaken - count - spare
   end
+  lastClaimed = lastClaimed + count
   return lastClaimed - count + 1
-end
-
--- Arguments by key, for each command that is gathered.
-local HDEL, ZREM, HSET, ZADD = {}, {}, {}, {}
-
--- No read sees this before `flush`, which makes removals first. So what has been added must be flushed
--- before it can be removed.
-local function write(lists, key, first, second)
-  local list = lists[key]
-  if list then
-    local size = #list
-    list[size + 1] = first
-    if second then list[size + 2] = second end
-  else
-    lists[key] = { first, second }
-  end
-end
-
-local function send(command, lists)
-  for key, list in next, lists do
-    for from = 1, #list, MAX_ARGUMENTS do call(command, key, unpack(list, from, math.min(from + MAX_ARGUMENTS - 1, #list))) end
-    lists[key] = nil
-  end
-end
-
-local function flush()
-  if unsaved > 0 then
-    call('INCRBY', P .. 'counter', text(unsaved))
-    unsaved = 0
-  end
-  send('HDEL', HDEL)
-  send('ZREM', ZREM)
-  send('HSET', HSET)
-  send('ZADD', ZADD)
-end
-
--- By id: each run as this script has left it, or `false` if it has been removed.
-local saved = {}
-
-local function save(run)
-  local packed = encode(run)
-  saved[run[ID]] = packed
-  write(HSET, META, run[ID], packed)
-end
-
--- A run as it is now, or `false`. Given what was `stored` when the script read it, this needs no command.
-local function load(id, stored)
-  local packed = saved[id]
-  if packed == nil then packed = stored or call('HGET', META, id) end
-  return packed and decode(packed)
 end
 
 -- A table that works each value out once.
@@ -96,11 +48,6 @@ local function memo(make)
     return value
   end })
 end
-
-local keysOf = memo(function(queue)
-  local newest = isDeadQueue(queue) and P .. 'newest:' .. queue
-  return { ready = P .. 'ready:' .. queue, delayed = P .. 'delayed:' .. queue, keys = P .. 'keys:' .. queue, newest = newest }
-end)
 
 local knownSettings
 

@@ -3,7 +3,8 @@
 -- ARGV[1]: "1" if the caller has waited long enough for timers. ARGV[2]: the time, or "" for that of Redis.
 -- Times are whole microseconds. Numbers are exact in Lua up to 2^53, but `..` and tostring keep only
 -- 14 digits, so they become text through %d alone.
-local call, format, sub, unpack = redis.call, string.format, string.sub, unpack
+local call, format, sub = redis.call, string.format, string.sub
+local unpack = unpack
 local P = KEYS[1]
 
 local now = tonumber(ARGV[2])
@@ -24,6 +25,8 @@ local ENTERED, GROUP, JOINED, TURN = 20, 21, 22, 23
 local REPLACES, SUCCESSOR, HOLDER = 24, 25, 26
 -- The key that a dead letter had, and a number that orders it among others that had it. Whether a lease is in `leased:`.
 local FORMER_KEY, DIED, IS_LISTED = 27, 28, 29
+-- A push gives so many terms for each run: count, priority, delay, and ttl, key and group or `false`.
+local TERMS = 6
 
 local totals = { pushed = 0, pulled = 0, acked = 0, retried = 0, dead = 0, expired = 0 }
 -- Whether timers are due that this script has left unapplied.
@@ -36,6 +39,17 @@ local function set(run, field, value)
   for gap = #run + 1, field - 1 do run[gap] = false end
   run[field] = value
 end
+
+-- A run that a waiting pull has gathered is stored as a lease, marked by its nonce. It counts no attempt.
+local function isHeld(run) return run[NONCE] and sub(run[NONCE], 1, 1) == 'h' end
+
+local FAR = 9000000000000000
+
+-- Text that sorts by `order`, or against it and before all that is not reversed.
+local function sortable(order, isReversed) return format(isReversed and 'a%016d' or 'b%016d', isReversed and FAR - order or order) end
+
+-- How the members of a ready list begin. Higher priorities sort first.
+local function rankOf(priority) return format('%010d', 2147483647 - priority) end
 
 local function isDeadQueue(queue) return sub(queue, -5) == '.dead' end
 

@@ -1,8 +1,4 @@
 -- Puts a run into the lists, count and timer of its state, and takes it out again. The rules say when.
-local FAR = 9000000000000000
-
--- A run that a waiting pull has gathered is stored as a lease, marked by its nonce. It counts no attempt.
-local function isHeld(run) return run[NONCE] and sub(run[NONCE], 1, 1) == 'h' end
 
 -- When a run that is not leased is dropped: for its time to live or, if it is ready, for its queue's retention.
 local function expiryOf(run)
@@ -22,12 +18,6 @@ local function timeOf(run)
   if run[STATE] == 'ready' or run[HOLDER] then return expiryOf(run) end
   return math.min(run[DUE], expiryOf(run) or FAR)
 end
-
--- Text that sorts by `order`, or against it and before all that is not reversed.
-local function sortable(order, isReversed) return format(isReversed and 'a%016d' or 'b%016d', isReversed and FAR - order or order) end
-
--- How the members of a ready list begin. Higher priorities sort first.
-local rankOf = memo(function(priority) return format('%010d', 2147483647 - priority) end)
 
 -- A member of a list that is sorted by a user's text. The length keeps one text from being the start of another.
 local function underName(name, order, id) return #name .. ':' .. name .. (order and text(order) .. id or '') end
@@ -54,7 +44,7 @@ local function attach(run, returning, tie)
   local queue, state, id = run[QUEUE], run[STATE], run[ID]
   local keys = keysOf[queue]
   if state == 'ready' then
-    run[PLACE] = run[PLACE] or rankOf[run[PRIORITY]] .. sortable(claim(1), run[FRONT])
+    run[PLACE] = run[PLACE] or rankOf(run[PRIORITY]) .. sortable(claim(1), run[FRONT])
     write(ZADD, keys.ready, '0', run[PLACE] .. id)
     if keys.newest then write(ZADD, keys.newest, '0', sub(run[PLACE], 11) .. id) end
   elseif state == 'delayed' then

@@ -83,20 +83,12 @@ local function isCrowded(queue, isFull)
   return (isFull or wasCrowded and call('EXISTS', P .. 'crowded:' .. queue) == 1) and heldOf(queue) > 0
 end
 
--- Nobody need be woken for messages that this script has taken again.
-local function noteEmpty(queue)
-  if woken[queue] == true then woken[queue] = nil end
-end
-
 -- For a caller that found the queue empty or at a limit: asks to be told of the next change. Returns the
 -- microseconds until the shard's next timer or until `rateAllowsIn`, whichever is sooner, or -1.
 local function watch(queue, why, rateAllowsIn)
   if why ~= 'empty' and why ~= 'behind' and why ~= 'limited' then return -1 end
   flush()
   if why ~= 'limited' then noteEmpty(queue) end
-  call('SET', P .. 'watched:' .. queue, '1', 'EX', '10')
-  local first = call('ZRANGE', TIMERS, '0', '0', 'WITHSCORES')[2]
-  -- A timer that is overdue is no reason to look again at once.
-  local wait = first and math.max(first - now, isBehind and 50000 or 0)
+  local wait = askForNews(queue)
   return why == 'limited' and rateAllowsIn and math.min(rateAllowsIn, wait or FAR) or wait or -1
 end

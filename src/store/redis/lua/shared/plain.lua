@@ -1,0 +1,95 @@
+-- Most steps need few of the rules, whose functions cost more to build than such a step does to run. So these are
+-- tried first, and leave what the rules would. Each returns nothing, before it writes, unless its case is plain.
+local MAX_PLAIN_RUNS = 128
+
+-- Messages for the back of the line, with at most a priority and a key.
+local function pushPlain(queue, count, front, replaces, _, terms)
+  if front or replaces or #terms > MAX_PLAIN_RUNS * TERMS or isDeadQueue(queue) then return nil end
+  local keys, isTaken, keysKey = {}, {}, P .. 'keys:' .. queue
+  for at = 1, #terms, TERMS do
+    if terms[at + 2] > 0 or terms[at + 3] or terms[at + 5] then return nil end
+    keys[#keys + 1] = terms[at + 4] or nil
+  end
+  for i, holder in ipairs(read(keysKey, keys)) do isTaken[keys[i]] = holder end
+
+  local id = claim(count + #terms / TERMS)
+  local firstId, order, bytes, size, metas, bodies, members, holders = id, id + count, 0, 0, {}, {}, {}, {}
+  for i = 1, #terms / TERMS do
+    local length, priority, _, _, key = unpack(terms, i * TERMS - 5, i * TERMS)
+    if not isTaken[key] then
+      local name, body, place = text(id), ARGV[skipped + i], rankOf(priority) .. sortable(order + i - 1)
+      local run = { name, queue, 'ready', length, #body - length, priority, place, false, now, now, false, 0, 0, key, false, false, false }
+      metas[size + 1], metas[size + 2], bodies[size + 1], bodies[size + 2] = name, encode(run), name, body
+      members[size + 1], members[size + 2] = '0', place .. name
+      if key then holders[#holders + 1], holders[#holders + 2], isTaken[key] = key, name, true end
+      id, bytes, size = id + length, bytes + #body - length, size + 2
+    end
+  end
+  if size == 0 then return {} end
+  if #holders > 0 then call('HSET', keysKey, unpack(holders)) end
+  call('HSET', META, unpack(metas))
+  call('HSET', BODIES, unpack(bodies))
+  call('ZADD', P .. 'ready:' .. queue, unpack(members))
+  add(queue, 'ready', id - firstId)
+  add(queue, 'pushed', id - firstId)
+  add(queue, 'bytes', bytes)
+  woken[queue] = true
+  return {}
+end
+
+-- Leases of one queue, with nothing waiting for them to end.
+local function ackPlain(ids, nonces)
+  local runs, stale = leasesOf(ids, nonces)
+  local keys = {}
+  for _, run in ipairs(runs) do
+    if #run > ENTERED or run[QUEUE] ~= runs[1][QUEUE] then return nil end
+    keys[#keys + 1] = run[KEY] or nil
+  end
+  if #keys > 0 then call('HDEL', P .. 'keys:' .. runs[1][QUEUE], unpack(keys)) end
+  removeLeases(runs)
+  return stale
+end
+
+-- First deliveries of single messages with no time to live, from the front.
+local function reservePlain(queue, front, count, room, _, waits, leaseTime, maxAttempts, nonce)
+  if not front or maxAttempts == 1 or count > leasesLeft or isDeadQueue(queue) then return nil end
+  local ready = P .. 'ready:' .. queue
+  local members = call('ZRANGEBYLEX', ready, '-', '(9', 'LIMIT', '0', text(math.min(count, MAX_PLAIN_RUNS + 1)))
+  local leased, ids, bytes = #members, {}, 0
+  if leased == 0 then
+    if waits and isPushComing(queue) then return LATER end
+    noteEmpty(queue)
+    return { 'empty', askForNews(queue) or -1, members }
+  end
+  if leased > MAX_PLAIN_RUNS then return nil end
+  for i = 1, leased do ids[i] = sub(members[i], 28) end
+  local runs = read(META, ids)
+  for i = 1, leased do
+    local run = decode(runs[i])
+    if run[COUNT] > 1 or run[ATTEMPTS] > 0 or run[TIMER] then return nil end
+    runs[i], bytes = run, bytes + run[BYTES]
+  end
+  if bytes + leased > room or bytes > bytesLeft then return nil end
+
+  local order, due, bodies, taken, metas, timers = claim(leased), now + leaseTime, read(BODIES, ids), {}, {}, {}
+  local dueText = text(due)
+  for i, run in ipairs(runs) do
+    local id = ids[i]
+    run[STATE], run[FRONT], run[DUE], run[NONCE], run[ATTEMPTS], run[MAX_ATTEMPTS] = 'leased', true, due, nonce, 1, maxAttempts
+    run[TIMER] = sortable(order + i - 1, true) .. id
+    metas[i * 2 - 1], metas[i * 2], timers[i * 2 - 1], timers[i * 2] = id, encode(run), dueText, run[TIMER]
+    taken[i * 3 - 2], taken[i * 3 - 1], taken[i * 3] = id, 1, bodies[i]
+  end
+  call('ZREM', ready, unpack(members))
+  call('HSET', META, unpack(metas))
+  call('ZADD', TIMERS, unpack(timers))
+  add(queue, 'ready', -leased)
+  add(queue, 'leased', leased)
+  leasesLeft, bytesLeft = leasesLeft - leased, bytesLeft - bytes
+  local why = leased == count and 'count' or 'empty'
+  noteLeases(queue, leaseTime, why)
+  return { why, -1, taken }
+end
+
+local isPlain = not (isFull or isConfigured or listsLeases or wasCrowded) and call('ZCOUNT', TIMERS, '-inf', text(now)) == 0
+if isPlain and runSteps(pushPlain, ackPlain, reservePlain) then return conclude(results) end
