@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 
 let count = 0;
 
-createServer((request, response) => {
+createServer({ keepAliveTimeout: 0 }, (request, response) => {
   const chunks = [];
   request.on('data', (chunk) => chunks.push(chunk));
   request.on('end', () => {

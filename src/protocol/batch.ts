@@ -36,7 +36,10 @@ export function collect(messages: Iterable<Buffer>, room: number): Batch {
 }
 
 export function batchOfOne(message: Buffer): Batch {
-  return collect([message], message.length + 1);
+  const bytes = Buffer.allocUnsafe(message.length + 1);
+  bytes.set(message);
+  bytes[message.length] = COMMA;
+  return { bytes, offsets: [0, bytes.length], count: 1 };
 }
 
 export function messageTooLarge(size: number, limit: number): Error {

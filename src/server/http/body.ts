@@ -1,14 +1,14 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { hasCode, refusal } from '../../base/errors.js';
+import { remembering } from '../../base/remembering.js';
 import { formatSize } from '../../base/units.js';
 import { CR, LF } from '../../protocol/ascii.js';
 import { type Batch, batchOfOne, collect, messageTooLarge } from '../../protocol/batch.js';
 import { readMessage } from '../../protocol/json-reader.js';
 import type { Part } from '../../protocol/parts.js';
 import { skipSpace } from '../../protocol/scanner.js';
-import { toUtf8 } from '../../protocol/text.js';
-import { type Service, TOO_MUCH_INPUT } from '../service.js';
+import { FREE_INPUT_BYTES, type Service, TOO_MUCH_INPUT } from '../service.js';
 
 /** How long the rest of a refused body may take to arrive. */
 const LINGER_MS = 2000;
@@ -25,35 +25,56 @@ export function checkBodyHeaders({ headers }: IncomingMessage, limit: number): v
   }
 }
 
-/** The body as UTF-8. Past a limit it is refused at once, and the rest is read and dropped. */
-export function receiveBody(request: IncomingMessage, { broker, input }: Service): Promise<Buffer> {
-  return new Promise<Buffer>((resolve, reject) => {
-    const limit = broker.settings.maxRequest;
-    const chunks: Buffer[] = [];
-    let length = 0;
-    let held = 0;
-    const stop = (): void => {
-      input.resize(held, 0);
-      held = chunks.length = 0;
-      request.off('data', onData).off('end', onEnd).off('close', stop);
-    };
-    const onData = (chunk: Buffer): void => {
-      chunks.push(chunk);
-      length += chunk.length;
-      // Each chunk costs an object too, which matters when a body trickles in.
-      const isAllowed = input.resize(held, held + chunk.length + 256);
-      held += chunk.length + 256;
-      if (isAllowed && length <= limit) return;
-      stop();
-      reject(length > limit ? tooLarge(limit) : refusal('busy', TOO_MUCH_INPUT));
-    };
-    const onEnd = (): void => {
-      resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks, length));
-      stop();
-    };
-    request.on('data', onData).on('end', onEnd).on('close', stop);
-  }).then((body) => toUtf8(body, /;\s*charset="?([^";\s]+)/i.exec(request.headers['content-type'] ?? '')?.[1]));
+/** Past a limit the body is refused at once, and the rest is read and dropped. */
+export function receiveBody(
+  request: IncomingMessage,
+  { broker, input }: Service,
+  onBody: (body: Buffer) => void,
+  onRefusal: (error: Error) => void,
+): void {
+  const limit = broker.settings.maxRequest;
+  let chunks: Buffer[] | undefined = [];
+  let length = 0;
+  let held = 0;
+  const stop = (): void => {
+    input.resize(held, 0);
+    held = 0;
+    chunks = undefined;
+  };
+  request.on('data', (chunk: Buffer) => {
+    if (chunks === undefined) return;
+    chunks.push(chunk);
+    length += chunk.length;
+    const before = held;
+    // Each chunk costs an object too, which matters when a body trickles in.
+    held += chunk.length + 256;
+    if (before <= FREE_INPUT_BYTES && held > FREE_INPUT_BYTES) request.on('close', stop);
+    if (input.resize(before, held) && length <= limit) return;
+    stop();
+    onRefusal(length > limit ? tooLarge(limit) : refusal('busy', TOO_MUCH_INPUT));
+  });
+  request.on('end', () => {
+    if (chunks === undefined) return;
+    const body = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks, length);
+    stop();
+    onBody(body);
+  });
 }
+
+interface BodyType {
+  readonly form: 'json' | 'lines' | 'text';
+  readonly charset: string | undefined;
+}
+
+export const bodyTypeOf = remembering((contentType): BodyType => {
+  const type = contentType.split(';')[0].trim().toLowerCase();
+  const form = /^application\/(x-)?(ndjson|jsonl|jsonlines)$/.test(type)
+    ? 'lines'
+    : type === 'text/plain'
+      ? 'text'
+      : 'json';
+  return { form, charset: /;\s*charset="?([^";\s]+)/i.exec(contentType)?.[1] };
+});
 
 /**
  * Answers a request whose body is still arriving, and drops the rest. Ending the response may close the
@@ -89,10 +110,9 @@ function* linesOf(body: Buffer): Generator<Buffer> {
 }
 
 /** The messages in the body of `POST /queues/NAME`. */
-export function messagesOfBody(body: Buffer, maxMessage: number, contentType = ''): Batch {
-  const type = contentType.split(';')[0].trim().toLowerCase();
-  if (/^application\/(x-)?(ndjson|jsonl|jsonlines)$/.test(type)) return collect(linesOf(body), body.length + 1);
-  if (type !== 'text/plain')
+export function messagesOfBody(body: Buffer, maxMessage: number, form: BodyType['form']): Batch {
+  if (form === 'lines') return collect(linesOf(body), body.length + 1);
+  if (form === 'json')
     return batchOfOne(readOrExplain(body, () => 'the body is not one JSON value; quote it, or send it as text/plain'));
   if (body.length > maxMessage) throw messageTooLarge(body.length, maxMessage);
   if (!isUtf8(body)) throw refusal('invalid', 'the body is not valid UTF-8; name its charset in Content-Type');

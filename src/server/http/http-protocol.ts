@@ -13,15 +13,17 @@ import { ACTIONS, type ActionName, actionNamed } from '../../protocol/actions.js
 import { join, type Part } from '../../protocol/parts.js';
 import { DONE, failure, lineOfReply, type Reply, STOPPING, TIMED_OUT } from '../../protocol/reply.js';
 import { actionNotFound, bind, type ParsedRequest, readBody } from '../../protocol/request.js';
+import { toUtf8 } from '../../protocol/text.js';
 import type { BrowserGuard } from '../access.js';
 import type { Protocol } from '../listeners.js';
 import { isWait } from '../responder.js';
 import type { Service } from '../service.js';
-import { checkBodyHeaders, messagesOfBody, receiveBody, refuseEarly } from './body.js';
+import { atTurnEnd } from '../turn-end.js';
+import { bodyTypeOf, checkBodyHeaders, messagesOfBody, receiveBody, refuseEarly } from './body.js';
 import { healthOf, isHealthCheck } from './health.js';
-import type { Content, Pages } from './pages.js';
+import type { Content, Page, Pages } from './pages.js';
 import { Peer } from './peer.js';
-import { queueRouteOf, requestOfRoute } from './queue-routes.js';
+import { type QueueRoute, queueRouteOf, requestOfRoute } from './queue-routes.js';
 import { targetOf } from './target.js';
 
 const HTTP_STATUS: Partial<Record<ErrorCode, number>> = {
@@ -33,6 +35,13 @@ const HTTP_STATUS: Partial<Record<ErrorCode, number>> = {
   busy: 503,
   unavailable: 503,
 };
+
+/** Without a `route`, the path names the action, and the body has its arguments. */
+interface Destination {
+  readonly action: ActionName;
+  readonly route: QueueRoute | undefined;
+  readonly query: string;
+}
 
 const JSON_TYPE = 'application/json; charset=utf-8';
 
@@ -101,21 +110,20 @@ export class HttpProtocol implements Protocol {
   #receive(request: IncomingMessage, response: ServerResponse, expectsContinue: boolean): void {
     const peer = this.#peerOf(response);
     peer.expect(response);
-    this.#route(peer, request, response, expectsContinue).catch((error) => this.#reply(response, failure(error)));
+    try {
+      this.#route(peer, request, response, expectsContinue);
+    } catch (error) {
+      this.#reply(response, failure(error));
+    }
   }
 
-  async #route(
-    peer: Peer,
-    request: IncomingMessage,
-    response: ServerResponse,
-    expectsContinue: boolean,
-  ): Promise<void> {
+  #route(peer: Peer, request: IncomingMessage, response: ServerResponse, expectsContinue: boolean): unknown {
     const { method, headers } = request;
     const { host, path, query } = targetOf(request);
     const reasonToRefuse = this.guard.reasonToRefuse(host, headers);
     const hasAccess = this.service.token?.matches(/^bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1]) ?? true;
-    if (hasAccess) peer.onTrusted();
-    else response.setHeader('Connection', 'close');
+    if (!hasAccess) response.setHeader('Connection', 'close');
+    else if (this.service.token !== undefined) peer.onTrusted();
 
     // Probes come with any method, and with any Host or none.
     if (isHealthCheck(method, path)) {
@@ -127,41 +135,56 @@ export class HttpProtocol implements Protocol {
     if (reasonToRefuse !== undefined)
       return this.#reply(response, failure(refusal('unauthorized', reasonToRefuse)), 403);
 
-    const page = this.pages.find(path);
+    const route = queueRouteOf(path);
+    const page = route === undefined ? this.pages.find(path) : undefined;
     if (!hasAccess && !page?.isOpen)
       throw refusal('unauthorized', 'this server needs its token, as "Authorization: Bearer …"');
     if (page !== undefined) {
       if (method !== 'GET' && method !== 'HEAD') return this.#allowOnly('GET, HEAD', method, response);
-      return this.#show(response, await page.render());
+      return void this.#showPage(response, page);
     }
 
-    const route = queueRouteOf(path);
-    const action = actionNamed(path.slice(1, path.endsWith('/') ? -1 : undefined));
-    if (route === undefined && (action === undefined || ACTIONS[action].nativeOnly)) {
+    const action = route?.action ?? actionNamed(path.slice(1, path.endsWith('/') ? -1 : undefined));
+    if (action === undefined || ACTIONS[action].nativeOnly)
       return this.#reply(response, failure(actionNotFound()), 404);
-    }
-    const takesGet = route === undefined || ACTIONS[route.action].route === 'reads';
+    const takesGet = route === undefined || ACTIONS[action].route === 'reads';
     const isAllowed =
       route === undefined
         ? method !== 'HEAD' && method !== 'OPTIONS'
         : method === 'POST' || (takesGet && method === 'GET');
     if (!isAllowed) return this.#allowOnly(takesGet ? 'GET, POST' : 'POST', method, response);
     // Ignoring it would quietly use the default queue, or wait for ever.
-    if (route === undefined && hasArguments(action as ActionName, query)) {
+    if (route === undefined && hasArguments(action, query)) {
       throw refusal('invalid', 'this route takes its arguments in the body, as [args, kwargs]; or use /queues/NAME');
     }
 
-    const { maxRequest, maxMessage } = this.service.broker.settings;
-    checkBodyHeaders(request, maxRequest);
+    checkBodyHeaders(request, this.service.broker.settings.maxRequest);
     if (expectsContinue) response.writeContinue();
-    const body = await receiveBody(request, this.service);
-    while (peer.responder.hold !== undefined) await peer.responder.hold;
-    if (route === undefined) return this.#run(peer, response, bind(readBody(action as string, body)), false);
-    const { takes } = ACTIONS[route.action];
-    if (takes === undefined && route.action !== 'pull' && body.length > 0)
-      throw refusal('invalid', `this route takes its arguments in the query; or use /${route.action}/`);
-    const messages = takes && messagesOfBody(body, maxMessage, headers['content-type']);
-    this.#run(peer, response, requestOfRoute(route, query, messages), true);
+    this.#runWithBody(peer, response, { action, route, query });
+  }
+
+  #runWithBody(peer: Peer, response: ServerResponse, destination: Destination): void {
+    const fail = (error: unknown): void => this.#reply(response, failure(error));
+    const onBody = (body: Buffer): void => {
+      try {
+        if (peer.responder.hold !== undefined) void peer.responder.hold.then(() => onBody(body));
+        else
+          this.#run(peer, response, this.#requestOf(destination, response.req, body), destination.route !== undefined);
+      } catch (error) {
+        fail(error);
+      }
+    };
+    receiveBody(response.req, this.service, onBody, fail);
+  }
+
+  #requestOf({ action, route, query }: Destination, { headers }: IncomingMessage, bytes: Buffer): ParsedRequest {
+    const { form, charset } = bodyTypeOf(headers['content-type'] ?? '');
+    const body = toUtf8(bytes, charset);
+    if (route === undefined) return bind(readBody(action, body));
+    const { takes } = ACTIONS[action];
+    if (takes === undefined && action !== 'pull' && body.length > 0)
+      throw refusal('invalid', `this route takes its arguments in the query; or use /${action}/`);
+    return requestOfRoute(route, query, takes && messagesOfBody(body, this.service.broker.settings.maxMessage, form));
   }
 
   /** A `bare` reply is the result alone, or no content. */
@@ -175,13 +198,25 @@ export class HttpProtocol implements Protocol {
     if (this.service.logsRequests) {
       this.service.logger.debug({ protocol: 'http', action: request.action, queue: request.values.queue }, 'request');
     }
+    // Replies that wait for the store come together as it is.
+    let isAtOnce = true;
     peer.responder.run(request, undefined, (reply) => {
       // A wait that the server's stopping has ended did not time out.
       if (peer.isClosing && reply === TIMED_OUT) response.destroy();
       else if (!bare || httpStatusOf(reply) !== 200) this.#reply(response, reply);
       else if (reply !== DONE && reply.status === 'success') this.#send(response, 200, reply.result);
+      else if (isAtOnce) atTurnEnd(() => this.#begin(response, 204).end());
       else this.#begin(response, 204).end();
     });
+    isAtOnce = false;
+  }
+
+  async #showPage(response: ServerResponse, page: Page): Promise<void> {
+    try {
+      this.#show(response, await page.render());
+    } catch (error) {
+      this.#reply(response, failure(error));
+    }
   }
 
   #show(response: ServerResponse, { status = 200, type, body, headers }: Content): void {

@@ -11,7 +11,7 @@ export interface Content {
   headers?: Record<string, string>;
 }
 
-interface Page {
+export interface Page {
   /** Served without the token. */
   readonly isOpen: boolean;
   render(): MaybePromise<Content>;

@@ -43,7 +43,7 @@ export class Peer {
 
   expect(response: ServerResponse): void {
     this.#responsesOwed++;
-    response.once('close', this.#onAnswered);
+    response.on('close', this.#onAnswered);
   }
 
   countUntilSent(response: ServerResponse, bytes: number): void {

@@ -1,7 +1,8 @@
 import { wrong } from '../../base/checks.js';
 import { refusal } from '../../base/errors.js';
+import { remembering } from '../../base/remembering.js';
 import { ACTIONS, type ActionName, type ActionWith, type ListName, takesList } from '../../protocol/actions.js';
-import { type Batch, EMPTY_BATCH } from '../../protocol/batch.js';
+import { EMPTY_BATCH } from '../../protocol/batch.js';
 import { type Lists, readList } from '../../protocol/lists.js';
 import { checkQueueName } from '../../protocol/names.js';
 import { PARAMETERS, type ParameterName, type ParameterValues } from '../../protocol/parameters.js';
@@ -16,25 +17,27 @@ export const QUEUE_ACTIONS = namesOf(ACTIONS).filter((name) => ACTIONS[name].rou
 /** `/queues/NAME` and `/queues/NAME/ACTION`. It is matched undecoded, so `..` is a name like any other. */
 const QUEUE_ROUTE = new RegExp(`^/queues/([^/]+)(?:/(pull|${QUEUE_ACTIONS.join('|')}))?/?$`);
 
-interface QueueRoute {
+export interface QueueRoute {
   /** The queue's name, still percent-encoded. */
   readonly segment: string;
   readonly action: ActionName;
 }
 
 /** Undefined for a path that is not one of the routes under `/queues/`. */
-export function queueRouteOf(path: string): QueueRoute | undefined {
+export const queueRouteOf = remembering((path): QueueRoute | undefined => {
   const match = QUEUE_ROUTE.exec(path);
   return match === null ? undefined : { segment: match[1], action: (match[2] ?? 'push_many') as ActionName };
-}
+});
 
-function nameOf(segment: string): string {
+function decode(segment: string): string {
   try {
     return decodeURIComponent(segment);
   } catch {
     throw refusal('invalid', 'the queue name in the path is not percent-encoded UTF-8');
   }
 }
+
+const nameOf = remembering((segment) => checkQueueName(decode(segment)));
 
 /** `JSON.stringify` would turn a number that is too large into null, which is no error. */
 function listOf(values: unknown[]): Buffer {
@@ -60,15 +63,8 @@ function argumentOf(action: ActionName, parameter: ParameterName, text: string):
   return PARAMETERS[parameter] === RATE ? rateOf(text) : numberOrText(text);
 }
 
-/** The request that a `/queues/` route stands for. `messages` is the body, for an action that takes any. */
-export function requestOfRoute(
-  { segment, action }: QueueRoute,
-  query: string,
-  messages: Batch | undefined,
-): ParsedRequest {
-  const values: ParameterValues = { queue: checkQueueName(nameOf(segment)) };
-  const count = messages?.count ?? 0;
-  if (action === 'schedule' && count !== 1) throw refusal('invalid', `schedule takes one value, not ${count}`);
+/** Adds the arguments of a query to `values`, and returns those that are lists. `count` is that of the messages. */
+function readQuery(action: ActionName, query: string, values: ParameterValues, count: number): Lists {
   const repeatable = new Map<ListName, unknown[]>();
   for (const [name, text] of new URLSearchParams(query)) {
     const parameter = parameterNamed(action, name);
@@ -88,5 +84,14 @@ export function requestOfRoute(
       throw refusal('invalid', `give ${wireName(parameter)} once for each message${orOnce}`);
     }
   }
-  return { action, messages: messages ?? EMPTY_BATCH, receipts: [], values, lists };
+  return lists;
+}
+
+/** The request that a `/queues/` route stands for. `messages` is the body, for an action that takes any. */
+export function requestOfRoute({ segment, action }: QueueRoute, query: string, messages = EMPTY_BATCH): ParsedRequest {
+  const values: ParameterValues = { queue: nameOf(segment) };
+  const { count } = messages;
+  if (action === 'schedule' && count !== 1) throw refusal('invalid', `schedule takes one value, not ${count}`);
+  const lists = query === '' ? undefined : readQuery(action, query, values, count);
+  return { action, messages, receipts: [], values, lists };
 }

@@ -8,6 +8,7 @@ export function targetOf({ url = '/', headers }: IncomingMessage): {
   path: string;
   query: string;
 } {
+  if (url[0] === '/' && !url.includes('?')) return { host: headers.host, path: url, query: '' };
   const [, host = headers.host, path, query = ''] = TARGET.exec(url) as RegExpExecArray;
   return { host, path: path || '/', query };
 }
