@@ -19,6 +19,17 @@ export function onNextTurn(callback: () => void): void {
   void scheduler.yield().then(callback);
 }
 
+const dueAtTurnEnd: (() => void)[] = [];
+
+function endTurn(): void {
+  for (const callback of dueAtTurnEnd.splice(0)) callback();
+}
+
+/** Calls back once every socket that has input now has been read. The callbacks of a turn run one straight after another. */
+export function atTurnEnd(callback: () => void): void {
+  if (dueAtTurnEnd.push(callback) === 1) onNextTurn(endTurn);
+}
+
 /** `onNextTurn` as a promise. */
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => onNextTurn(resolve));

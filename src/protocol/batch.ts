@@ -83,7 +83,8 @@ export function countThatFits(
 
 /** Copies bytes. `Buffer.copy` makes a view first, which costs more than a short loop does. */
 export function copyBytes(source: Buffer, start: number, end: number, target: Buffer, at: number): number {
-  if (end - start > 32) target.set(new Uint8Array(source.buffer, source.byteOffset + start, end - start), at);
+  if (end - start === source.length) target.set(source, at);
+  else if (end - start > 32) target.set(new Uint8Array(source.buffer, source.byteOffset + start, end - start), at);
   else for (let from = start, to = at; from < end; ) target[to++] = source[from++];
   return at + end - start;
 }

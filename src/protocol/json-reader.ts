@@ -13,6 +13,11 @@ export function malformed(): QueueError {
   return new RequestError('invalid', 'malformed request');
 }
 
+/** The string whose JSON has this between its quotes. */
+function unescaped(text: string): string {
+  return text.includes('\\') ? JSON.parse(`"${text}"`) : text;
+}
+
 /** Walks the outer levels of a JSON text, leaving the values inside as bytes. */
 export class JsonReader {
   readonly #bytes: Buffer;
@@ -65,8 +70,7 @@ export class JsonReader {
     if (this.peek() !== QUOTE) throw malformed();
     const start = this.#skipValue() + 1;
     if (this.#at - start > maxBytes) return textAt(this.#bytes, start, start + maxBytes);
-    const text = textAt(this.#bytes, start, this.#at - 1);
-    return text.includes('\\') ? JSON.parse(`"${text}"`) : text;
+    return unescaped(textAt(this.#bytes, start, this.#at - 1));
   }
 
   /** Calls `visit` at each element of an array; it must read that element. */
@@ -121,9 +125,10 @@ export function scalarOf(name: string, json: Buffer): unknown {
   if (json[0] === OPEN_OBJECT) return {};
   if (json.length > MAX_SCALAR_BYTES)
     throw refusal('invalid', `${name} has ${json.length} bytes, which is longer than any argument may be`);
+  if (json[0] === QUOTE) return unescaped(textAt(json, 1, json.length - 1));
   const text = textAt(json, 0, json.length);
   if (text === 'null') return null;
-  return json[0] === QUOTE || json[0] > OPEN_ARRAY ? JSON.parse(text) : Number(text);
+  return json[0] > OPEN_ARRAY ? JSON.parse(text) : Number(text);
 }
 
 /** Drops the line breaks of valid JSON, in which they can only stand between tokens. */

@@ -20,12 +20,6 @@ export function sharedText(text: string): Texts {
   return { bytes, offsets: [0, bytes.length], isShared: true };
 }
 
-export function packTexts(texts: readonly string[]): Texts {
-  const offsets = [0];
-  for (const text of texts) offsets.push(offsets[offsets.length - 1] + Buffer.byteLength(text));
-  return { bytes: Buffer.from(texts.join('')), offsets, isShared: false };
-}
-
 export function startOf({ offsets, isShared }: Texts, index: number): number {
   return offsets[isShared ? 0 : index];
 }

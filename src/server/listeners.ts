@@ -22,6 +22,8 @@ export interface Protocol {
   readonly scheme: string;
   /** Whether it is done with each chunk of input by the end of its event. */
   readonly sharesReads: boolean;
+  /** Called after each of those events. */
+  readonly afterRead?: () => void;
   /** Serves a connection, and returns the way to wind it down. It calls `onTrusted` to lift the deadline. */
   serve(socket: Socket, onTrusted: () => void): () => void;
   /** A whole reply, for a connection that is turned away. */
@@ -51,7 +53,7 @@ export class Listeners {
     const options = { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_MS };
     const pauseOnConnect = protocol.sharesReads && tls === undefined;
     const listener = createServer({ ...options, pauseOnConnect }, (socket) =>
-      this.#accept(pauseOnConnect ? withSharedReads(socket) : socket, protocol, tls),
+      this.#accept(pauseOnConnect ? withSharedReads(socket, protocol.afterRead) : socket, protocol, tls),
     );
     listener.once('listening', () => {
       this.#listeners.push(listener);

@@ -9,6 +9,7 @@ import { BrowserGuard, isLoopback, Token } from './access.js';
 // A bundled server holds every store, and cron.
 import './embedded.js';
 import { lineOfReply } from '../protocol/reply.js';
+import { pollBriefly } from './busy-poll.js';
 import { HttpProtocol } from './http/http-protocol.js';
 import { Pages } from './http/pages.js';
 import { Listeners, listenOnPort, type Protocol } from './listeners.js';
@@ -64,6 +65,8 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   const native: Protocol = {
     scheme: 'zenq',
     sharesReads: true,
+    // A request that goes on to Redis takes too long for this to pay, and Redis may need the core.
+    afterRead: service.broker.store.kind === 'redis' ? undefined : pollBriefly,
     render: lineOfReply,
     serve(socket, onTrusted) {
       const connection = new NativeConnection(socket, service, onTrusted);

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { join } from '../../dist/protocol/parts.js';
-import { packTexts } from '../../dist/protocol/per-message.js';
 import { replyOfLeases } from '../../dist/server/results.js';
 import { ROOM_PER_LEASE } from '../../dist/store/store.js';
+import { packTexts } from '../support/stores.js';
 
 /** As long as any store's. */
 const LONGEST_RECEIPT = `255.${Number.MAX_SAFE_INTEGER}.0123456789ab`;

@@ -1,7 +1,13 @@
 // Drives a Store directly, for tests that need a clock or a disk of their own.
 import { collect, messageAt } from '../../dist/protocol/batch.js';
-import { packTexts, sharedText, stringAt } from '../../dist/protocol/per-message.js';
+import { sharedText, stringAt } from '../../dist/protocol/per-message.js';
 import { pushParamsOf } from '../../dist/store/push-params.js';
+
+export function packTexts(texts) {
+  const offsets = [0];
+  for (const text of texts) offsets.push(offsets[offsets.length - 1] + Buffer.byteLength(text));
+  return { bytes: Buffer.from(texts.join('')), offsets, isShared: false };
+}
 
 export const PLAIN = pushParamsOf({});
 

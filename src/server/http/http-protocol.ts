@@ -8,6 +8,7 @@ import {
 } from 'node:http';
 import type { Socket } from 'node:net';
 import { type ErrorCode, refusal } from '../../base/errors.js';
+import { atTurnEnd } from '../../base/event-loop.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { ACTIONS, type ActionName, actionNamed } from '../../protocol/actions.js';
 import { join, type Part } from '../../protocol/parts.js';
@@ -18,7 +19,6 @@ import type { BrowserGuard } from '../access.js';
 import type { Protocol } from '../listeners.js';
 import { isWait } from '../responder.js';
 import type { Service } from '../service.js';
-import { atTurnEnd } from '../turn-end.js';
 import { bodyTypeOf, checkBodyHeaders, messagesOfBody, receiveBody, refuseEarly } from './body.js';
 import { healthOf, isHealthCheck } from './health.js';
 import type { Content, Page, Pages } from './pages.js';
@@ -198,7 +198,8 @@ export class HttpProtocol implements Protocol {
     if (this.service.logsRequests) {
       this.service.logger.debug({ protocol: 'http', action: request.action, queue: request.values.queue }, 'request');
     }
-    // Replies that wait for the store come together as it is.
+    // Each write wakes a client and cools the processor's caches, so it pays to make those of a turn together.
+    // Replies that have waited for the store come together as it is.
     let isAtOnce = true;
     peer.responder.run(request, undefined, (reply) => {
       // A wait that the server's stopping has ended did not time out.

@@ -39,24 +39,10 @@ export function explain(error: unknown): QueueError {
   return refusal('unavailable', `Redis refused the request (${reason.slice(0, 200)})`);
 }
 
-/** Rejects if Redis takes too long. A result that comes after that goes to `onLate`. */
-export function inTime<R>(answer: Promise<R>, onLate?: (result: R) => void): Promise<R> {
+/** Rejects if Redis takes too long. */
+export function inTime<R>(answer: Promise<R>): Promise<R> {
   return new Promise((resolve, reject) => {
-    let isLate = false;
-    const timer = setTimeout(() => {
-      isLate = true;
-      reject(timedOut());
-    }, ANSWER_MS).unref();
-    answer.then(
-      (result) => {
-        clearTimeout(timer);
-        if (isLate) onLate?.(result);
-        else resolve(result);
-      },
-      (error) => {
-        clearTimeout(timer);
-        reject(explain(error));
-      },
-    );
+    const timer = setTimeout(() => reject(timedOut()), ANSWER_MS).unref();
+    answer.then(resolve, (error) => reject(explain(error))).finally(() => clearTimeout(timer));
   });
 }

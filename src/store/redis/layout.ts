@@ -69,7 +69,7 @@ export class Layout {
 
   async #check(): Promise<void> {
     const key = this.keys.layout;
-    const ask = <R>(send: (node: Redis) => Promise<R>): Promise<R> => inTime(this.scripts.command(key, { send }));
+    const ask = <R>(send: (node: Redis) => Promise<R>): Promise<R> => inTime(this.scripts.command(key, send));
     const layout = Number(await ask((node) => node.get(key)));
     if (layout === LAYOUT_VERSION) return;
     if (layout > LAYOUT_VERSION) {

@@ -18,27 +18,28 @@ const TURNED_AWAY = /^(MOVED|ASK|TRYAGAIN|CLUSTERDOWN|NOSCRIPT|NOLAYOUT)\b/;
 const MAX_WAIT_MS = 2000;
 const MAX_PAUSE_MS = 100;
 
-export interface RedisCommand<R> {
-  /** When it began to wait, if that was before it came here. */
-  readonly since?: number;
+interface RedisCommand<R> {
+  /** When it began to wait. */
+  readonly since: number;
   send(node: Redis, isResend: boolean): Promise<R>;
+  resolve(result: R): void;
+  reject(error: unknown): void;
+  onTurnedAway?(refusal: Error): void;
   /** A later command has run while this one was turned away. It will still be sent again. */
   onOvertaken?(refusal: Error): void;
 }
 
 interface Entry {
   readonly command: RedisCommand<unknown>;
-  readonly giveUpAt: number;
   /** Why it was last turned away. */
   refusal: Error | undefined;
-  resolve(result: unknown): void;
-  reject(error: unknown): void;
 }
 
 /** Fails the entries whose time is over, and returns the others. */
 function withoutOverdue(entries: Entry[], now: number, cause?: Error): Entry[] {
-  for (const entry of entries) if (entry.giveUpAt <= now) entry.reject(entry.refusal ?? cause ?? new NotSent());
-  return entries.filter(({ giveUpAt }) => giveUpAt > now);
+  const isOverdue = ({ command }: Entry): boolean => command.since + MAX_WAIT_MS <= now;
+  for (const { command, refusal } of entries.filter(isOverdue)) command.reject(refusal ?? cause ?? new NotSent());
+  return entries.filter((entry) => !isOverdue(entry));
 }
 
 /** Sends the commands for one key to its primary, and keeps their order through redirections. */
@@ -55,18 +56,15 @@ export class Pipeline {
     private readonly key: string,
   ) {}
 
-  run<R>(command: RedisCommand<R>): Promise<R> {
-    return new Promise((resolve, reject) => {
-      const giveUpAt = (command.since ?? performance.now()) + MAX_WAIT_MS;
-      const entry = { command, giveUpAt, refusal: undefined, resolve, reject };
-      const node = this.#readyNode();
-      if (node === undefined && !this.topology.isCluster) reject(new NotSent());
-      else if (node !== undefined && this.#isFlowing(node)) this.#send(entry, node);
-      else {
-        this.#unsent.push(entry);
-        this.#resumeSoon();
-      }
-    });
+  run<R>(command: RedisCommand<R>): void {
+    const entry = { command, refusal: undefined };
+    const node = this.#readyNode();
+    if (node === undefined && !this.topology.isCluster) command.reject(new NotSent());
+    else if (node !== undefined && this.#isFlowing(node)) this.#send(entry, node);
+    else {
+      this.#unsent.push(entry);
+      this.#resumeSoon();
+    }
   }
 
   #readyNode(): Redis | undefined {
@@ -84,13 +82,13 @@ export class Pipeline {
     entry.command.send(node, entry.refusal !== undefined).then(
       (result) => {
         this.#ended();
-        entry.resolve(result);
+        entry.command.resolve(result);
       },
       (error) => {
         if (isReplyError(error) && TURNED_AWAY.test(error.message)) this.#turnedAway(entry, error);
         else {
           this.#ended();
-          entry.reject(error);
+          entry.command.reject(error);
         }
       },
     );
@@ -107,6 +105,7 @@ export class Pipeline {
     this.#inFlight--;
     entry.refusal = refusal;
     this.#refused.push(entry);
+    entry.command.onTurnedAway?.(refusal);
     if (/^(MOVED|CLUSTERDOWN)/.test(refusal.message)) this.topology.refresh();
     this.#resumeSoon();
   }

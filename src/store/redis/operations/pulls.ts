@@ -14,7 +14,6 @@ import { shardOf } from '../keys.js';
 import { itemsOf } from '../scripts/bodies.js';
 import { chunksOf, micros, type Scripts } from '../scripts/scripts.js';
 import type { Wakeups } from '../wakeups.js';
-import { namesOf } from './leases.js';
 import type { Retries } from './retries.js';
 import { readRuns, type TakenRuns, type TakeReply, takeRuns } from './take.js';
 
@@ -190,8 +189,7 @@ export class Pulls {
 
   /** Resolves with how many of the runs were held no longer, or with `PAUSED`. */
   #onHeld(action: HoldAction, shard: number, runs: Run[], holdMs = 0): Promise<number> {
-    const holds = runs.map(({ fields: [id, nonce] }) => ({ id: id.toString(), nonce: nonce.toString() }));
-    const args = [...namesOf(holds), action, micros(holdMs)];
-    return this.scripts.run<number>('held', shard, args);
+    const [ids, nonces] = [0, 1].map((field) => JSON.stringify(runs.map(({ fields }) => fields[field].toString())));
+    return this.scripts.run<number>('held', shard, [ids, nonces, action, micros(holdMs)]);
   }
 }

@@ -1,58 +1,45 @@
-import { randomUUID } from 'node:crypto';
+import type { End } from '../../../base/ends.js';
 import { formatSize } from '../../../base/units.js';
 import { COMMA } from '../../../protocol/ascii.js';
 import { copyBytes } from '../../../protocol/batch.js';
-import { packTexts } from '../../../protocol/per-message.js';
+import { stringAt } from '../../../protocol/per-message.js';
 import { HELD_BACK_PAUSE_MS, heldBack } from '../../headroom.js';
 import { type Claim, type Leased, type LeaseParams, NO_CLAIM, ROOM_PER_LEASE, type TakeParams } from '../../store.js';
 import { shardOf } from '../keys.js';
-import { indexesFrom } from '../scripts/bodies.js';
-import { isAgain, micros, type Scripts } from '../scripts/scripts.js';
+import { isAgain } from '../scripts/call.js';
+import { micros, type Scripts } from '../scripts/scripts.js';
 import type { Wakeups } from '../wakeups.js';
-import { receiptOf } from './leases.js';
+import { newNonce, receiptsOf } from './leases.js';
 import { type Fullness, NodeRoom } from './node-room.js';
 import { readRuns, type TakenRuns, type TakeReply, takeRuns } from './take.js';
 
-type Field = Buffer | number;
-type Runs = TakenRuns<Field>['runs'];
+/** The fields of a run are its first id and its attempt. */
+type Runs = TakenRuns<number>['runs'];
 
-const SKIPPED: TakeReply<Field> = [Buffer.from('skipped'), -1, []];
+const SKIPPED: TakeReply<number> = [Buffer.from('skipped'), -1, []];
 const SKIPPED_CLAIM = { ...NO_CLAIM, isSkipped: true };
 
-/** Visits each message, in the order of the reply. */
-function eachLease(
-  runs: Runs,
-  { end }: TakeParams,
-  visit: (id: number, run: Runs[number], index: number) => void,
-): void {
-  for (const run of runs) {
-    const firstId = Number(run.fields[0].toString());
-    for (const index of indexesFrom(end, run.messages.count)) visit(firstId + index, run, index);
+function leasedOf(runs: Runs, end: End, shard: number, nonce: string): Leased {
+  let [count, size] = [0, 0];
+  for (const { messages } of runs) {
+    count += messages.count;
+    size += messages.bytes.length;
   }
-}
-
-function leasedOf(
-  { runs, count, bytes }: TakenRuns<Field>,
-  params: TakeParams,
-  receiptFor: (id: number) => string,
-): Leased {
   const [ids, attempts]: number[][] = [[], []];
   const offsets = [count * ROOM_PER_LEASE];
-  const target = Buffer.allocUnsafe(offsets[0] + bytes);
-  eachLease(runs, params, (id, { fields, messages }, index) => {
-    const end = copyBytes(
-      messages.bytes,
-      messages.offsets[index],
-      messages.offsets[index + 1],
-      target,
-      offsets[ids.length],
-    );
-    target[end - 1] = COMMA;
-    offsets.push(end);
-    ids.push(id);
-    attempts.push(fields[1] as number);
-  });
-  return { ids, attempts, receipts: packTexts(ids.map(receiptFor)), messages: { bytes: target, offsets, count } };
+  const bytes = Buffer.allocUnsafe(offsets[0] + size);
+  for (const { fields, messages } of runs) {
+    for (let step = 0; step < messages.count; step++) {
+      const index = end === 'front' ? step : messages.count - 1 - step;
+      const at = offsets[ids.length];
+      const to = copyBytes(messages.bytes, messages.offsets[index], messages.offsets[index + 1], bytes, at);
+      bytes[to - 1] = COMMA;
+      offsets.push(to);
+      ids.push(fields[0] + index);
+      attempts.push(fields[1]);
+    }
+  }
+  return { ids, attempts, receipts: receiptsOf(shard, ids, nonce), messages: { bytes, offsets, count } };
 }
 
 /** The leases begin in Redis at once, so delivering a claim needs no further script. */
@@ -71,33 +58,42 @@ export class Reserves {
     const { leaseMs, maxAttempts, slots, postponeMs } = lease;
     const shard = shardOf(queue);
     const room = this.#roomOf(shard);
-    // Node draws the randomness of many UUIDs at once, and their last twelve digits are all random.
-    const nonce = randomUUID().slice(-12);
-    const taken: TakenRuns<Field> = { runs: [], count: 0, bytes: 0, capped: false, isBarred: false };
+    const nonce = newNonce();
+    const taken: TakenRuns<number> = { runs: [], count: 0, bytes: 0, capped: false, isBarred: false };
     const giveBack = (runs: Runs): void => {
-      const receipts: string[] = [];
-      eachLease(runs, params, (id) => receipts.push(receiptOf(shard, id, nonce)));
-      this.giveBack(receipts);
+      const { ids, receipts } = leasedOf(runs, params.end, shard, nonce);
+      this.giveBack(Array.from(ids, (_, index) => stringAt(receipts, index) as string));
     };
     // The leases of one request end together, and so go back in order.
-    const options = { moment: {}, onLate: (late: TakeReply<Field>) => giveBack(readRuns(late)) };
-    const run = async (count: number, bytes: number, atLeastOne: boolean): Promise<TakeReply<Field>> => {
-      const follows = params.follows === true && taken.count === 0;
+    const options = { moment: {}, onLate: (late: TakeReply<number>) => giveBack(readRuns(late)) };
+    const run = (count: number, bytes: number, atLeastOne: boolean): Promise<TakeReply<number>> => {
+      const isFirst = taken.count === 0;
+      const follows = isFirst && params.follows === true;
       const fields = [
-        ...[params.end === 'front', count, bytes, atLeastOne, params.waits === true && taken.count === 0],
-        ...[micros(leaseMs), maxAttempts, nonce, slots !== undefined && Math.max(slots - taken.count, 0)],
-        ...[postponeMs !== undefined && micros(postponeMs), room.ceilingFor(queue)],
+        params.end === 'front',
+        count,
+        bytes,
+        atLeastOne,
+        isFirst && params.waits === true,
+        micros(leaseMs),
+        maxAttempts,
+        nonce,
+        slots !== undefined && Math.max(slots - taken.count, 0),
+        postponeMs !== undefined && micros(postponeMs),
+        room.ceilingFor(queue),
       ];
-      for (; ; await this.scripts.untilReadable(shard)) {
-        const reply = await this.scripts.runStep(shard, { kind: 'reserve', queue, follows, fields }, options);
+      return this.scripts.runStep(shard, { kind: 'reserve', queue, follows, fields }, options).then((reply) => {
         if (!isAgain(reply)) return reply;
-        if (follows) return SKIPPED;
-      }
+        return follows ? SKIPPED : this.scripts.untilReadable(shard).then(() => run(count, bytes, atLeastOne));
+      });
     };
-    const end = await takeRuns(this.wakeups, { script: 'reserve', shard, params, run }, taken).catch((error) => {
+    let end: { why: string; details: number[] } | undefined;
+    try {
+      end = await takeRuns(this.wakeups, { script: 'reserve', shard, params, run }, taken);
+    } catch (error) {
       // Leases that are not handed over would each cost an attempt.
       if (taken.count === 0) throw error;
-    });
+    }
     if (end?.why === 'skipped') return SKIPPED_CLAIM;
     const fullness = end?.details.length ? (end.details as Fullness) : undefined;
     if (fullness === undefined) {
@@ -105,7 +101,7 @@ export class Reserves {
     } else if (room.noteFull(queue, fullness) && taken.count === 0 && end?.why === 'full')
       return params.follows ? SKIPPED_CLAIM : this.reserve(queue, params, lease);
     const { runs, count, bytes, capped, isBarred } = taken;
-    const deliver = (): Leased[] => (count === 0 ? [] : [leasedOf(taken, params, (id) => receiptOf(shard, id, nonce))]);
+    const deliver = (): Leased[] => (count === 0 ? [] : [leasedOf(runs, params.end, shard, nonce)]);
     const claim = { count, bytes, capped, isBarred, deliver, restore: () => giveBack(runs) };
     if (count > 0 || end?.why !== 'full') return claim;
     const [, maxmemory, leased] = fullness as Fullness;

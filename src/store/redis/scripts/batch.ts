@@ -2,9 +2,9 @@
 // connections share scripts. `batch.lua` runs them in order, and each has a result of its own.
 
 import type { Redis } from 'ioredis';
-import type { Argument, RunOptions } from './call.js';
+import { type Argument, isAgain, type RunOptions, type ScriptCall } from './call.js';
 
-/** As `batch.lua` numbers them. */
+/** As `steps.lua` numbers them. */
 const KINDS = { push: 1, ack: 2, reserve: 3 };
 /** With this much in it, a script's fixed cost no longer matters. A run, a receipt and a reserve are one item each. */
 const FULL_ITEMS = 128;
@@ -45,21 +45,24 @@ interface Entry {
   reject(error: unknown): void;
 }
 
-function canMerge(push: PushStep, next: Step): boolean {
+type Fields = (Field | Field[])[];
+const [PUSH_COUNT, PUSH_TERMS] = [2, 6];
+
+function canMerge(last: Step | undefined, next: PushStep): boolean {
   return (
-    next.kind === 'push' &&
-    push.isSeparate &&
+    last?.kind === 'push' &&
+    last.isSeparate &&
     next.isSeparate &&
-    push.queue === next.queue &&
-    push.isFront === next.isFront &&
-    push.replaces === next.replaces
+    last.queue === next.queue &&
+    last.isFront === next.isFront &&
+    last.replaces === next.replaces
   );
 }
 
-function fieldsOf(step: Step): unknown[] {
+function fieldsOf(step: Step): Fields {
   if (step.kind === 'ack') return [KINDS.ack, step.ids, step.nonces];
   if (step.kind === 'reserve') return [KINDS.reserve, step.queue, ...step.fields];
-  return [KINDS.push, step.queue, step.count, step.isFront, step.replaces, step.isSeparate, step.terms];
+  return [KINDS.push, step.queue, step.count, step.isFront, step.replaces, step.isSeparate, step.terms.slice()];
 }
 
 /** An entry's part of the results. Of a merged push, it hears only about its own runs. */
@@ -76,9 +79,11 @@ function resultFor({ step, place, runsBefore }: Entry, results: unknown[]): unkn
 }
 
 /** The steps of one script. */
-export class Batch {
+export class Batch implements ScriptCall {
   readonly since = performance.now();
+  hasPushes = false;
   #entries: Entry[] = [];
+  readonly #reservedQueues: string[] = [];
   #items = 0;
   #bytes = 0;
 
@@ -89,16 +94,15 @@ export class Batch {
     return this.#items >= FULL_ITEMS || this.#bytes >= FULL_BYTES || this.time !== undefined;
   }
 
-  get hasPushes(): boolean {
-    return this.#entries.some(({ step }) => step.kind === 'push');
-  }
-
-  /** The queues that it pushes to and does not reserve from. */
-  get unreservedQueues(): Set<string> {
-    const queues = new Set<string>();
-    for (const { step } of this.#entries) if (step.kind === 'push') queues.add(step.queue);
-    for (const { step } of this.#entries) if (step.kind === 'reserve') queues.delete(step.queue);
-    return queues;
+  /** Visits the queues that it pushes to and does not reserve from. */
+  eachUnreservedQueue(visit: (queue: string) => void): void {
+    if (!this.hasPushes) return;
+    const seen = this.#reservedQueues;
+    for (const { step } of this.#entries) {
+      if (step.kind !== 'push' || seen.includes(step.queue)) continue;
+      seen.push(step.queue);
+      visit(step.queue);
+    }
   }
 
   /** No push may come between a reserve and one that `follows` it, or the second could be served first. */
@@ -107,8 +111,15 @@ export class Batch {
   }
 
   add(step: Step, options: RunOptions<never>): Promise<unknown> {
-    this.#items += step.kind === 'push' ? step.bodies.length : step.kind === 'ack' ? step.ids.length : 1;
-    if (step.kind === 'push') for (const body of step.bodies) this.#bytes += body.length;
+    if (step.kind === 'push') {
+      this.hasPushes = true;
+      this.#items += step.bodies.length;
+      for (const body of step.bodies) this.#bytes += body.length;
+    } else if (step.kind === 'ack') this.#items += step.ids.length;
+    else {
+      this.#items++;
+      if (!step.follows) this.#reservedQueues.push(step.queue);
+    }
     return new Promise((resolve, reject) =>
       this.#entries.push({ step, options, place: 0, runsBefore: 0, resolve, reject }),
     );
@@ -116,48 +127,49 @@ export class Batch {
 
   /** The arguments of `batch.lua`. Pushes that are alike and next to each other become one step, which needs fewer commands. */
   argumentsFor(node: Redis): Argument[] {
-    const steps: Step[] = [];
+    const steps: Fields[] = [];
     const args: Argument[] = [''];
     let firstBody = 0;
+    let last: Step | undefined;
     for (const entry of this.#entries) {
       const { step } = entry;
-      const last = steps.at(-1);
-      if (last?.kind === 'push' && canMerge(last, step)) {
-        const { count, terms } = step as PushStep;
-        steps[steps.length - 1] = { ...last, count: last.count + count, terms: last.terms.concat(terms) };
+      if (step.kind === 'push' && canMerge(last, step)) {
+        const merged = steps[steps.length - 1];
+        (merged[PUSH_COUNT] as number) += step.count;
+        for (const term of step.terms) (merged[PUSH_TERMS] as Field[]).push(term);
       } else {
-        steps.push(step);
+        steps.push(fieldsOf(step));
         firstBody = args.length;
       }
+      last = step;
       entry.place = steps.length - 1;
       entry.runsBefore = args.length - firstBody;
       if (step.kind === 'push') for (const body of step.bodies) args.push(body);
       entry.options.onSend?.(node);
     }
-    args[0] = JSON.stringify(steps.map(fieldsOf));
+    args[0] = JSON.stringify(steps);
     return args;
   }
 
   resolve(results: unknown[], now: number): void {
     for (const entry of this.#entries) {
       const result = resultFor(entry, results);
-      if (entry.options.moment !== undefined && !Buffer.isBuffer(result)) entry.options.moment.micros = `${now}`;
+      if (entry.options.moment !== undefined && !isAgain(result)) entry.options.moment.micros = `${now}`;
       entry.resolve(result);
     }
   }
 
-  /** For an answer that comes after `reject`. */
   resolveLate(results: unknown[]): void {
     for (const { options, place } of this.#entries)
-      if (!Buffer.isBuffer(results[place])) options.onLate?.(results[place] as never);
+      if (!isAgain(results[place])) options.onLate?.(results[place] as never);
   }
 
   reject(error: unknown): void {
     for (const entry of this.#entries) entry.reject(error);
   }
 
-  /** Leaves the other steps to be sent again. */
-  rejectPushes(error: unknown): void {
+  /** Its pushes would land out of order, so they fail. */
+  onOvertaken(error: unknown): void {
     for (const entry of this.#entries) if (entry.step.kind === 'push') entry.reject(error);
     this.#entries = this.#entries.filter(({ step }) => step.kind !== 'push');
   }

@@ -23,6 +23,7 @@ const MAX_RUNS_WITH_OWN_OPTIONS = 10_000;
 
 /** Where each run of a push ends. */
 export function runEnds({ offsets, count }: Batch, params: PushParams): number[] {
+  if (count === 1) return [1];
   const differences = new Differences(params);
   const ends: number[] = [];
   for (let from = 0; from < count; from = ends[ends.length - 1]) {

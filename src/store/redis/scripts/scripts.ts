@@ -1,19 +1,22 @@
 import type { Redis } from 'ioredis';
-import { hasCode, messageOf, type QueueError } from '../../../base/errors.js';
+import { hasCode, type QueueError } from '../../../base/errors.js';
 import { ignore } from '../../../base/maybe-promise.js';
 import { TOTALS, type Totals } from '../../../protocol/stats.js';
-import { Pipeline, type RedisCommand } from '../connection/pipeline.js';
+import { Pipeline } from '../connection/pipeline.js';
 import type { Topology } from '../connection/topology.js';
-import { explain, inTime, NotSent } from '../errors.js';
+import { explain, NotSent, timedOut } from '../errors.js';
 import type { KeyNames } from '../keys.js';
-import type { Batch, Step } from './batch.js';
-import type { Answer, Argument, RunOptions } from './call.js';
+import type { Step } from './batch.js';
+import { type Argument, callOf, isAgain, type RunOptions, type ScriptCall } from './call.js';
 import { CatchUp } from './catch-up.js';
+import { Deadlines } from './deadlines.js';
 import { Gatherer } from './gatherer.js';
 import { ScriptSender } from './sender.js';
 import type { ScriptName, Sources } from './sources.js';
 
 const NO_SHARD = -1;
+/** What follows the totals in every reply. */
+const [NOW, IS_BEHIND, RESULT] = [0, 1, 2].map((place) => TOTALS.length + place);
 
 /** A count with no upper bound. */
 export const ALL = Number.MAX_SAFE_INTEGER;
@@ -27,18 +30,10 @@ export function micros(ms: number): number {
   return Math.ceil(ms * 1000);
 }
 
-interface ScriptCall extends Pick<RedisCommand<unknown>, 'since' | 'onOvertaken'> {
-  readonly name: ScriptName;
+/** Where a script runs. */
+interface Place {
   readonly keys: string[];
   readonly shard: number;
-  readonly time?: string;
-  readonly asText?: boolean;
-  argumentsFor(node: Redis): Argument[];
-}
-
-/** A script's own results are never text, so that is how it asks to be run again. */
-export function isAgain(result: unknown): result is Buffer {
-  return Buffer.isBuffer(result);
 }
 
 /** The Lua scripts, one for each transition. */
@@ -55,7 +50,8 @@ export class Scripts {
   onUnmoved: (shard: number) => void = ignore;
   readonly #catchUp = new CatchUp(async (shard) => (await this.run<number>('advance', shard, [])) === 1);
   readonly #pipelines = new Map<string, Pipeline>();
-  readonly #shards: { keys: string[]; gatherer: Gatherer }[] = [];
+  readonly #shards: (Place & { gatherer: Gatherer })[] = [];
+  readonly #deadlines = new Deadlines();
   readonly #sender: ScriptSender;
   /** How far Redis's clock is ahead of the monotonic one, so that a jump of this machine's clock changes nothing. */
   #skewMs = Date.now() - performance.now();
@@ -77,23 +73,16 @@ export class Scripts {
 
   /** Runs a script on a shard, and again for as long as it must wait for timers that are due. */
   async run<R>(name: ScriptName, shard: number, args: Argument[], options: RunOptions<R> = {}): Promise<R> {
-    const { moment, onSend, onLate } = options;
-    const { keys, gatherer } = this.#shardAt(shard);
-    const argumentsFor = (node: Redis): Argument[] => {
-      onSend?.(node);
-      return args;
-    };
+    const place = this.#shardAt(shard);
     for (; ; await this.#catchUp.wait(shard)) {
-      const call = { name, keys, shard, time: moment?.micros, since: performance.now(), argumentsFor };
-      const answer = inTime(
-        gatherer.inOrder(() => this.#call(call)),
-        ({ result }) => isAgain(result) || onLate?.(result as R),
-      );
-      if (name === 'tick') answer.catch((error) => hasCode(error, 'full') && this.onFull());
-      const { result, now } = await answer;
-      if (isAgain(result)) continue;
-      if (moment !== undefined) moment.micros = `${now}`;
-      return result as R;
+      const result = await new Promise((resolve, reject) => {
+        const call = callOf(args, options, resolve, reject);
+        place.gatherer.inOrder(() => this.#call(name, place, call));
+      }).catch((error) => {
+        if (name === 'tick' && hasCode(error, 'full')) this.onFull();
+        throw error;
+      });
+      if (!isAgain(result)) return result as R;
     }
   }
 
@@ -108,69 +97,86 @@ export class Scripts {
   }
 
   /** Runs a script whose keys are not those of a shard. */
-  async runOn<R>(name: ScriptName, keys: string[], args: Argument[]): Promise<R> {
-    return (await inTime(this.#call({ name, keys, shard: NO_SHARD, argumentsFor: () => args }))).result as R;
+  runOn<R>(name: ScriptName, keys: string[], args: Argument[]): Promise<R> {
+    return new Promise((resolve, reject) =>
+      this.#call(name, { keys, shard: NO_SHARD }, callOf(args, {}, resolve, reject)),
+    );
   }
 
   /** Resolves once every script so far has been sent. */
   async allSent(): Promise<void> {
-    await Promise.all(this.#shards.map(({ gatherer }) => gatherer.inOrder(async () => {})));
+    await Promise.all(this.#shards.map(({ gatherer }) => new Promise<void>((resolve) => gatherer.inOrder(resolve))));
   }
 
   /** Runs any command on the primary that serves the key. */
-  command<R>(key: string, command: RedisCommand<R>): Promise<R> {
+  command<R>(key: string, send: (node: Redis) => Promise<R>): Promise<R> {
+    return new Promise((resolve, reject) =>
+      this.#pipelineOf(key).run({ since: performance.now(), send, resolve, reject }),
+    );
+  }
+
+  #pipelineOf(key: string): Pipeline {
     let pipeline = this.#pipelines.get(key);
     if (pipeline === undefined) {
       pipeline = new Pipeline(this.topology, key);
       this.#pipelines.set(key, pipeline);
     }
-    return pipeline.run(command);
+    return pipeline;
   }
 
-  #shardAt(shard: number): { keys: string[]; gatherer: Gatherer } {
+  #shardAt(shard: number): Place & { gatherer: Gatherer } {
     if (this.#shards[shard] === undefined) {
       const prefix = this.keys.shard(shard);
-      // Neither key exists. Two missing keys are what makes both ends of a slot's move refuse a script.
-      const keys = [prefix, `${prefix}nothing`];
       const gatherer = new Gatherer({
         isNear: () => this.#sender.isNear(this.topology.primaryOf(prefix)),
         onPush: (queue) => this.onPush(queue),
-        send: (batch, isAwaited) => this.#callBatch(keys, shard, batch, isAwaited),
+        send: (batch, onEnd) => this.#call('batch', this.#shards[shard], batch, batch.hasPushes && !onEnd, onEnd),
       });
-      this.#shards[shard] = { keys, gatherer };
+      // Neither key exists. Two missing keys are what makes both ends of a slot's move refuse a script.
+      this.#shards[shard] = { keys: [prefix, `${prefix}nothing`], shard, gatherer };
     }
     return this.#shards[shard];
   }
 
-  #callBatch(keys: string[], shard: number, batch: Batch, isAwaited: boolean): Promise<Answer> {
-    return this.#call({
-      name: 'batch',
-      keys,
-      shard,
-      time: batch.time,
-      since: batch.since,
-      asText: !isAwaited && batch.hasPushes,
-      argumentsFor: (node) => batch.argumentsFor(node),
-      onOvertaken: (refusal) => batch.rejectPushes(explain(refusal)),
+  /** `onEnd` hears once that the call has been answered or given up. */
+  #call(name: ScriptName, { keys, shard }: Place, call: ScriptCall, asText = false, onEnd = ignore): void {
+    const { since, time } = call;
+    let isGivenUp = false;
+    const deadline = this.#deadlines.start(since, () => {
+      isGivenUp = true;
+      call.reject(timedOut());
+      onEnd();
     });
-  }
-
-  async #call({ name, keys, shard, time, since, asText, argumentsFor, onOvertaken }: ScriptCall): Promise<Answer> {
-    if (this.refusal !== undefined) throw this.refusal;
-    const start = [keys.length, ...keys, this.#catchUp.isTakingLong(shard) ? 1 : 0, time ?? this.clock?.() ?? ''];
-    const sentAt = performance.now();
-    const send = (node: Redis, isResend: boolean): Promise<unknown[]> => {
-      const sent = this.#sender.send(node, name, start, argumentsFor(node), isResend || asText === true);
-      sent.catch((error) => messageOf(error).startsWith('NOLAYOUT') && this.onUnmoved(shard));
-      return sent;
+    const reject = (error: unknown): void => {
+      if (isGivenUp) return;
+      this.#deadlines.end(deadline);
+      call.reject(explain(error));
+      onEnd();
     };
-    const reply = await this.command(keys[0], { since, send, onOvertaken });
-    // What is pulled is counted when it is delivered, since a taking can be undone.
-    for (let i = 0; i < TOTALS.length; i++) if (TOTALS[i] !== 'pulled') this.totals[TOTALS[i]] += reply[i] as number;
-    const [now, isBehind, result] = reply.slice(TOTALS.length) as [number, number, unknown];
-    if (time === undefined) this.#noteTime(now / 1000, sentAt);
-    if (isBehind === 1) this.#catchUp.start(shard);
-    return { now, result };
+    const resolve = (reply: unknown[]): void => {
+      // What is pulled is counted when it is delivered, since a taking can be undone.
+      for (let i = 0; i < TOTALS.length; i++)
+        if (reply[i] !== 0 && TOTALS[i] !== 'pulled') this.totals[TOTALS[i]] += reply[i] as number;
+      if (time === undefined) this.#noteTime((reply[NOW] as number) / 1000, since);
+      if (reply[IS_BEHIND] === 1) this.#catchUp.start(shard);
+      if (isGivenUp) call.resolveLate?.(reply[RESULT]);
+      else {
+        this.#deadlines.end(deadline);
+        call.resolve(reply[RESULT], reply[NOW] as number);
+        onEnd();
+      }
+    };
+    const start = [keys.length, ...keys, this.#catchUp.isTakingLong(shard) ? 1 : 0, time ?? this.clock?.() ?? ''];
+    if (this.refusal !== undefined) reject(this.refusal);
+    else
+      this.#pipelineOf(keys[0]).run({
+        since,
+        send: (node, isResend) => this.#sender.send(node, name, start, call.argumentsFor(node), isResend || asText),
+        resolve,
+        reject,
+        onTurnedAway: ({ message }) => message.startsWith('NOLAYOUT') && this.onUnmoved(shard),
+        onOvertaken: (refusal) => call.onOvertaken?.(explain(refusal)),
+      });
   }
 
   /** The script ran at some time since it was sent, so the skew changes only by what that cannot explain. */

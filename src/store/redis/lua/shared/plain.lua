@@ -78,7 +78,7 @@ local function reservePlain(queue, front, count, room, _, waits, leaseTime, maxA
     run[STATE], run[FRONT], run[DUE], run[NONCE], run[ATTEMPTS], run[MAX_ATTEMPTS] = 'leased', true, due, nonce, 1, maxAttempts
     run[TIMER] = sortable(order + i - 1, true) .. id
     metas[i * 2 - 1], metas[i * 2], timers[i * 2 - 1], timers[i * 2] = id, encode(run), dueText, run[TIMER]
-    taken[i * 3 - 2], taken[i * 3 - 1], taken[i * 3] = id, 1, bodies[i]
+    taken[i * 3 - 2], taken[i * 3 - 1], taken[i * 3] = tonumber(id), 1, bodies[i]
   end
   call('ZREM', ready, unpack(members))
   call('HSET', META, unpack(metas))

@@ -28,13 +28,13 @@ local function lease(runs, bodies, part, front, due, nonce, maxAttempts)
   for _, run in ipairs(runs) do count, bytes = count + run[COUNT], bytes + run[BYTES] end
   local order = claim(count)
   for i, run in ipairs(runs) do
-    local body, total = bodies[i], run[COUNT]
+    local body, total, firstId = bodies[i], run[COUNT], tonumber(run[ID])
     run[STATE], run[FRONT], run[DUE], run[NONCE], run[COUNT] = 'leased', front, due, nonce, 1
     run[ATTEMPTS], run[MAX_ATTEMPTS] = run[ATTEMPTS] + 1, maxAttempts
-    taken[i * 3 - 2], taken[i * 3 - 1], taken[i * 3] = run[ID], run[ATTEMPTS], body
+    taken[i * 3 - 2], taken[i * 3 - 1], taken[i * 3] = firstId, run[ATTEMPTS], body
     -- Each message becomes a run of its own.
     local ends = (total > 1 or run == part) and endsOf(body, total)
-    local firstId, returning = ends and tonumber(run[ID]), not isOnLastAttempt(run)
+    local returning = not isOnLastAttempt(run)
     for step = 1, total do
       if ends then
         local at = front and step or total + 1 - step
