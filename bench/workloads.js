@@ -62,24 +62,24 @@ const FEATURE_CROWDS = {
   removed: 'A remove and a push in ten times the backlog',
 };
 
-/** Everyday jobs from this many connections. `scale` suits the counts to the pace, so that each round takes about a second. */
-function fromConnections(connections, scale) {
+/** Everyday jobs from this many connections. Each count is in thousands, for one and for many, so that a round takes over a second. */
+function fromConnections(connections) {
   const shape = `${connections} connection${connections > 1 ? 's' : ''}`;
   const plan = { role: 'producers', message: 'job', connections, concurrencies: [16] };
-  const jobs = (thousands) => ({ count: thousands * scale * 1000 });
-  const bullmq = (name, peer, thousands) => entrant(name, peer, { driver: 'bullmq', ...jobs(thousands) });
-  const bareRelay = (name, peer, thousands) => entrant(name, peer, { driver: 'job-relay', ...jobs(thousands) });
+  const jobs = (one, many) => ({ count: (connections === 1 ? one : many) * 1000 });
+  const bullmq = (name, peer, count) => entrant(name, peer, { driver: 'bullmq', ...count });
+  const bareRelay = (name, peer, count) => entrant(name, peer, { driver: 'job-relay', ...count });
   const inMemory = {
     id: `deployment-${connections}`,
     title: `Everyday jobs, ${shape}`,
     plan,
     rounds: 9,
     contenders: [
-      ours(jobs(10)),
-      onRedis(jobs(3)),
-      bullmq('BullMQ', 'redis', 3),
-      bunqueue(jobs(2)),
-      bareRelay('A bare relay', 'jobRelay', 15),
+      ours(jobs(12, 40)),
+      onRedis(jobs(4, 16)),
+      bullmq('BullMQ', 'redis', jobs(5, 8)),
+      bunqueue(jobs(3, 6)),
+      bareRelay('A bare relay', 'jobRelay', jobs(20, 60)),
     ],
     ratios: [
       [0, 2],
@@ -95,9 +95,9 @@ function fromConnections(connections, scale) {
     plan,
     rounds: 9,
     contenders: [
-      onDisk(jobs(2 * scale)),
-      bullmq('BullMQ, appendfsync always', 'redisDurable', 1),
-      bareRelay('A bare relay, syncing', 'jobRelayDurable', 2 * scale),
+      onDisk(jobs(4, 20)),
+      bullmq('BullMQ, appendfsync always', 'redisDurable', jobs(2, 5)),
+      bareRelay('A bare relay, syncing', 'jobRelayDurable', jobs(4, 30)),
     ],
     ratios: [
       [0, 1],
@@ -110,9 +110,7 @@ function fromConnections(connections, scale) {
 
 /** `ratios` pairs contenders by their place in the list. The `chart` has those of the headline workloads. */
 export const WORKLOADS = [
-  ...fromConnections(1, 1),
-  ...fromConnections(16, 2),
-  ...fromConnections(64, 2),
+  ...[1, 16, 64].flatMap(fromConnections),
   {
     id: 'everyday',
     title: 'Everyday jobs',

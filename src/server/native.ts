@@ -32,6 +32,7 @@ const NEEDS_TOKEN = 'this server needs a token; send ["hello", [], {"token": "â€
 const NEWLINE = Buffer.from('\n');
 
 let connectionsMade = 0;
+let hasConfirmedEarly = false;
 
 /** One connection that speaks the line protocol: reads requests, runs them in turn, writes replies. */
 export class NativeConnection {
@@ -137,11 +138,19 @@ export class NativeConnection {
     );
   }
 
+  /** The first push that the store confirms in a tick is answered at once, so that its producer works while we do. */
+  #confirmEarly(): void {
+    if (hasConfirmedEarly) return;
+    hasConfirmedEarly = true;
+    this.#replies.flush();
+  }
+
   /** Replies that come in the same turn of the event loop leave in one write. */
   #pumpSoon(): void {
     if (this.#pumpIsDue) return;
     this.#pumpIsDue = true;
     onNextTick(() => {
+      hasConfirmedEarly = false;
       this.#pump();
       if (this.#service.broker.store.kind === 'disk') pollAfterLateReply();
     });
@@ -182,6 +191,7 @@ export class NativeConnection {
         this.#unansweredBytes -= bytes;
         if (id === undefined) this.#blocked = false;
         if (!this.#isShuttingDown || reply !== TIMED_OUT) this.#send(reply, id);
+        if (bytes > 0 && this.#unanswered === 0 && !this.#pumpIsDue) this.#confirmEarly();
         this.#pumpSoon();
       });
     }
