@@ -35,8 +35,15 @@ export function joinKwargs(first: string, second: string): string {
   return first === '' || second === '' ? first + second : `${first},${second}`;
 }
 
+/** The key under which our own code gives a method the kwargs of its options, if it uses the same ones again and again. */
+export const AS_KWARGS = Symbol('asKwargs');
+
 export function withOptions(kwargs: string, action: ActionName, options: object | undefined): string {
-  return options === undefined ? kwargs : joinKwargs(kwargs, wireMembers(checkOptions(action, options)));
+  if (options === undefined) return kwargs;
+  return joinKwargs(
+    kwargs,
+    (options as { [AS_KWARGS]?: string } | null)?.[AS_KWARGS] ?? wireMembers(checkOptions(action, options)),
+  );
 }
 
 /** A null stays, since it clears a setting. */

@@ -28,8 +28,14 @@ export function serverInfoOf({ settings: { maxMessage, maxRequest, order }, stor
   return { version: VERSION, limits, features: FEATURES, order, store: store.kind };
 }
 
+const NONE_STALE = success([]);
+
 function done(): Reply {
   return DONE;
+}
+
+function replyOfStale(receipts: string[]): Reply {
+  return receipts.length === 0 ? NONE_STALE : success(receipts);
 }
 
 /** The message that a `remove` or a `retry` names. */
@@ -70,15 +76,15 @@ function run(broker: Broker, request: ParsedRequest): MaybePromise<Reply> {
       // It asks for no messages, or it would have become a wait.
       return success([]);
     case 'ack':
-      return andThen(broker.ack(receipts), success);
+      return andThen(broker.ack(receipts), replyOfStale);
     case 'release': {
       const { delayMs = 0, error, stack, dead, refund } = values;
       if (dead && refund) throw refusal('invalid', 'a release is either a refund or dead, not both');
       const outcome = dead ? 'dead' : refund ? 'refund' : 'retry';
-      return andThen(broker.release(receipts, { delayMs, error, stack, outcome }), success);
+      return andThen(broker.release(receipts, { delayMs, error, stack, outcome }), replyOfStale);
     }
     case 'extend':
-      return andThen(broker.extend(receipts, values.leaseMs), success);
+      return andThen(broker.extend(receipts, values.leaseMs), replyOfStale);
     case 'stats':
       return andThen(broker.stats(values), replyOfStats);
     case 'peek':

@@ -45,7 +45,7 @@ export class ActiveLeases<T> {
   readonly #timer = new Alarm(() => this.#onTimer(), { holdsProcess: false });
   readonly #periodMs: number;
   #acks: ActiveLease<T>[] = [];
-  #areAcksDue = false;
+  #acksDue: Promise<void> | undefined;
   #extendAt = Infinity;
   #unansweredExtensions = 0;
   /** How often the timer has rung since an extension last succeeded, with one outstanding or failed. */
@@ -81,12 +81,18 @@ export class ActiveLeases<T> {
   ack(active: ActiveLease<T>): void {
     this.#drop(active);
     this.#acks.push(active);
-    if (this.#areAcksDue) return;
-    this.#areAcksDue = true;
-    afterTimers(() => {
-      this.#areAcksDue = false;
-      this.sendAcks();
-    });
+    void this.sendAcksSoon();
+  }
+
+  sendAcksSoon(): Promise<void> {
+    this.#acksDue ??= new Promise((resolve) =>
+      afterTimers(() => {
+        this.#acksDue = undefined;
+        this.sendAcks();
+        resolve();
+      }),
+    );
+    return this.#acksDue;
   }
 
   sendAcks(): void {

@@ -106,8 +106,8 @@ class RunningConsumer<T> implements Slots<T> {
     else this.#pauseForTurn();
   }
 
-  sendAcks(): void {
-    this.#leases.sendAcks();
+  sendAcksSoon(): Promise<void> {
+    return this.#leases.sendAcksSoon();
   }
 
   onOutcome(error?: unknown): void {

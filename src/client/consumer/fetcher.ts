@@ -17,8 +17,8 @@ import { onAbort, pause } from '../../base/abort.js';
 import { backoffMs } from '../../base/backoff.js';
 import { areTimersFake, monotonicNow } from '../../base/clock.js';
 import { hasCode } from '../../base/errors.js';
-import { afterTimers } from '../../base/event-loop.js';
-import { IF_SUPPORTED } from '../arguments.js';
+import { ignore } from '../../base/maybe-promise.js';
+import { AS_KWARGS, IF_SUPPORTED, withOptions } from '../arguments.js';
 import type { Lease } from '../lease.js';
 import type { LeaseClient } from './host.js';
 import type { JobBuffer } from './job-buffer.js';
@@ -48,14 +48,15 @@ export interface Slots<T> {
   readonly lastStartAt: number;
   /** `isAll` if the server had no more. */
   accept(leases: Lease<T>[], sentAt: number, grantedAt: number | undefined, isAll: boolean): void;
-  /** A request is about to leave, and the acks so far can share its write. */
-  sendAcks(): void;
+  /** Resolves in the tick that sends the acks of this turn of the event loop. */
+  sendAcksSoon(): Promise<void>;
   /** Called with no error when the server has answered. */
   onOutcome(error?: unknown): void;
 }
 
 export class Fetcher<T> {
   isAwaitingReply = false;
+  readonly #kwargs: string;
   #isFetching = false;
   #isPostponing = false;
   #onProgress: (() => void) | undefined;
@@ -67,7 +68,13 @@ export class Fetcher<T> {
     private readonly settings: ConsumerSettings<T>,
     private readonly pollMs: number | undefined,
     private readonly signal: AbortSignal,
-  ) {}
+  ) {
+    const { leaseMs, maxAttempts, batchSize } = settings;
+    const maxBytes = batchSize > 1 ? MAX_BATCH_BYTES : FETCH_BYTES;
+    this.#kwargs = withOptions('', 'reserve', { leaseMs, maxAttempts, maxBytes });
+    // Otherwise the signal would get and lose its listener with every request.
+    onAbort(signal, ignore);
+  }
 
   /** To be called whenever a job has started or a slot has become free. */
   fetchIfNeeded(): void {
@@ -126,15 +133,12 @@ export class Fetcher<T> {
   }
 
   async #reserve(count: number, timeoutMs: number | undefined, room?: number): Promise<'some' | 'none' | 'refused'> {
-    const { leaseMs, maxAttempts, batchSize } = this.settings;
-    const maxBytes = batchSize > 1 ? MAX_BATCH_BYTES : FETCH_BYTES;
     const extra = room === undefined ? [] : [{ feature: 'slots', kwargs: `"slots":${room}` }];
     if (this.#isPostponing) extra.push(POSTPONING);
-    const options = { leaseMs, maxAttempts, maxBytes, timeoutMs, signal: this.signal, [IF_SUPPORTED]: extra };
+    const options = { timeoutMs, signal: this.signal, [AS_KWARGS]: this.#kwargs, [IF_SUPPORTED]: extra };
     const [sentAt, wasBusy] = [monotonicNow(), this.slots.busy > 0];
     let leases: Lease<T>[] | undefined;
     this.isAwaitingReply = true;
-    this.slots.sendAcks();
     try {
       leases = await this.client.reserve(count, options);
     } catch (error) {
@@ -148,8 +152,8 @@ export class Fetcher<T> {
     const isAll = leases.length < Math.min(count, FEW_JOBS);
     // A handler may have blocked the thread while the reply was waiting to be read.
     this.slots.accept(leases, sentAt, wasBusy || this.slots.lastStartAt >= sentAt ? sentAt : undefined, isAll);
-    // With nothing more to fetch, the next request can wait a turn for the acks of quick jobs.
-    if (isAll) await new Promise<void>(afterTimers);
+    // With nothing more to fetch, the next request can wait a turn, and share a write with the acks of quick jobs.
+    if (isAll) await this.slots.sendAcksSoon();
     return 'some';
   }
 

@@ -54,10 +54,10 @@ export class LeaseCalls<L extends Leased> {
 
   /** Resolves once it has been answered or given up. */
   send(group: L[], call: LeaseCall<L>): Promise<void> {
-    const parts: Promise<void>[] = [];
-    for (let from = 0; from < group.length; from += MAX_RECEIPTS_PER_CALL)
-      parts.push(this.#repeat(group.slice(from, from + MAX_RECEIPTS_PER_CALL), call));
-    const sent: Promise<void> = Promise.all(parts).then(() => void this.#running.delete(sent));
+    const rest = group.length > MAX_RECEIPTS_PER_CALL ? group.slice(MAX_RECEIPTS_PER_CALL) : undefined;
+    const first = this.#repeat(rest ? group.slice(0, MAX_RECEIPTS_PER_CALL) : group, call);
+    const all = rest ? Promise.all([first, this.send(rest, call)]) : first;
+    const sent: Promise<void> = all.then(() => void this.#running.delete(sent));
     this.#running.add(sent);
     return sent;
   }
