@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { SILENT } from '../../dist/base/logger.js';
+import { andThen } from '../../dist/base/maybe-promise.js';
 import { Budget } from '../../dist/store/budget.js';
 import { DiskStore } from '../../dist/store/disk/disk-store.js';
 import { MemoryStore } from '../../dist/store/memory/memory-store.js';
@@ -17,8 +18,11 @@ const KEYS = ['k', 'l', 'é\0 {m}'];
 const GROUPS = [null, 'g', 'g', 'h', 'é\0 {i}'];
 const START_MS = 1_800_000_000_000;
 
-/** Runs random operations on a store and on the model, and compares every result. */
-async function compare(seed, open, { restarts = false, keepsLeases = false, steps = 600 } = {}) {
+/**
+ * Runs random operations on a store and on the model, and compares every result. A run that `isEveryday` is mostly of
+ * single messages with a key and a priority, for which a store may have a shorter way.
+ */
+async function compare(seed, open, { restarts = false, keepsLeases = false, isEveryday = false, steps = 600 } = {}) {
   const random = seeded(seed);
   const model = new Model();
   let store = await open(model);
@@ -29,13 +33,14 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, step
   // The fraction keeps unrelated timers from falling due together, where no order is promised across a restart.
   const someMs = () => 1 + random.below(40) + (restarts ? (++serial % 1024) / 1024 : 0);
   // Every third seed keeps to what a queue does with no group, replacement or setting.
-  const isPlain = seed % 3 === 0;
+  const isPlain = isEveryday || seed % 3 === 0;
+  const isUnusual = (chance) => random.chance(isEveryday ? chance / 8 : chance);
   const someTarget = () => {
     const value = random.pick([...ids.keys()].slice(-20));
     return random.chance(0.5) || !value ? { key: random.pick(KEYS) } : { id: Number(ids.get(value)), value };
   };
   const someWant = () =>
-    want(1 + random.below(6), { end: random.pick(['front', 'front', 'back']), bytes: random.pick([1e9, 1e9, 40]) });
+    want(1 + random.below(6), { end: isUnusual(1 / 3) ? 'back' : 'front', bytes: isUnusual(1 / 3) ? 40 : 1e9 });
   const someValue = () => `${serial++}${'é'.repeat(random.pick([0, 0, 0, 5, 300, 12_000]))}`;
   const sameId = ({ id, value }) => {
     expect(`${id}`).toBe(ids.get(value) ?? `${id}`);
@@ -51,13 +56,13 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, step
 
   const operations = {
     async push(queue) {
-      const values = range(1 + random.below(5)).map(someValue);
+      const values = range(isUnusual(0.8) ? 2 + random.below(4) : 1).map(someValue);
       const oneOrEach = (make) => (random.chance(0.2) ? values.map(make) : make());
       const terms = {
-        end: random.chance(0.2) ? 'front' : 'back',
+        end: isUnusual(0.2) ? 'front' : 'back',
         priority: oneOrEach(() => random.pick([0, 0, 0, 0, 1, -1, 5])),
-        delayMs: oneOrEach(() => (random.chance(0.2) ? someMs() : 0)),
-        ttlMs: oneOrEach(() => (random.chance(0.2) ? someMs() : Infinity)),
+        delayMs: oneOrEach(() => (isUnusual(0.2) ? someMs() : 0)),
+        ttlMs: oneOrEach(() => (isUnusual(0.2) ? someMs() : Infinity)),
         keys: random.chance(0.3) ? values.map(() => random.pick([null, ...KEYS])) : undefined,
         groups: !isPlain && random.chance(0.5) ? oneOrEach(() => random.pick(GROUPS)) : undefined,
         replace: !isPlain && random.chance(0.5),
@@ -82,13 +87,15 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, step
     async reserve(queue) {
       const wanted = someWant();
       const terms = {
-        leaseMs: someMs(),
+        leaseMs: someMs() * (isEveryday ? 10 : 1),
         maxAttempts: 1 + random.below(4),
         slots: random.pick([undefined, undefined, 0, 2]),
       };
-      const leases = await delivered(store.reserve(queue, wanted, terms));
       const messages = model.reserve(queue, wanted, terms);
-      expect(leases).toMatchObject(messages.map(({ value, attempts }) => ({ value, attempt: attempts })));
+      const expected = messages.map(({ value, attempts }) => ({ value, attempt: attempts }));
+      for (const message of messages) message.receipt = 'not known yet';
+      const leases = parseItems(await andThen(store.reserve(queue, wanted, terms), (claim) => claim.deliver()));
+      expect(leases).toMatchObject(expected);
       leases.forEach(sameId);
       for (const [i, { receipt }] of leases.entries()) messages[i].receipt = receipt;
       receipts.push(...leases.map(({ receipt }) => receipt));
@@ -98,6 +105,15 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, step
         true,
         (some) => store.ack(some),
         (messages) => model.ack(messages),
+      ),
+    /** As the requests of several connections arrive: each begins before the last has ended. */
+    together: (queue) =>
+      Promise.all(
+        range(2 + random.below(10)).map(() =>
+          operations[random.pick(['push', 'push', 'push', 'reserve', 'ack'])](
+            random.chance(0.8) ? queue : random.pick(QUEUES),
+          ),
+        ),
       ),
     release() {
       const outcome = random.pick(['retry', 'retry', 'refund', 'dead']);
@@ -148,7 +164,8 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, step
       expect(await store.retry(queue, target)).toBe(model.retry(queue, { value, ...target }));
     },
     async list(queue) {
-      const state = random.pick(['ready', 'delayed', 'leased', 'dead']);
+      // Once leases have been listed, Redis keeps a list of them, which the shorter way does not.
+      const state = random.pick(['ready', 'delayed', 'dead', ...(isEveryday ? [] : ['leased'])]);
       const key = random.chance(0.3) ? random.pick(KEYS) : undefined;
       const params = key
         ? { key, count: 1000, bytes: 1e9 }
@@ -197,6 +214,7 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, step
   }
 
   const names = [...Object.keys(operations), 'push', 'push', 'push', 'reserve', 'reserve', 'wait'];
+  if (isEveryday) names.push(...range(10).map(() => 'together'));
   for (let step = 0; step < steps; step++) {
     const name = random.pick(names);
     await operations[name](random.pick(QUEUES));
@@ -263,7 +281,7 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
   });
   afterAll(() => redis.close());
 
-  test.each(seeds(3, 200))(
+  test.each(seeds(5, 200))(
     'the Redis store follows the model, and leaves no message data behind (seed %i)',
     async (seed) => {
       const open = (clock) =>
@@ -274,8 +292,8 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
           logger: SILENT,
           clock: () => (START_MS + clock.now) * 1000,
         });
-      const { store, model } = await compare(seed, open);
-      model.advance(1000);
+      const { store, model } = await compare(seed, open, { isEveryday: seed % 5 > 2 });
+      model.advance(10_000);
       await clear(store);
       expect(
         (await redis.admin.keys(`s${seed}:v2:*`)).filter(

@@ -31,37 +31,34 @@ export function newNonce(): string {
   return randomUUID().slice(-NONCE_LENGTH);
 }
 
-/** Leases of one shard that one script can take, with their places among the receipts. */
+/** Leases that one script can take, with their places among the receipts. */
 interface Share {
-  readonly shard: number;
   readonly indexes: number[];
   readonly ids: string[];
   readonly nonces: string[];
 }
 
-/** A receipt that is not one of ours is in no share. */
-function sharesOf(receipts: string[]): Share[] {
-  const shares: Share[] = [];
-  const latest = new Map<number, Share>();
+/** By shard. A receipt that is not one of ours is in no share. */
+function sharesOf(receipts: string[]): Map<number, Share[]> {
+  const byShard = new Map<number, Share[]>();
   for (let index = 0; index < receipts.length; index++) {
     const receipt = receipts[index];
     const shard = RECEIPT.test(receipt) ? Number.parseInt(receipt, 10) : SHARDS;
     if (shard >= SHARDS) continue;
-    let share = latest.get(shard);
-    if (share === undefined || share.ids.length === MAX_LEASES_PER_SCRIPT) {
-      share = { shard, indexes: [], ids: [], nonces: [] };
-      latest.set(shard, share);
-      shares.push(share);
-    }
-    share.indexes.push(index);
-    share.ids.push(receipt.slice(-NONCE_LENGTH - 1 - ID_LENGTH, -NONCE_LENGTH - 1));
-    share.nonces.push(receipt.slice(-NONCE_LENGTH));
+    const shares = byShard.get(shard) ?? [];
+    if (shares.length === 0) byShard.set(shard, shares);
+    if (shares.length === 0 || shares[shares.length - 1].ids.length === MAX_LEASES_PER_SCRIPT)
+      shares.push({ indexes: [], ids: [], nonces: [] });
+    const { indexes, ids, nonces } = shares[shares.length - 1];
+    indexes.push(index);
+    ids.push(receipt.slice(-NONCE_LENGTH - 1 - ID_LENGTH, -NONCE_LENGTH - 1));
+    nonces.push(receipt.slice(-NONCE_LENGTH));
   }
-  return shares;
+  return byShard;
 }
 
-/** Runs a script on the leases, share by share, and returns the receipts that were stale. */
-export async function onLeases(
+/** Runs a script on the leases of each shard, share by share, and returns the receipts that were stale. */
+export function onLeases(
   scripts: Scripts,
   script: 'ack' | 'release' | 'extend',
   args: Argument[],
@@ -69,17 +66,18 @@ export async function onLeases(
   lastFirst = false,
 ): Promise<string[]> {
   const isLive: boolean[] = new Array(receipts.length).fill(false);
-  const shares = sharesOf(receipts);
-  // Those of one shard take one time, so that they keep their order.
-  const moments = new Map<number, object>();
-  for (const { shard, indexes, ids, nonces } of lastFirst ? shares.reverse() : shares) {
-    const options = { moment: moments.get(shard) ?? {} };
-    moments.set(shard, options.moment);
-    const stale = await (script === 'ack'
-      ? scripts.runStep<number[]>(shard, { kind: script, ids, nonces }, options)
-      : scripts.run<number[]>(script, shard, [JSON.stringify(ids), JSON.stringify(nonces), ...args], options));
-    for (const index of indexes) isLive[index] = true;
-    for (const number of stale) isLive[indexes[number]] = false;
-  }
-  return receipts.filter((_, index) => !isLive[index]);
+  const inShard = async (shard: number, shares: Share[]): Promise<void> => {
+    const options = { moment: shares.length > 1 ? {} : undefined };
+    for (const { indexes, ids, nonces } of lastFirst ? shares.reverse() : shares) {
+      const stale = await (script === 'ack'
+        ? scripts.runStep<number[]>(shard, { kind: script, ids, nonces }, options)
+        : scripts.run<number[]>(script, shard, [JSON.stringify(ids), JSON.stringify(nonces), ...args], options));
+      for (const index of indexes) isLive[index] = true;
+      for (const number of stale) isLive[indexes[number]] = false;
+    }
+  };
+  const runs: Promise<void>[] = [];
+  for (const [shard, shares] of sharesOf(receipts)) runs.push(inShard(shard, shares));
+  const all: Promise<unknown> = runs.length === 1 ? runs[0] : Promise.all(runs);
+  return all.then(() => receipts.filter((_, index) => !isLive[index]));
 }

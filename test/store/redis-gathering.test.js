@@ -1,0 +1,196 @@
+// Requests that arrive together share a script. None may notice.
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { SILENT } from '../../dist/base/logger.js';
+import { RedisStore } from '../../dist/store/redis/redis-store.js';
+import { closedAfter, connect, drain, outcome, peer, proxyTo, serve, untilStats } from '../support/fixtures.js';
+import { until } from '../support/processes.js';
+import { range } from '../support/random.js';
+import { startRedis } from '../support/redis.js';
+import { delivered, push, want } from '../support/stores.js';
+import { lacks } from '../support/tools.js';
+
+const valuesOf = (leases) => leases.map(({ value }) => value);
+const receiptsOf = (leases) => leases.map(({ receipt }) => receipt);
+const codesOf = async (calls) => (await Promise.all(calls.map(outcome))).map((each) => each?.code);
+const reserve = (store, count, { waits, ...terms } = {}) =>
+  delivered(store.reserve('q', want(count, { waits }), { leaseMs: 60_000, maxAttempts: 9, ...terms }));
+
+describe.skipIf(lacks('redis-server'))('on Redis', () => {
+  let redis;
+  let prefixes = 0;
+  beforeAll(async () => {
+    redis = await startRedis();
+  });
+  afterAll(() => redis.close());
+
+  /** What it hears from Redis or from its own pushes is in its `heard`. */
+  async function open(prefix = `g${prefixes++}`) {
+    const store = closedAfter(await RedisStore.open({ url: redis.url, prefix, replicas: 0, logger: SILENT }));
+    const heard = [];
+    store.attach({ wake: (queue) => heard.push(queue), waiting: () => new Map() });
+    return Object.assign(store, { heard, prefix });
+  }
+
+  async function distantServer() {
+    const proxy = await proxyTo(redis.url, { delayMs: 20 });
+    return serve({ redis: proxy.url, redisPrefix: `g${prefixes++}` });
+  }
+
+  /** The command and the steps of each shared script that runs during `work`. */
+  async function batchesOf(work) {
+    const monitor = await redis.admin.monitor();
+    const seen = [];
+    monitor.on('monitor', (_time, args) => seen.push(args));
+    await work();
+    await redis.admin.echo('end');
+    await until(() => seen.some(([name]) => name === 'echo'));
+    monitor.disconnect();
+    return seen
+      .filter((args) => args[0].startsWith('eval') && args[7]?.startsWith('[['))
+      .map((args) => ({ command: args[0], steps: JSON.parse(args[7]).length }));
+  }
+
+  test('the pushes, acks and reserves of a turn are one script, and keep their order', async () => {
+    const store = await open();
+    await push(store, 'q', ['first'], { keys: ['k'] });
+    const leases = await reserve(store, 1);
+    let results;
+    const batches = await batchesOf(async () => {
+      results = await Promise.all([
+        push(store, 'q', ['duplicate'], { keys: ['k'] }),
+        reserve(store, 5),
+        store.ack(receiptsOf(leases)),
+        store.ack(receiptsOf(leases)),
+        ...['second', 'duplicate'].map((value) => push(store, 'q', [value], { keys: ['k'] })),
+        reserve(store, 5).then(valuesOf),
+      ]);
+    });
+    expect(results).toEqual([undefined, [], [], receiptsOf(leases), undefined, undefined, ['second']]);
+    expect(batches).toMatchObject([{ steps: 6 }]);
+  });
+
+  test('a lone push goes by digest', async () => {
+    const store = await open();
+    const pushAlone = () => batchesOf(() => push(store, 'q', [1]));
+    // That begins once Redis has given one quick answer.
+    await until(async () => (await pushAlone())[0].command === 'evalsha');
+    expect(await pushAlone()).toEqual([{ command: 'evalsha', steps: 1 }]);
+  });
+
+  test('a script of another kind does not overtake a push', async () => {
+    const store = await open();
+    const taken = range(50).map((value) => push(store, 'q', [value]) && delivered(store.take('q', want())));
+    expect(await Promise.all(taken)).toEqual(range(50).map((value) => [value]));
+  });
+
+  test('each push is stored or refused by itself', async () => {
+    const store = await open();
+    await store.configure('q', { maxLength: 3 });
+    const pushes = [[0], [1, 2, 3], [4], [5], [6], [7]].map((values) =>
+      push(store, 'q', values, { keys: values.map((value) => (value % 7 === 0 ? 'k' : null)) }),
+    );
+    expect(await codesOf(pushes)).toEqual([undefined, 'full', undefined, undefined, 'full', undefined]);
+    expect(await delivered(store.take('q', want()))).toEqual([0, 4, 5]);
+  });
+
+  test('a full Redis refuses the pushes of a script, and runs its acks', async () => {
+    const store = await open();
+    await push(store, 'q', [1, 2]);
+    const [one, two] = receiptsOf(await reserve(store, 2));
+    await redis.admin.config('SET', 'maxmemory', 1);
+    onTestFinished(() => redis.admin.config('SET', 'maxmemory', 0));
+    const calls = [store.ack([one]), push(store, 'q', [3]), store.ack([two]), push(store, 'q', [4])];
+    expect(await codesOf(calls)).toEqual([undefined, 'full', undefined, 'full']);
+    expect((await store.stats({ queue: 'q' })).get('q')).toMatchObject({ ready: 0, leased: 0, totals: { acked: 2 } });
+  });
+
+  test('no push fails or changes place while Redis loses its scripts and another server brings them back', async () => {
+    const [store, other] = [await open(), await open()];
+    const pushes = [];
+    for (const value of range(400)) {
+      if (value % 10 === 0) void redis.admin.script('FLUSH');
+      pushes.push(push(other, 'q', [value]), push(store, 'q', [value]));
+      if (value % 3 === 0) pushes.push(store.peek('q', want(1)));
+      await redis.admin.ping();
+    }
+    await Promise.all(pushes);
+    expect(await delivered(store.take('q', want()))).toEqual(range(400));
+  });
+
+  test('a reserve that would wait is served by a push of its own script', async () => {
+    const store = await open();
+    const [leases] = await Promise.all([reserve(store, 5, { waits: true }), push(store, 'q', ['just after'])]);
+    expect(valuesOf(leases)).toEqual(['just after']);
+  });
+
+  test.each([
+    ['a delay', { delayMs: 500 }, {}],
+    ['a short lease', {}, { leaseMs: 500 }],
+  ])(
+    'other servers hear of %s, though a reserve in the same script leaves the queue empty',
+    async (_, terms, lease) => {
+      const store = await open();
+      const other = await open(store.prefix);
+      await reserve(other, 1);
+      await Promise.all([push(store, 'q', [1], terms), reserve(store, 5, lease)]);
+      await until(() => other.heard.includes('q'));
+      expect(other.heard.filter(Boolean)).toEqual(['q']);
+    },
+  );
+
+  test('a waiter hears of a slot that is taken and freed in the script that bars it', async () => {
+    const store = await open();
+    await store.configure('q', { concurrency: 2 });
+    await push(store, 'q', range(3));
+    const leases = await reserve(store, 1);
+    store.heard.length = 0;
+    const [, barred] = await Promise.all([reserve(store, 1), reserve(store, 1), store.ack(receiptsOf(leases))]);
+    expect(barred).toEqual([]);
+    await until(() => store.heard.includes('q'));
+  });
+
+  describe('far from Redis', () => {
+    test('workers share their round trips, and are served in order', async () => {
+      const server = await distantServer();
+      const client = connect(server.url);
+      const reserves = [];
+      for (const _ of range(40)) {
+        const worker = connect(server.url);
+        await worker.pullMany(0);
+        reserves.push(worker.reserve());
+        await worker.pullMany(0);
+      }
+      const batches = await batchesOf(async () => {
+        await client.pushMany(range(25));
+        for (const value of range(15, 25)) void client.pushMany([value]);
+        expect((await Promise.all(reserves)).flatMap(valuesOf)).toEqual(range(40));
+      });
+      expect(batches.length).toBeLessThan(10);
+    });
+
+    test('reserves that need several scripts each are served whole, in order', async () => {
+      const client = connect((await distantServer()).url);
+      const reserves = range(3).map(() => client.reserve(1500));
+      await client.pushMany(range(4500));
+      expect((await Promise.all(reserves)).map(valuesOf)).toEqual(range(3).map((i) => range(1500, i * 1500)));
+    });
+
+    test('what a lost connection took in one round trip goes back in order', async () => {
+      const proxy = await proxyTo(redis.url);
+      const options = { redisPrefix: `g${prefixes++}` };
+      const server = await serve({ ...options, redis: proxy.url });
+      const client = connect((await serve({ ...options, redis: redis.url })).url);
+      const { send, reply, socket } = await peer(server.url);
+      send(...range(2).map((id) => ['reserve', [1], {}, id]));
+      await untilStats(client, { waiting: 2 });
+      const letGo = proxy.holdReplies();
+      send(['push_many', range(3), {}, 8], ['ping', [], {}, 9]);
+      await Promise.all([reply(), untilStats(client, { leased: 2 })]);
+      socket.resetAndDestroy();
+      await connect(server.url).pullMany(0);
+      letGo();
+      await untilStats(client, { ready: 3 });
+      expect(await drain(client)).toEqual(range(3));
+    });
+  });
+});
