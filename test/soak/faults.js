@@ -33,6 +33,7 @@ export function redisFaults(holder) {
       await untilHealth(503);
       await holder.redis.admin.replicaof('NO', 'ONE');
     },
+    loseScripts: () => holder.redis.admin.script('FLUSH'),
     async restartRedis() {
       await holder.redis.kill();
       await sleep(400);

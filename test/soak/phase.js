@@ -85,10 +85,11 @@ export async function runPhase(settings) {
   hire(undefined);
 
   const producer = createClient(urls, { queue, heartbeatMs: 300 });
+  // One message in a thousand is never done, and so never leaves this count.
+  const isBackedUp = () => ledger.confirmed * 0.998 - ledger.done > MAX_BACKLOG;
   const produce = async (size) => {
     while (isRunning) {
-      // One message in a thousand is never done, and so never leaves this count.
-      if (ledger.confirmed * 0.998 - ledger.done > MAX_BACKLOG) await sleep(20);
+      if (isBackedUp()) await sleep(20);
       else {
         const jobs = range(size).map(() => ({ serial: ledger.issued++, padding: 'x'.repeat(ledger.issued % 400) }));
         const options = { priority: ledger.issued % 3, delayMs: ledger.issued % 7 === 0 ? 20 : 0 };
@@ -96,6 +97,23 @@ export async function runPhase(settings) {
         await sleep(5);
       }
     }
+  };
+
+  /** As a web process does: one push at a time, on a connection of its own. */
+  const produceAlone = async () => {
+    const client = createClient(urls, { queue, heartbeatMs: 300 });
+    while (isRunning) {
+      if (isBackedUp()) await sleep(20);
+      else {
+        const serial = ledger.issued++;
+        const options = { key: `${serial}`, priority: serial % 3 };
+        await client.push({ serial }, options).then(
+          () => ledger.confirm(serial),
+          () => sleep(5),
+        );
+      }
+    }
+    await client.close();
   };
 
   const directly = async (use) => {
@@ -205,7 +223,11 @@ export async function runPhase(settings) {
   let features;
   try {
     await directly((client) => application.setUp(client));
-    const loads = [...[1, 1, 1, 1, 10, 50].map(produce), application.run(producer, () => isRunning)];
+    const loads = [
+      ...[1, 1, 1, 1, 10, 50].map(produce),
+      ...range(8).map(produceAlone),
+      application.run(producer, () => isRunning),
+    ];
     await Promise.all([misbehave().finally(() => (isRunning = false)), ...loads]);
     for (const proxy of proxies) proxy.cut();
     const isEmpty = async (client) => (await client.stats(queue))[queue].bytes === 0;

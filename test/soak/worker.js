@@ -7,13 +7,14 @@ const client = createClient(urls, { queue, heartbeatMs });
 const options = { concurrency: 8, leaseMs: 1000, backoffMs: 5, onError() {} };
 const say = (line) => new Promise((resolve) => process.stdout.write(`${line}\n`, resolve));
 
-client.consume(
-  ({ serial }) => {
-    if (serial % 1000 === 999) throw new Error('this one never works');
-    return say(serial);
-  },
-  { ...options, leaseMs },
-);
+const handle = ({ serial }) => {
+  if (serial % 1000 === 999) throw new Error('this one never works');
+  return say(serial);
+};
+client.consume(handle, { ...options, leaseMs });
+// Workers of one slot, whose reserves a server gathers.
+for (let left = 4; left > 0; left--)
+  createClient(urls, { queue, heartbeatMs }).consume(handle, { ...options, leaseMs, concurrency: 1 });
 
 client.queue(applicationQueue).consume(
   async ({ serial }, { attempt }) => {
