@@ -24,13 +24,15 @@ function comparison({ one, other, ratio }, { comparesLatency }) {
 export const TABLE_HEAD =
   '| Workload | Contender | Median | Range | p50 / p99, ms | Ratio |\n| --- | --- | --- | --- | --- | --- |\n';
 
+export const titleOf = ({ title, unit }) => `${title} (${unit})`;
+
 export function tableRows(outcome) {
   const { workload, results } = outcome;
   const rows = results.map((result, index) => {
     const { name, note, value, least, most, p50, p99 } = result;
     const ratios = ratiosOf(outcome).filter(({ one }) => one === result);
     return [
-      index === 0 ? `${workload.title} (${workload.unit})` : '',
+      index === 0 ? titleOf(workload) : '',
       note ? `${name}, ${note}` : name,
       figure(value),
       least === most ? '' : `${figure(least)} – ${figure(most)}`,
@@ -46,15 +48,18 @@ export function chart(outcomes) {
   const bars = outcomes.flatMap((outcome) =>
     ratiosOf(outcome)
       .slice(0, outcome.workload.chart ?? 0)
-      .map(({ other, ratio }) => ({ label: `${outcome.workload.title}, against ${other.name.split(',')[0]}`, ratio })),
+      .map(({ one, other, ratio }) => {
+        const store = one.name.endsWith('on Redis') ? ', on Redis' : '';
+        return { label: `${outcome.workload.title}${store}, against ${other.name.split(',')[0]}`, ratio };
+      }),
   );
-  const [origin, perDoubling, rowHeight, top] = [450, 50, 26, 44];
+  const [origin, perDoubling, rowHeight, top] = [540, 46, 26, 44];
   const height = top + bars.length * rowHeight + 16;
   const rows = bars.map(({ label, ratio }, row) => {
     const y = top + row * rowHeight;
     const end = Math.round(origin + Math.log2(ratio) * perDoubling);
     const bar = `<rect x="${Math.min(origin, end)}" y="${y}" width="${Math.max(Math.abs(end - origin), 1)}" height="18" fill="${ratio < 1 ? '#b4432f' : '#14796b'}"/>`;
-    return `<text x="385" y="${y + 14}" text-anchor="end">${label}</text>${bar}<text x="${Math.max(origin, end) + 6}" y="${y + 14}">${times(ratio)}</text>`;
+    return `<text x="485" y="${y + 14}" text-anchor="end">${label}</text>${bar}<text x="${Math.max(origin, end) + 6}" y="${y + 14}">${times(ratio)}</text>`;
   });
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 800 ${height}" font-family="system-ui, sans-serif" font-size="13" fill="#1c2422">`,

@@ -4,16 +4,17 @@ import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import { lacks } from '../test/support/tools.js';
 import { race } from './race.js';
-import { chart, TABLE_HEAD, tableRows } from './report.js';
+import { chart, TABLE_HEAD, tableRows, titleOf } from './report.js';
 import { WORKLOADS } from './workloads.js';
 
 const { values: flags, positionals: ids } = parseArgs({
   options: { write: { type: 'boolean' } },
   allowPositionals: true,
 });
-const chosen = WORKLOADS.filter(({ id }) => ids.length === 0 || ids.includes(id));
-if (chosen.length < ids.length || (flags.write && ids.length > 0)) {
-  console.error(`Give --write alone, or some of these workloads: ${WORKLOADS.map(({ id }) => id).join(' ')}`);
+const isNamed = ({ id, chart }, name) => name === id || (name === 'headline' && chart !== undefined);
+const chosen = WORKLOADS.filter((workload) => ids.length === 0 || ids.some((name) => isNamed(workload, name)));
+if (!ids.every((name) => chosen.some((workload) => isNamed(workload, name)))) {
+  console.error(`Give some of these workloads, or none: headline ${WORKLOADS.map(({ id }) => id).join(' ')}`);
   process.exit(2);
 }
 
@@ -34,22 +35,29 @@ for (const workload of chosen) {
   process.stdout.write(tableRows(outcomes.at(-1)));
 }
 
+const FIGURES = /(?<=<!-- figures -->\n).*(?=<!-- \/figures -->)/s;
+
+/** A workload that has not run keeps its rows. */
 function writeFigures(path, shown) {
   const page = new URL(path, import.meta.url);
-  const figures = heading + shown.map(tableRows).join('');
+  const text = readFileSync(page, 'utf8');
+  const earlier = FIGURES.exec(text)[0].split(/^(?=\| \S)/m);
+  const rowsOf = (workload) => {
+    const outcome = outcomes.find((each) => each.workload === workload);
+    return outcome ? tableRows(outcome) : earlier.find((rows) => rows.startsWith(`| ${titleOf(workload)} |`));
+  };
   writeFileSync(
     page,
-    readFileSync(page, 'utf8').replace(
-      /(<!-- figures -->\n).*(<!-- \/figures -->)/s,
-      (_, open, close) => open + figures + close,
-    ),
+    text.replace(FIGURES, () => heading + shown.map(rowsOf).join('')),
   );
 }
 
 if (flags.write) {
-  const headline = outcomes.filter(({ workload }) => workload.chart);
-  const others = outcomes.filter(({ workload }) => !workload.chart);
+  const headline = WORKLOADS.filter((workload) => workload.chart);
+  const others = WORKLOADS.filter((workload) => !workload.chart);
   writeFigures('../docs/benchmarks.md', headline);
   writeFigures('../docs/internals/benchmarks.md', others);
-  writeFileSync(new URL('../docs/benchmarks.svg', import.meta.url), chart(outcomes));
+  const charted = outcomes.filter(({ workload }) => workload.chart);
+  if (charted.length === headline.length)
+    writeFileSync(new URL('../docs/benchmarks.svg', import.meta.url), chart(charted));
 }

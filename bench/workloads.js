@@ -113,7 +113,7 @@ export const WORKLOADS = [
   ...[1, 16, 64].flatMap(fromConnections),
   {
     id: 'everyday',
-    title: 'Everyday jobs',
+    title: 'Everyday jobs, 256 callers',
     plan: EVERYDAY,
     rounds: 15,
     contenders: [
@@ -133,7 +133,7 @@ export const WORKLOADS = [
   },
   {
     id: 'everyday-disk',
-    title: 'Everyday jobs, durable',
+    title: 'Everyday jobs, durable, 256 callers',
     plan: EVERYDAY,
     rounds: 15,
     contenders: [
