@@ -64,7 +64,7 @@ export const PEERS = {
     needs: 'redis-server',
     async start() {
       const redis = await startRedis();
-      return startZenQueue(['--redis', redis.url], 'url', redis.close);
+      return { ...(await startZenQueue(['--redis', redis.url], 'url', redis.close)), redis };
     },
   },
   redis: { needs: 'redis-server', start: () => startRedis() },

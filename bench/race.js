@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { median } from '../test/support/median.js';
 import { PEERS } from './peers.js';
 
-/** A contender that is a server, and a client in another process that runs a pattern against it. */
-export function entrant(name, peer, ownPlan) {
+/** A contender that is a server, and a client in another process that runs a pattern against it. Its value is the rate, or what `measure` makes of a round. */
+export function entrant(name, peer, ownPlan, measure = (round) => round()) {
   const enter = async (sharedPlan) => {
     const server = await PEERS[peer].start();
     const runner = fork(new URL('runner.js', import.meta.url), { execPath: PEERS[peer].runtime });
@@ -30,7 +30,11 @@ export function entrant(name, peer, ownPlan) {
       runner.kill();
       return failed.catch(server.close);
     };
-    return { round, close, note: plan.concurrency && `concurrency ${plan.concurrency}` };
+    return {
+      round: () => measure(round, plan, server),
+      close,
+      note: plan.concurrency && `concurrency ${plan.concurrency}`,
+    };
   };
   return { name, needs: PEERS[peer].needs, enter };
 }

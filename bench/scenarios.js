@@ -6,9 +6,7 @@ import { createClient } from '../dist/index.js';
 import { CLI, launch, portOf, residentBytes, zenqueue } from '../test/support/processes.js';
 import { startProxy } from '../test/support/proxy.js';
 import { range } from '../test/support/random.js';
-import { connect } from './drivers/zenqueue.js';
 import { messagesOf, Tally } from './messages.js';
-import { runPattern } from './patterns.js';
 import { PEERS, peakResidentBytes, scratchDirectory, startZenQueue } from './peers.js';
 import { expectCount, readyIn, scoped, secondsOf } from './steps.js';
 
@@ -156,12 +154,9 @@ export function loadLines(peer, count, measure = 'rate') {
 }
 
 /** Messages for each second that Redis spends in our scripts: the most that its one thread could carry. */
-export function redisCeiling(plan) {
-  return scoped(async (open) => {
-    const redis = await open(PEERS.redis.start());
-    const client = await open(connect((await open(startZenQueue(['--redis', redis.url]))).url, {}));
-    await runPattern([client], plan);
-    const scripts = (await redis.admin.info('commandstats')).matchAll(/cmdstat_eval(?:sha)?:calls=\d+,usec=(\d+)/g);
-    return { value: (plan.count / [...scripts].reduce((sum, [, micros]) => sum + Number(micros), 0)) * 1e6 };
-  });
+export async function redisCeiling(round, plan, { redis }) {
+  await redis.admin.config('RESETSTAT');
+  await round();
+  const scripts = (await redis.admin.info('commandstats')).matchAll(/cmdstat_eval(?:sha)?:calls=\d+,usec=(\d+)/g);
+  return { value: (plan.count / [...scripts].reduce((sum, [, micros]) => sum + Number(micros), 0)) * 1e6 };
 }

@@ -30,6 +30,7 @@ const local = (name, kind) => entrant(name, 'none', { local: kind });
 const WORKERS = { concurrencies: [1, 16] };
 const ONE_WORKER = { concurrencies: [64] };
 const EVERYDAY = { pattern: 'everyday', message: 'job', callers: 256 };
+const DEPLOYMENT = { role: 'producers', message: 'job', concurrencies: [16] };
 const DIFFERENCES = ['key', 'priority', 'delay', 'queue'];
 
 const stallsOf = (store, peer) =>
@@ -65,7 +66,7 @@ const FEATURE_CROWDS = {
 /** Everyday jobs from this many connections. Each count is in thousands, for one and for many, so that a round takes over a second. */
 function fromConnections(connections) {
   const shape = `${connections} connection${connections > 1 ? 's' : ''}`;
-  const plan = { role: 'producers', message: 'job', connections, concurrencies: [16] };
+  const plan = { ...DEPLOYMENT, connections };
   const jobs = (one, many) => ({ count: (connections === 1 ? one : many) * 1000 });
   const bullmq = (name, peer, count) => entrant(name, peer, { driver: 'bullmq', ...count });
   const bareRelay = (name, peer, count) => entrant(name, peer, { driver: 'job-relay', ...count });
@@ -465,12 +466,15 @@ export const WORKLOADS = [
   {
     id: 'redis-ceiling',
     title: 'What one Redis thread could carry, from its time in our scripts',
-    rounds: 3,
+    plan: { driver: 'zenqueue', message: 'job' },
     contenders: Object.entries({
+      'Everyday jobs, 1 connection': { ...DEPLOYMENT, connections: 1, count: 3000 },
+      'Everyday jobs, 16 connections': { ...DEPLOYMENT, connections: 16, count: 10_000 },
+      'Everyday jobs, 64 connections': { ...DEPLOYMENT, connections: 64, count: 16_000 },
       'Batches of 100': { pattern: 'batches', batch: 100, count: 50_000 },
-      'Acknowledged jobs': { pattern: 'jobs', concurrency: 16, count: 20_000 },
+      'Acknowledged jobs': { pattern: 'jobs', concurrencies: [16], count: 20_000 },
       'One message a request': { pattern: 'callers', callers: 1, count: 2000 },
-    }).map(([name, plan]) => standalone(name, () => redisCeiling({ message: 'job', ...plan }), 'redis-server')),
+    }).map(([name, plan]) => entrant(name, 'zenqueueOnRedis', plan, redisCeiling)),
     ratios: [],
   },
   crowd('messages', 'Among ten times the messages', 1e6),
