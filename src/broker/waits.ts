@@ -60,7 +60,8 @@ export class Wait<T> extends Waiter {
   }
 
   override get mayShareLook(): boolean {
-    return this.leases && this.#host.takesFollowers && !this.#host.replies.isShort && this.withdrawn !== 'cancel';
+    if (this.isHolding || this.withdrawn === 'cancel' || this.#plan.mode === 'discard') return false;
+    return this.#host.takesFollowers && !this.#host.replies.isShort;
   }
 
   take(follows = false): MaybePromise<TakeOutcome> {

@@ -37,7 +37,7 @@ export abstract class Waiter implements Link<Waiter> {
     this.timeoutMs = timeoutMs;
   }
 
-  /** Whether it may look together with such neighbours, as one round trip. It then gets nothing or enough. */
+  /** Whether it may look together with such neighbours, as one round trip. After one that gets only some, the rest are skipped. */
   get mayShareLook(): boolean {
     return false;
   }
@@ -50,6 +50,11 @@ export abstract class Waiter implements Link<Waiter> {
 
   /** Ends by giving back what it has gathered. `failure` is set if the queue could not be read. */
   abstract abandon(failure?: unknown): void;
+}
+
+/** Limits bar the two kinds differently, so only waiters of one kind share a look. */
+function mayBeFollowed({ next, leases, mayShareLook }: Waiter): boolean {
+  return mayShareLook && next?.leases === leases && next.mayShareLook;
 }
 
 /**
@@ -156,8 +161,8 @@ export class WaiterLine {
       return;
     }
     const [waiters, looks] = [[waiter], [progress]];
-    for (let last = waiter; waiters.length < this.#mostSharing && last.mayShareLook && last.next?.mayShareLook; ) {
-      last = last.next;
+    for (let last = waiter; waiters.length < this.#mostSharing && mayBeFollowed(last); ) {
+      last = last.next as Waiter;
       waiters.push(last);
       looks.push(last.take(true) as Promise<TakeOutcome>);
     }

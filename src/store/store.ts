@@ -21,7 +21,7 @@ export interface TakeParams {
   readonly waitsForMore?: boolean;
   /** If it gets nothing, its caller will wait. So it may be served from a push that comes just after it. */
   readonly waits?: boolean;
-  /** It comes straight after another reserve of the queue, which is still under way. It is served after that one, or skipped. */
+  /** It comes straight after another of its kind for the queue, which is still under way. It is served after that one, or skipped. */
   readonly follows?: boolean;
   readonly end: End;
 }
@@ -88,7 +88,7 @@ export interface Claim<T = Buffer> {
   readonly isBarred?: boolean;
   /** The queue has a `maxLength`, which pulls that gather side by side could use up between them. */
   readonly isBounded?: boolean;
-  /** It was to follow another reserve, and has not looked at the queue. */
+  /** It was to follow another, and has not looked at the queue. */
   readonly isSkipped?: boolean;
   /** Why a `reserve` got nothing, if the store lacks room for its failure. While it `isBarred`, leases that end may make some. */
   readonly shortage?: Error;
@@ -131,7 +131,7 @@ export interface Store extends ScheduleStore {
   /** Why the store cannot serve, while it cannot. */
   readonly trouble: string | undefined;
   readonly diskBytes: number;
-  /** Whether a reserve may be one that `follows`. That is worth while if each takes a round trip. */
+  /** Whether a take or a reserve may be one that `follows`. That is worth while if each takes a round trip. */
   readonly takesFollowers?: boolean;
 
   attach(host: StoreHost): void;

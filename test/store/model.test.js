@@ -10,13 +10,16 @@ import { outcome, tempDirectory } from '../support/fixtures.js';
 import { Model } from '../support/model.js';
 import { range, seeded } from '../support/random.js';
 import { startRedis } from '../support/redis.js';
-import { delivered, parseItems, push, want } from '../support/stores.js';
+import { parseItems, push, want } from '../support/stores.js';
 import { lacks } from '../support/tools.js';
 
 const QUEUES = ['a', 'a', 'a', 'b', 'a.dead'];
 const KEYS = ['k', 'l', 'é\0 {m}'];
 const GROUPS = [null, 'g', 'g', 'h', 'é\0 {i}'];
 const START_MS = 1_800_000_000_000;
+
+/** Delivers a claim before any other operation can begin, if the store answers at once. */
+const atOnce = async (claim) => parseItems(await andThen(claim, (taken) => taken.deliver()));
 
 /**
  * Runs random operations on a store and on the model, and compares every result. A run that `isEveryday` is mostly of
@@ -78,7 +81,8 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, isEv
     },
     async pull(queue) {
       const wanted = someWant();
-      expect(await delivered(store.take(queue, wanted))).toEqual(model.take(queue, wanted).map(({ value }) => value));
+      const expected = model.take(queue, wanted).map(({ value }) => value);
+      expect(await atOnce(store.take(queue, wanted))).toEqual(expected);
     },
     async cancelledPulls(queue) {
       const claims = [await store.take(queue, someWant()), await store.take(queue, someWant())];
@@ -94,7 +98,7 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, isEv
       const messages = model.reserve(queue, wanted, terms);
       const expected = messages.map(({ value, attempts }) => ({ value, attempt: attempts }));
       for (const message of messages) message.receipt = 'not known yet';
-      const leases = parseItems(await andThen(store.reserve(queue, wanted, terms), (claim) => claim.deliver()));
+      const leases = await atOnce(store.reserve(queue, wanted, terms));
       expect(leases).toMatchObject(expected);
       leases.forEach(sameId);
       for (const [i, { receipt }] of leases.entries()) messages[i].receipt = receipt;
@@ -107,14 +111,17 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, isEv
         (messages) => model.ack(messages),
       ),
     /** As the requests of several connections arrive: each begins before the last has ended. */
-    together: (queue) =>
-      Promise.all(
-        range(2 + random.below(10)).map(() =>
-          operations[random.pick(['push', 'push', 'push', 'reserve', 'ack'])](
-            random.chance(0.8) ? queue : random.pick(QUEUES),
-          ),
-        ),
-      ),
+    together(first) {
+      const begin = () => {
+        const queue = random.chance(0.8) ? first : random.pick(QUEUES);
+        // A pull that holds its messages, while the disk is read or under a rate, ends after those that begin later.
+        const isPullAtomic = store.kind !== 'disk' && model.rateLeft(queue) === Infinity;
+        return operations[random.pick(['push', 'push', 'push', 'reserve', 'ack', isPullAtomic ? 'pull' : 'ack'])](
+          queue,
+        );
+      };
+      return Promise.all(range(2 + random.below(10)).map(begin));
+    },
     release() {
       const outcome = random.pick(['retry', 'retry', 'refund', 'dead']);
       const terms = { outcome, delayMs: random.chance(0.3) ? someMs() : 0, error: random.pick([undefined, '', 'é!']) };

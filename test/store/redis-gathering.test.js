@@ -6,7 +6,7 @@ import { closedAfter, connect, drain, outcome, peer, proxyTo, serve, untilStats 
 import { until } from '../support/processes.js';
 import { range } from '../support/random.js';
 import { startRedis } from '../support/redis.js';
-import { delivered, push, want } from '../support/stores.js';
+import { delivered, parseItems, push, want } from '../support/stores.js';
 import { lacks } from '../support/tools.js';
 
 const valuesOf = (leases) => leases.map(({ value }) => value);
@@ -50,7 +50,7 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
       .map((args) => ({ command: args[0], steps: JSON.parse(args[7]).length }));
   }
 
-  test('the pushes, acks and reserves of a turn are one script, and keep their order', async () => {
+  test('the pushes, acks, reserves and pulls of a turn are one script, and keep their order', async () => {
     const store = await open();
     await push(store, 'q', ['first'], { keys: ['k'] });
     const leases = await reserve(store, 1);
@@ -63,10 +63,22 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
         store.ack(receiptsOf(leases)),
         ...['second', 'duplicate'].map((value) => push(store, 'q', [value], { keys: ['k'] })),
         reserve(store, 5).then(valuesOf),
+        push(store, 'q', ['third']),
+        delivered(store.take('q', want())),
       ]);
     });
-    expect(results).toEqual([undefined, [], [], receiptsOf(leases), undefined, undefined, ['second']]);
-    expect(batches).toMatchObject([{ steps: 6 }]);
+    expect(results).toEqual([
+      undefined,
+      [],
+      [],
+      receiptsOf(leases),
+      undefined,
+      undefined,
+      ['second'],
+      undefined,
+      ['third'],
+    ]);
+    expect(batches).toMatchObject([{ steps: 8 }]);
   });
 
   test('a lone push goes by digest', async () => {
@@ -79,8 +91,9 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
 
   test('a script of another kind does not overtake a push', async () => {
     const store = await open();
-    const taken = range(50).map((value) => push(store, 'q', [value]) && delivered(store.take('q', want())));
-    expect(await Promise.all(taken)).toEqual(range(50).map((value) => [value]));
+    const last = want(1, { end: 'back' });
+    const peeks = range(50).map((value) => push(store, 'q', [value]) && store.peek('q', last).then(parseItems));
+    expect((await Promise.all(peeks)).flatMap(valuesOf)).toEqual(range(50));
   });
 
   test('each push is stored or refused by itself', async () => {
@@ -150,20 +163,24 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
   });
 
   describe('far from Redis', () => {
-    test('workers share their round trips, and are served in order', async () => {
+    test.each([
+      ['reserve', (worker) => worker.reserve().then(valuesOf)],
+      ['pull', (worker) => worker.pull()],
+      ['pullMany', (worker) => worker.pullMany(1)],
+    ])('workers that wait in %s share their round trips, and are served in order', async (_, take) => {
       const server = await distantServer();
       const client = connect(server.url);
-      const reserves = [];
+      const waits = [];
       for (const _ of range(40)) {
         const worker = connect(server.url);
         await worker.pullMany(0);
-        reserves.push(worker.reserve());
+        waits.push(take(worker));
         await worker.pullMany(0);
       }
       const batches = await batchesOf(async () => {
         await client.pushMany(range(25));
         for (const value of range(15, 25)) void client.pushMany([value]);
-        expect((await Promise.all(reserves)).flatMap(valuesOf)).toEqual(range(40));
+        expect((await Promise.all(waits)).flat()).toEqual(range(40));
       });
       expect(batches.length).toBeLessThan(10);
     });
@@ -173,6 +190,31 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
       const reserves = range(3).map(() => client.reserve(1500));
       await client.pushMany(range(4500));
       expect((await Promise.all(reserves)).map(valuesOf)).toEqual(range(3).map((i) => range(1500, i * 1500)));
+    });
+
+    test('pulls that share a round trip keep to a rate', async () => {
+      const server = await distantServer();
+      const client = connect(server.url);
+      await client.configure({ rate: { count: 3, perMs: 3_600_000 } });
+      const { send, reply } = await peer(server.url);
+      send(...range(10).map((id) => ['pull', [], {}, id]));
+      await untilStats(client, { waiting: 10 });
+      await client.pushMany(range(10));
+      for (const id of range(3)) expect(await reply()).toEqual(['success', id, id]);
+      await untilStats(client, { ready: 7, leased: 0, waiting: 7 });
+    });
+
+    test('a pullMany that gets only some lets those behind it have their turn', async () => {
+      const { send, reply } = await peer((await distantServer()).url);
+      send(['pull', [], {}, 0], ['pull_many', [3], {}, 1], ['pull', [], {}, 2], ['push_many', range(3), {}, 8]);
+      await Promise.all([reply(), reply()]);
+      send(['push_many', range(2, 3), {}, 9]);
+      expect(await Promise.all(range(3).map(reply))).toEqual(
+        expect.arrayContaining([
+          ['success', 3, 2],
+          ['success', [1, 2, 4], 1],
+        ]),
+      );
     });
 
     test('what a lost connection took in one round trip goes back in order', async () => {

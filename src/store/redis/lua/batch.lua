@@ -19,5 +19,5 @@ local function ack(ids, nonces)
 end
 
 if not isPlain then advance() end
-runSteps(pushStep, ack, reserve, endStep)
+runSteps({ pushStep, ack, reserve, pull }, endStep)
 return finish(results)

@@ -11,11 +11,12 @@ import type { Totals } from '../../../protocol/stats.js';
 import type { Claim, TakeParams } from '../../store.js';
 import { NoAnswer } from '../errors.js';
 import { shardOf } from '../keys.js';
+import type { Field } from '../scripts/batch.js';
 import { itemsOf } from '../scripts/bodies.js';
 import { chunksOf, micros, type Scripts } from '../scripts/scripts.js';
 import type { Wakeups } from '../wakeups.js';
 import type { Retries } from './retries.js';
-import { readRuns, type TakenRuns, type TakeReply, takeRuns } from './take.js';
+import { readRuns, SKIPPED_CLAIM, type TakenRuns, type TakeReply, takeRuns } from './take.js';
 
 const HOLD_MS = 6000;
 /** Renewing takes time for each run, so a large hold is longer and is renewed less often. */
@@ -83,15 +84,20 @@ export class Pulls {
     const shard = shardOf(queue);
     const nonce = this.#newName();
     const claim = (gathered as PullClaim | undefined) ?? new PullClaim(this, queue, shard, params.end);
-    const onLate = (late: TakeReply<Buffer>): void => this.#putBack(shard, readRuns(late));
-    const run = (count: number, bytes: number, atLeastOne: boolean): Promise<TakeReply<Buffer>> => {
-      const holdWhen = claim.count > 0 ? 'always' : params.waitsForMore ? 'short' : '';
+    const options = { onLate: (late: TakeReply<Buffer>) => this.#putBack(shard, readRuns(late)) };
+    const ownFields = (follows: boolean): Field[] => {
       if (claim.count > 0) this.#holding.add(claim);
-      const args = [queue, params.end, count, bytes, atLeastOne ? 1 : 0, holdWhen, nonce, micros(claim.holdMs)];
-      return this.scripts.run('take', shard, args, { onLate });
+      return [
+        follows,
+        claim.count > 0 ? 'always' : params.waitsForMore === true && 'short',
+        nonce,
+        micros(claim.holdMs),
+      ];
     };
+    const taking = { kind: 'pull', queue, shard, params, options, ownFields } as const;
     try {
-      const { details } = await takeRuns(this.wakeups, { script: 'take', shard, params, run }, claim);
+      const { why, details } = await takeRuns(this.scripts, this.wakeups, taking, claim);
+      if (why === 'skipped') return SKIPPED_CLAIM;
       claim.isBounded = details[0] === 1;
     } catch (error) {
       if (gathered === undefined) this.restore(claim);

@@ -4,20 +4,17 @@ import { COMMA } from '../../../protocol/ascii.js';
 import { copyBytes } from '../../../protocol/batch.js';
 import { stringAt } from '../../../protocol/per-message.js';
 import { HELD_BACK_PAUSE_MS, heldBack } from '../../headroom.js';
-import { type Claim, type Leased, type LeaseParams, NO_CLAIM, ROOM_PER_LEASE, type TakeParams } from '../../store.js';
+import { type Claim, type Leased, type LeaseParams, ROOM_PER_LEASE, type TakeParams } from '../../store.js';
 import { shardOf } from '../keys.js';
-import { isAgain } from '../scripts/call.js';
+import type { Field } from '../scripts/batch.js';
 import { micros, type Scripts } from '../scripts/scripts.js';
 import type { Wakeups } from '../wakeups.js';
 import { newNonce, receiptsOf } from './leases.js';
 import { type Fullness, NodeRoom } from './node-room.js';
-import { readRuns, type TakenRuns, type TakeReply, takeRuns } from './take.js';
+import { readRuns, SKIPPED_CLAIM, type TakenRuns, type TakeReply, takeRuns } from './take.js';
 
 /** The fields of a run are its first id and its attempt. */
 type Runs = TakenRuns<number>['runs'];
-
-const SKIPPED: TakeReply<number> = [Buffer.from('skipped'), -1, []];
-const SKIPPED_CLAIM = { ...NO_CLAIM, isSkipped: true };
 
 function leasedOf(runs: Runs, end: End, shard: number, nonce: string): Leased {
   let [count, size] = [0, 0];
@@ -66,30 +63,18 @@ export class Reserves {
     };
     // The leases of one request end together, and so go back in order.
     const options = { moment: {}, onLate: (late: TakeReply<number>) => giveBack(readRuns(late)) };
-    const run = (count: number, bytes: number, atLeastOne: boolean): Promise<TakeReply<number>> => {
-      const isFirst = taken.count === 0;
-      const follows = isFirst && params.follows === true;
-      const fields = [
-        params.end === 'front',
-        count,
-        bytes,
-        atLeastOne,
-        isFirst && params.waits === true,
-        micros(leaseMs),
-        maxAttempts,
-        nonce,
-        slots !== undefined && Math.max(slots - taken.count, 0),
-        postponeMs !== undefined && micros(postponeMs),
-        room.ceilingFor(queue),
-      ];
-      return this.scripts.runStep(shard, { kind: 'reserve', queue, follows, fields }, options).then((reply) => {
-        if (!isAgain(reply)) return reply;
-        return follows ? SKIPPED : this.scripts.untilReadable(shard).then(() => run(count, bytes, atLeastOne));
-      });
-    };
+    const ownFields = (): Field[] => [
+      micros(leaseMs),
+      maxAttempts,
+      nonce,
+      slots !== undefined && Math.max(slots - taken.count, 0),
+      postponeMs !== undefined && micros(postponeMs),
+      room.ceilingFor(queue),
+    ];
+    const taking = { kind: 'reserve', queue, shard, params, options, ownFields } as const;
     let end: { why: string; details: number[] } | undefined;
     try {
-      end = await takeRuns(this.wakeups, { script: 'reserve', shard, params, run }, taken);
+      end = await takeRuns(this.scripts, this.wakeups, taking, taken);
     } catch (error) {
       // Leases that are not handed over would each cost an attempt.
       if (taken.count === 0) throw error;

@@ -1,7 +1,9 @@
 import type { Batch } from '../../../protocol/batch.js';
-import type { TakeParams } from '../../store.js';
+import { NO_CLAIM, type TakeParams } from '../../store.js';
+import type { TakeStep } from '../scripts/batch.js';
 import { batchOfBody } from '../scripts/bodies.js';
-import { ALL } from '../scripts/scripts.js';
+import { isAgain, type RunOptions } from '../scripts/call.js';
+import { ALL, type Scripts } from '../scripts/scripts.js';
 import type { Wakeups } from '../wakeups.js';
 import { MAX_LEASES_PER_SCRIPT } from './leases.js';
 
@@ -17,12 +19,16 @@ export interface TakenRuns<Field> {
 }
 
 interface Taking<Field> {
-  readonly script: 'take' | 'reserve';
+  readonly kind: TakeStep['kind'];
+  readonly queue: string;
   readonly shard: number;
   readonly params: TakeParams;
-  /** Runs the script once, for so much of what is wanted. */
-  run(count: number, bytes: number, atLeastOne: boolean): Promise<TakeReply<Field>>;
+  readonly options: RunOptions<TakeReply<Field>>;
+  /** The last fields of the step, which differ between the kinds. It is called for each script. */
+  ownFields(follows: boolean): TakeStep['fields'];
 }
+
+export const SKIPPED_CLAIM = { ...NO_CLAIM, isSkipped: true };
 
 export function readRuns<Field>([, , list]: TakeReply<Field>): TakenRuns<Field>['runs'] {
   const runs = [];
@@ -32,18 +38,28 @@ export function readRuns<Field>([, , list]: TakeReply<Field>): TakenRuns<Field>[
   return runs;
 }
 
-/** Runs `take` or `reserve` until it has what is wanted or the queue is empty, adding to `sum` as it goes. Returns how the last script ended. */
+/** Pulls or reserves until it has what is wanted or the queue is empty, adding to `sum` as it goes. Returns how the last step ended. */
 export async function takeRuns<Field>(
+  scripts: Scripts,
   wakeups: Wakeups,
-  { script, shard, params, run }: Taking<Field>,
+  { kind, queue, shard, params, options, ownFields }: Taking<Field>,
   sum: TakenRuns<Field>,
 ): Promise<{ why: string; details: number[] }> {
-  const [mostCount, mostBytes] = [sum.count + params.count, sum.bytes + params.bytes];
+  const [mostCount, mostBytes] = [sum.count + params.count, Math.min(sum.bytes + params.bytes, ALL)];
+  let [follows, waits] = [params.follows === true, params.waits === true];
   let why = 'bound';
   let details: number[] = [];
   while (sum.count < mostCount && (why === 'bound' || why === 'count')) {
-    const count = Math.min(mostCount - sum.count, script === 'take' ? ALL : MAX_LEASES_PER_SCRIPT);
-    const reply = await run(count, mostBytes - sum.bytes, params.atLeastOne && sum.count === 0);
+    const count = Math.min(mostCount - sum.count, kind === 'pull' ? ALL : MAX_LEASES_PER_SCRIPT);
+    const atLeastOne = params.atLeastOne && sum.count === 0;
+    const fields = [params.end === 'front', count, mostBytes - sum.bytes, atLeastOne, waits, ...ownFields(follows)];
+    const reply = await scripts.runStep(shard, { kind, queue, follows, fields }, options);
+    if (isAgain(reply)) {
+      if (follows) return { why: 'skipped', details };
+      await scripts.untilReadable(shard);
+      continue;
+    }
+    follows = waits = false;
     why = reply[0].toString();
     details = reply.slice(3) as number[];
     if (reply[1] >= 0) wakeups.wakeIn(shard, reply[1] / 1000);
@@ -57,7 +73,7 @@ export async function takeRuns<Field>(
     sum.capped =
       why === 'bytes' ||
       why === 'refused' ||
-      (sum.isBarred && (sum.count > 0 || (script === 'take' && !params.atLeastOne)));
+      (sum.isBarred && (sum.count > 0 || (kind === 'pull' && !params.atLeastOne)));
   }
   return { why, details };
 }

@@ -1,12 +1,12 @@
-// A script costs Redis and this server far more than a step of one does. So the pushes, acks and reserves of all
-// connections share scripts. `batch.lua` runs them in order, and each has a result of its own.
+// A script costs Redis and this server far more than a step of one does. So the pushes, acks, reserves and pulls of
+// all connections share scripts. `batch.lua` runs them in order, and each has a result of its own.
 
 import type { Redis } from 'ioredis';
 import { type Argument, isAgain, type RunOptions, type ScriptCall } from './call.js';
 
 /** As `steps.lua` numbers them. */
-const KINDS = { push: 1, ack: 2, reserve: 3 };
-/** With this much in it, a script's fixed cost no longer matters. A run, a receipt and a reserve are one item each. */
+const KINDS = { push: 1, ack: 2, reserve: 3, pull: 4 };
+/** With this much in it, a script's fixed cost no longer matters. A run, a receipt, a reserve and a pull are one item each. */
 const FULL_ITEMS = 128;
 const FULL_BYTES = 64 * 1024;
 /** A batch is given up as a whole, so one that has waited this long takes no more steps. */
@@ -27,10 +27,14 @@ export interface PushStep {
   readonly bodies: (string | Buffer)[];
 }
 
-export type Step =
-  | PushStep
-  | { readonly kind: 'ack'; readonly ids: string[]; readonly nonces: string[] }
-  | { readonly kind: 'reserve'; readonly queue: string; readonly follows: boolean; readonly fields: Field[] };
+export interface TakeStep {
+  readonly kind: 'reserve' | 'pull';
+  readonly queue: string;
+  readonly follows: boolean;
+  readonly fields: Field[];
+}
+
+export type Step = PushStep | TakeStep | { readonly kind: 'ack'; readonly ids: string[]; readonly nonces: string[] };
 
 /** 0 if Redis is full, and empty if all was stored. Otherwise the queue's `maxLength`, then pairs of a run's number and how many it lost. */
 export type PushResult = 0 | number[];
@@ -61,7 +65,7 @@ function canMerge(last: Step | undefined, next: PushStep): boolean {
 
 function fieldsOf(step: Step): Fields {
   if (step.kind === 'ack') return [KINDS.ack, step.ids, step.nonces];
-  if (step.kind === 'reserve') return [KINDS.reserve, step.queue, ...step.fields];
+  if (step.kind !== 'push') return [KINDS[step.kind], step.queue, ...step.fields];
   return [KINDS.push, step.queue, step.count, step.isFront, step.replaces, step.isSeparate, step.terms.slice()];
 }
 
@@ -83,7 +87,7 @@ export class Batch implements ScriptCall {
   readonly since = performance.now();
   hasPushes = false;
   #entries: Entry[] = [];
-  readonly #reservedQueues: string[] = [];
+  readonly #takenQueues: string[] = [];
   #items = 0;
   #bytes = 0;
 
@@ -94,10 +98,10 @@ export class Batch implements ScriptCall {
     return this.#items >= FULL_ITEMS || this.#bytes >= FULL_BYTES || this.time !== undefined;
   }
 
-  /** Visits the queues that it pushes to and does not reserve from. */
-  eachUnreservedQueue(visit: (queue: string) => void): void {
+  /** Visits the queues that it pushes to and does not take from. */
+  eachUntakenQueue(visit: (queue: string) => void): void {
     if (!this.hasPushes) return;
-    const seen = this.#reservedQueues;
+    const seen = this.#takenQueues;
     for (const { step } of this.#entries) {
       if (step.kind !== 'push' || seen.includes(step.queue)) continue;
       seen.push(step.queue);
@@ -105,9 +109,9 @@ export class Batch implements ScriptCall {
     }
   }
 
-  /** No push may come between a reserve and one that `follows` it, or the second could be served first. */
+  /** No push may come between a reserve or pull and one that `follows` it, or the second could be served first. */
   hasRoomFor(step: Step): boolean {
-    return (step.kind === 'reserve' && step.follows) || (!this.isFull && performance.now() - this.since < MAX_OPEN_MS);
+    return ('follows' in step && step.follows) || (!this.isFull && performance.now() - this.since < MAX_OPEN_MS);
   }
 
   add(step: Step, options: RunOptions<never>): Promise<unknown> {
@@ -118,7 +122,7 @@ export class Batch implements ScriptCall {
     } else if (step.kind === 'ack') this.#items += step.ids.length;
     else {
       this.#items++;
-      if (!step.follows) this.#reservedQueues.push(step.queue);
+      if (!step.follows) this.#takenQueues.push(step.queue);
     }
     return new Promise((resolve, reject) =>
       this.#entries.push({ step, options, place: 0, runsBefore: 0, resolve, reject }),

@@ -13,7 +13,7 @@ import type { RunOptions } from './call.js';
 
 export interface GathererHost {
   isNear(): boolean;
-  /** A push to the queue is about to be sent. Reserves that are made now go in the same script. */
+  /** A push to the queue is about to be sent. Reserves and pulls that are made now go in the same script. */
   onPush(queue: string): void;
   /** A batch that is awaited has `onEnd`, to be called when it has been answered or given up. */
   send(batch: Batch, onEnd?: () => void): void;
@@ -51,7 +51,7 @@ export class Gatherer {
 
   readonly #send = (): void => {
     for (let next = this.#waiting[0]; next !== undefined; next = this.#waiting[0]) {
-      if (next instanceof Batch) next.eachUnreservedQueue(this.host.onPush);
+      if (next instanceof Batch) next.eachUntakenQueue(this.host.onPush);
       this.#waiting.shift();
       if (!(next instanceof Batch)) next();
       else if (this.#waiting.length > 0 || next.isFull || !next.hasPushes || !this.host.isNear()) this.host.send(next);

@@ -86,7 +86,7 @@ export class Scripts {
     }
   }
 
-  /** Runs a step in a script that others may share. A reserve may have to be made `again`, after `untilReadable`. */
+  /** Runs a step in a script that others may share. A reserve or pull may have to be made `again`, after `untilReadable`. */
   runStep<R>(shard: number, step: Step, options: RunOptions<R> = {}): Promise<R> {
     return this.#shardAt(shard).gatherer.add(step, options) as Promise<R>;
   }

@@ -10,12 +10,11 @@ const TARGETS = [...READING, 'slicing', 'targets'];
 
 /** Each script, and the files of `lua/shared` that come between `start` and it. A file that is named again is left out. */
 const SHARED = {
-  batch: [...BASICS, 'memory', 'leases', 'steps', 'plain', ...TAKING, 'pushing', 'reserving'],
+  batch: [...BASICS, 'memory', 'leases', 'steps', 'plain', ...TAKING, 'pushing', 'reserving', 'pulling'],
   advance: [...RULES, 'retiming'],
   configure: [...RULES, 'retiming'],
   restore: RULES,
   crowd: RULES,
-  take: TAKING,
   redrive: TAKING,
   held: [...RULES, 'limits', 'leases'],
   release: [...RULES, 'leases', 'memory'],

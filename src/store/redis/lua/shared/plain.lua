@@ -52,7 +52,7 @@ end
 
 -- First deliveries of single messages with no time to live, from the front.
 local function reservePlain(queue, front, count, room, _, waits, leaseTime, maxAttempts, nonce)
-  if not front or maxAttempts == 1 or count > leasesLeft or isDeadQueue(queue) then return nil end
+  if not front or maxAttempts == 1 or count > runsLeft or isDeadQueue(queue) then return nil end
   local ready = P .. 'ready:' .. queue
   local members = call('ZRANGEBYLEX', ready, '-', '(9', 'LIMIT', '0', text(math.min(count, MAX_PLAIN_RUNS + 1)))
   local leased, ids, bytes = #members, {}, 0
@@ -85,11 +85,11 @@ local function reservePlain(queue, front, count, room, _, waits, leaseTime, maxA
   call('ZADD', TIMERS, unpack(timers))
   add(queue, 'ready', -leased)
   add(queue, 'leased', leased)
-  leasesLeft, bytesLeft = leasesLeft - leased, bytesLeft - bytes
+  runsLeft, bytesLeft = runsLeft - leased, bytesLeft - bytes
   local why = leased == count and 'count' or 'empty'
   noteLeases(queue, leaseTime, why)
   return { why, -1, taken }
 end
 
 local isPlain = not (isFull or isConfigured or listsLeases or wasCrowded) and call('ZCOUNT', TIMERS, '-inf', text(now)) == 0
-if isPlain and runSteps(pushPlain, ackPlain, reservePlain) then return conclude(results) end
+if isPlain and runSteps({ pushPlain, ackPlain, reservePlain }) then return conclude(results) end

@@ -1,6 +1,8 @@
 -- Leases messages.
 local FIRST_DELIVERY_BYTES = 800
 
+local function isLeftToNextScript() return runsLeft <= 0 or bytesLeft <= 0 or (isBehind and ARGV[1] ~= '1') end
+
 -- Says for `takeReady` how many of a run's messages a worker may have, and notes in `terms` if memory has held one back.
 -- A suspect is one whose leases keep running out. A last attempt must have a slot. So must any under a
 -- limit, where fetching ahead would take other workers' share and bunch the starts.
@@ -49,13 +51,13 @@ local function lease(runs, bodies, part, front, due, nonce, maxAttempts)
   end
   add(runs[1][QUEUE], 'leased', count)
   add(runs[1][QUEUE], 'bytes', bytes)
-  leasesLeft, bytesLeft = leasesLeft - count, bytesLeft - bytes
+  runsLeft, bytesLeft = runsLeft - count, bytesLeft - bytes
   return taken, count
 end
 
 -- `steps.lua` describes the arguments and the result.
 local function reserve(queue, front, count, room, atLeastOne, waits, leaseTime, maxAttempts, nonce, slots, postponement, ceiling)
-  if leasesLeft <= 0 or bytesLeft <= 0 or (isBehind and ARGV[1] ~= '1') then return 'again' end
+  if isLeftToNextScript() then return 'again' end
   local settings = isConfigured and settingsOf(queue) or {}
   if settings.paused then return { 'paused', -1, {} } end
 
@@ -83,7 +85,7 @@ local function reserve(queue, front, count, room, atLeastOne, waits, leaseTime, 
     result = { why, -1, taken }
   end
   -- Its next script must come before the reserves that are behind it.
-  if why == 'bound' then leasesLeft = 0 end
+  if why == 'bound' then runsLeft = 0 end
   if level then result[4], result[5], result[6] = level * 1000000, maxmemory, countOf(queue, 'leased') - heldOf(queue) end
   return result
 end
