@@ -81,6 +81,14 @@ export class Wait<T> extends Waiter {
     return claim instanceof Promise ? claim.then((arrived) => this.#gather(arrived)) : this.#gather(claim);
   }
 
+  override giveBack(): void {
+    const claim = this.#claim;
+    this.#claim = this.#shortage = undefined;
+    this.#count = this.#bytes = 0;
+    this.isHolding = this.#hasEnough = this.#isRefused = false;
+    claim?.restore();
+  }
+
   finish(): void {
     if (this.#claim === undefined) {
       this.#onEnd(this.#shortage ? { error: this.#shortage } : this.#isRefused ? [] : 'timeout');
@@ -116,10 +124,8 @@ export class Wait<T> extends Waiter {
       if (!claim.capped || (claim.count > 0 && !isCutShort)) return this.#gather(claim);
       if (claim.count > 0) {
         this.#isLarge = true;
-        this.#claim = undefined;
-        this.#count = this.#bytes = 0;
-        this.isHolding = false;
-        claim.restore();
+        this.#claim = claim;
+        this.giveBack();
       }
       return later();
     });

@@ -45,6 +45,9 @@ export abstract class Waiter implements Link<Waiter> {
   /** Takes what it can from the queue. One that `follows` shares the look of the waiter before it. */
   abstract take(follows?: boolean): MaybePromise<TakeOutcome>;
 
+  /** Gives back what it has taken, and goes on waiting. Only one that `mayShareLook` is asked to. */
+  giveBack(): void {}
+
   /** Ends by handing over what it has gathered, or with a timeout if that is nothing. */
   abstract finish(): void;
 
@@ -172,8 +175,16 @@ export class WaiterLine {
   }
 
   #endLook(waiters: Waiter[], results: PromiseSettledResult<TakeOutcome>[]): void {
+    // What a cancelled one has taken comes before what those behind it have, so that goes back too.
+    const firstUndone = waiters.findIndex((waiter) => waiter.withdrawn === 'cancel' && waiter.isHolding);
     // Each gives back at the head of the queue, so the last goes first.
-    for (const waiter of waiters.toReversed()) if (waiter.withdrawn === 'cancel') this.#settle(waiter, 'nothing');
+    for (let i = waiters.length - 1; i >= 0; i--) {
+      if (waiters[i].withdrawn === 'cancel') this.#settle(waiters[i], 'nothing');
+      else if (firstUndone >= 0 && i > firstUndone && results[i].status === 'fulfilled') {
+        waiters[i].giveBack();
+        results[i] = { status: 'fulfilled', value: 'skipped' };
+      }
+    }
     let served = 0;
     for (const [i, waiter] of waiters.entries()) {
       const result = results[i];

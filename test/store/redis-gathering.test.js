@@ -117,6 +117,42 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
     expect((await store.stats({ queue: 'q' })).get('q')).toMatchObject({ ready: 0, leased: 0, totals: { acked: 2 } });
   });
 
+  test('the reserves of a script all get the room that a Redis far past its limit gives', async () => {
+    const client = connect((await serve({ redis: redis.url, redisPrefix: `g${prefixes++}` })).url);
+    await client.configure({ paused: true });
+    await client.pushMany(range(4));
+    const reserves = range(4).map(() => client.reserve(1));
+    await untilStats(client, { waiting: 4 });
+    const used = Number(/used_memory:(\d+)/.exec(await redis.admin.info('memory'))[1]);
+    await redis.admin.config('SET', 'maxmemory', Math.floor(used / 4));
+    onTestFinished(() => redis.admin.config('SET', 'maxmemory', 0));
+    await client.configure({ paused: false });
+    expect((await Promise.all(reserves)).flatMap(valuesOf)).toEqual(range(4));
+  });
+
+  test('a pull that needs many scripts does not hold up another queue of its shard', async () => {
+    const store = await open();
+    await push(store, 'q', range(5000), { keys: range(5000).map(String) });
+    await push(store, 'q.dead', ['small']);
+    const [large, small] = [store.take('q', want(5000)), store.take('q.dead', want(1))];
+    expect((await Promise.race([large, small])).count).toBe(1);
+    expect(await delivered(large)).toEqual(range(5000));
+  });
+
+  test('other servers hear of a short lease, whatever follows it in the script', async () => {
+    const store = await open();
+    const other = await open(store.prefix);
+    await reserve(other, 1);
+    await Promise.all([
+      push(store, 'q', [1]),
+      reserve(store, 1, { leaseMs: 500 }),
+      push(store, 'q', [2]),
+      reserve(store, 5),
+    ]);
+    await until(() => other.heard.includes('q'));
+    expect(other.heard.filter(Boolean)).toEqual(['q']);
+  });
+
   test('no push fails or changes place while Redis loses its scripts and another server brings them back', async () => {
     const [store, other] = [await open(), await open()];
     const pushes = [];
@@ -215,6 +251,30 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
           ['success', [1, 2, 4], 1],
         ]),
       );
+    });
+
+    test.each([
+      ['pull', [], (message) => message],
+      ['reserve', [1], ([lease]) => lease.value],
+    ])('what a cancelled %s took is not overtaken by what the next one took', async (action, args, messageOf) => {
+      const proxy = await proxyTo(redis.url);
+      const options = { redisPrefix: `g${prefixes++}` };
+      const server = await serve({ ...options, redis: proxy.url });
+      const [near, client] = [connect(server.url), connect((await serve({ ...options, redis: redis.url })).url)];
+      const [lost, next] = [await peer(server.url), await peer(server.url)];
+      for (const [waiting, { send }] of [lost, next].entries()) {
+        send([action, args, {}, 0]);
+        await untilStats(near, { waiting: waiting + 1 });
+      }
+      const letGo = proxy.holdReplies();
+      const pushed = near.pushMany(range(3));
+      await untilStats(client, { ready: 1 });
+      lost.socket.resetAndDestroy();
+      await connect(server.url).pullMany(0);
+      letGo();
+      await pushed;
+      expect(messageOf((await next.reply())[1])).toBe(0);
+      expect(await drain(client)).toEqual([1, 2]);
     });
 
     test('what a lost connection took in one round trip goes back in order', async () => {

@@ -10,6 +10,8 @@ export type Fullness = [level: number, maxmemory: number, leased: number];
 
 /** Applies the steps of `headroom.ts` to one Redis. A script sees only its own queue, so the others are added here. */
 export class NodeRoom {
+  /** How often the ceiling has gone up. A reserve that was held back by an earlier one may try again. */
+  raises = 0;
   readonly #headroom = new Headroom();
   /** For each queue that has had leases since Redis became full, how many it had last. */
   readonly #leasedOf = new Map<string, number>();
@@ -29,8 +31,7 @@ export class NodeRoom {
     this.#headroom.noteLevel(0, 0);
   }
 
-  /** Returns whether that has raised the ceiling. */
-  noteFull(queue: string, [millionths, maxmemory, leased]: Fullness): boolean {
+  noteFull(queue: string, [millionths, maxmemory, leased]: Fullness): void {
     const before = this.#leasedOf.get(queue);
     if (leased > 0 || before !== undefined) this.#leasedOf.set(queue, leased);
     this.#leased += leased - (before ?? 0);
@@ -38,7 +39,7 @@ export class NodeRoom {
     this.#level = millionths / 1e6 + this.#unseenBy(queue);
     const { ceiling } = this.#headroom;
     this.#headroom.noteLevel(this.#level, maxmemory);
-    return this.#headroom.ceiling > ceiling;
+    if (this.#headroom.ceiling > ceiling) this.raises++;
   }
 
   noteHeldBack(): void {

@@ -55,6 +55,7 @@ export class Reserves {
     const { leaseMs, maxAttempts, slots, postponeMs } = lease;
     const shard = shardOf(queue);
     const room = this.#roomOf(shard);
+    const { raises } = room;
     const nonce = newNonce();
     const taken: TakenRuns<number> = { runs: [], count: 0, bytes: 0, capped: false, isBarred: false };
     const giveBack = (runs: Runs): void => {
@@ -81,9 +82,9 @@ export class Reserves {
     }
     if (end?.why === 'skipped') return SKIPPED_CLAIM;
     const fullness = end?.details.length ? (end.details as Fullness) : undefined;
-    if (fullness === undefined) {
-      if (end !== undefined && end.why !== 'paused') room.noteRoom();
-    } else if (room.noteFull(queue, fullness) && taken.count === 0 && end?.why === 'full')
+    if (fullness !== undefined) room.noteFull(queue, fullness);
+    else if (end !== undefined && end.why !== 'paused') room.noteRoom();
+    if (room.raises > raises && taken.count === 0 && end?.why === 'full')
       return params.follows ? SKIPPED_CLAIM : this.reserve(queue, params, lease);
     const { runs, count, bytes, capped, isBarred } = taken;
     const deliver = (): Leased[] => (count === 0 ? [] : [leasedOf(runs, params.end, shard, nonce)]);

@@ -47,14 +47,16 @@ export async function takeRuns<Field>(
 ): Promise<{ why: string; details: number[] }> {
   const [mostCount, mostBytes] = [sum.count + params.count, Math.min(sum.bytes + params.bytes, ALL)];
   let [follows, waits] = [params.follows === true, params.waits === true];
+  let isRepeat = false;
   let why = 'bound';
   let details: number[] = [];
   while (sum.count < mostCount && (why === 'bound' || why === 'count')) {
     const count = Math.min(mostCount - sum.count, kind === 'pull' ? ALL : MAX_LEASES_PER_SCRIPT);
     const atLeastOne = params.atLeastOne && sum.count === 0;
     const fields = [params.end === 'front', count, mostBytes - sum.bytes, atLeastOne, waits, ...ownFields(follows)];
-    const reply = await scripts.runStep(shard, { kind, queue, follows, fields }, options);
-    if (isAgain(reply)) {
+    const reply: TakeReply<Field> = await scripts.runStep(shard, { kind, queue, follows, isRepeat, fields }, options);
+    isRepeat = isAgain(reply);
+    if (isRepeat) {
       if (follows) return { why: 'skipped', details };
       await scripts.untilReadable(shard);
       continue;

@@ -31,6 +31,8 @@ export interface TakeStep {
   readonly kind: 'reserve' | 'pull';
   readonly queue: string;
   readonly follows: boolean;
+  /** An earlier script has left it out. */
+  readonly isRepeat: boolean;
   readonly fields: Field[];
 }
 
@@ -109,9 +111,12 @@ export class Batch implements ScriptCall {
     }
   }
 
-  /** No push may come between a reserve or pull and one that `follows` it, or the second could be served first. */
   hasRoomFor(step: Step): boolean {
-    return ('follows' in step && step.follows) || (!this.isFull && performance.now() - this.since < MAX_OPEN_MS);
+    // No push may come between a reserve or pull and one that follows it, or the second could be served first.
+    if ('follows' in step && step.follows) return true;
+    // As the first of its batch, it cannot be left out again for what others take.
+    if ('isRepeat' in step && step.isRepeat) return false;
+    return !this.isFull && performance.now() - this.since < MAX_OPEN_MS;
   }
 
   add(step: Step, options: RunOptions<never>): Promise<unknown> {

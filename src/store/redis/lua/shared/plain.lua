@@ -33,7 +33,7 @@ local function pushPlain(queue, count, front, replaces, _, terms)
   add(queue, 'ready', id - firstId)
   add(queue, 'pushed', id - firstId)
   add(queue, 'bytes', bytes)
-  woken[queue] = true
+  woken[queue] = woken[queue] or true
   return {}
 end
 
