@@ -26,8 +26,9 @@ for (const program of new Set(
 }
 
 const machine = `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${process.platform}, Node ${process.versions.node}`;
-const heading = `Measured on ${machine}.\n\n${TABLE_HEAD}`;
-process.stdout.write(heading);
+const AND_ON = '; and on ';
+const heading = (machines) => `Measured on ${[...new Set(machines)].join(AND_ON)}.\n\n${TABLE_HEAD}`;
+process.stdout.write(heading([machine]));
 const outcomes = [];
 for (const workload of chosen) {
   const contenders = workload.contenders.filter((contender) => !isMissing(contender));
@@ -37,18 +38,21 @@ for (const workload of chosen) {
 
 const FIGURES = /(?<=<!-- figures -->\n).*(?=<!-- \/figures -->)/s;
 
-/** A workload that has not run keeps its rows. */
+/** A workload that has not run keeps its rows, and the page still names the machine that they came from. */
 function writeFigures(path, shown) {
+  const rerun = shown.filter((workload) => chosen.includes(workload));
+  if (rerun.length === 0) return;
   const page = new URL(path, import.meta.url);
   const text = readFileSync(page, 'utf8');
-  const earlier = FIGURES.exec(text)[0].split(/^(?=\| \S)/m);
+  const [earlierHeading, ...earlier] = FIGURES.exec(text)[0].split(/^(?=\| \S)/m);
+  const keptMachines = rerun.length < shown.length ? /^Measured on (.*)\./.exec(earlierHeading)[1].split(AND_ON) : [];
   const rowsOf = (workload) => {
     const outcome = outcomes.find((each) => each.workload === workload);
     return outcome ? tableRows(outcome) : earlier.find((rows) => rows.startsWith(`| ${titleOf(workload)} |`));
   };
   writeFileSync(
     page,
-    text.replace(FIGURES, () => heading + shown.map(rowsOf).join('')),
+    text.replace(FIGURES, () => heading([...keptMachines, machine]) + shown.map(rowsOf).join('')),
   );
 }
 
