@@ -62,9 +62,9 @@ export function chart(outcomes) {
     return `<text x="485" y="${y + 14}" text-anchor="end">${label}</text>${bar}<text x="${Math.max(origin, end) + 6}" y="${y + 14}">${times(ratio)}</text>`;
   });
   return [
-    `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 800 ${height}" font-family="system-ui, sans-serif" font-size="13" fill="#1c2422">`,
-    `<title>ZenQueue's rate as a multiple of its peers'</title><rect width="800" height="${height}" rx="8" fill="#fff"/>`,
-    `<text x="400" y="26" text-anchor="middle" font-weight="600">ZenQueue's rate as a multiple of its peers' (log scale)</text>`,
+    `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 840 ${height}" font-family="system-ui, sans-serif" font-size="13" fill="#1c2422">`,
+    `<title>ZenQueue's rate as a multiple of its peers'</title><rect width="840" height="${height}" rx="8" fill="#fff"/>`,
+    `<text x="420" y="26" text-anchor="middle" font-weight="600">ZenQueue's rate as a multiple of its peers' (log scale)</text>`,
     ...rows,
     `<path d="M${origin} ${top - 6}V${height - 16}" stroke="#1c2422"/></svg>\n`,
   ].join('\n');
