@@ -5,7 +5,7 @@ import { RedisStore } from '../../dist/store/redis/redis-store.js';
 import { closedAfter, connect, drain, outcome, peer, proxyTo, serve, untilStats } from '../support/fixtures.js';
 import { until } from '../support/processes.js';
 import { range } from '../support/random.js';
-import { startRedis } from '../support/redis.js';
+import { commandsDuring, startRedis } from '../support/redis.js';
 import { delivered, parseItems, push, want } from '../support/stores.js';
 import { lacks } from '../support/tools.js';
 
@@ -38,13 +38,7 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
 
   /** The command and the steps of each shared script that runs during `work`. */
   async function batchesOf(work) {
-    const monitor = await redis.admin.monitor();
-    const seen = [];
-    monitor.on('monitor', (_time, args) => seen.push(args));
-    await work();
-    await redis.admin.echo('end');
-    await until(() => seen.some(([name]) => name === 'echo'));
-    monitor.disconnect();
+    const seen = await commandsDuring(redis, work);
     return seen
       .filter((args) => args[0].startsWith('eval') && args[7]?.startsWith('[['))
       .map((args) => ({ command: args[0], steps: JSON.parse(args[7]).length }));

@@ -175,3 +175,15 @@ export async function startSentinel(count = 1) {
   const hosts = sentinels.map(({ port }) => `127.0.0.1:${port}`);
   return { url: `redis-sentinel://${hosts}/main`, primary, replicas, sentinels, close };
 }
+
+/** The arguments of each command that Redis runs during `work`, those of scripts included. */
+export async function commandsDuring(redis, work) {
+  const monitor = await redis.admin.monitor();
+  const seen = [];
+  monitor.on('monitor', (_time, args) => seen.push(args));
+  await work();
+  await redis.admin.echo('end');
+  await until(() => seen.some(([name]) => name === 'echo'));
+  monitor.disconnect();
+  return seen;
+}

@@ -5,7 +5,7 @@ import { RedisStore } from '../../../dist/store/redis/redis-store.js';
 import { closedAfter, connect, drain, outcome, peer, serve, serveApart } from '../../support/fixtures.js';
 import { until } from '../../support/processes.js';
 import { range, seeded } from '../../support/random.js';
-import { startCluster, startRedis } from '../../support/redis.js';
+import { commandsDuring, startCluster, startRedis } from '../../support/redis.js';
 import { delivered, push, want } from '../../support/stores.js';
 import { lacks } from '../../support/tools.js';
 
@@ -206,13 +206,7 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
 
   /** The commands that scripts run in the shard during `work`. */
   async function commandsOf(shard, work) {
-    const monitor = await redis.admin.monitor();
-    const seen = [];
-    monitor.on('monitor', (_time, args) => seen.push(args));
-    await work();
-    await redis.admin.echo('end');
-    await until(() => seen.some(([name]) => name === 'echo'));
-    monitor.disconnect();
+    const seen = await commandsDuring(redis, work);
     return seen.filter(([, key]) => key?.startsWith(shard));
   }
 
