@@ -44,9 +44,10 @@ test('several jobs that kill their worker, on two queues, take no other with the
   const { url } = await serve();
   const other = connect(`${url}/other`);
   await other.pushMany(range(8));
+  // Each of the three crashes twice before it is a suspect, which can cost a job of the other queue six attempts.
   const body = `
     const options = { leaseMs: 200, concurrency: 8 };
-    queue.queue('other').consume(() => sleep(150), options);
+    queue.queue('other').consume(() => sleep(150), { ...options, maxAttempts: 7 });
     queue.consume(async (job) => { await sleep(5); if (job % 20 === 3) process.exit(1); }, options);`;
   const { dead } = await workOff(url, 60, body);
   expect([dead.sort((a, b) => a - b), await drain(other.queue('other.dead'))]).toEqual([[3, 23, 43], []]);
