@@ -7,16 +7,18 @@ import { formatSize } from '../base/units.js';
 import { type Batch, messageTooLarge } from '../protocol/batch.js';
 import { DEFAULT_LEASE_MS, DEFAULT_MAX_ATTEMPTS, DEFAULT_PEEK, MAX_ENTRIES } from '../protocol/defaults.js';
 import { DEFAULT_PAGE, type ListOptions } from '../protocol/listing.js';
-import type { QueueList } from '../protocol/per-message.js';
-import type { PushOptions } from '../protocol/push-options.js';
+import { type QueueList, sharedText } from '../protocol/per-message.js';
+import type { CheckedPushOptions } from '../protocol/push-options.js';
 import { MAX_SCHEDULED_BYTES } from '../protocol/schedules.js';
 import type { Settings, SettingsChange } from '../protocol/settings.js';
 import type { QueueStats } from '../protocol/stats.js';
 import type { Budget } from '../store/budget.js';
-import type { Page, Target } from '../store/listing.js';
-import { type PushLists, pushParamsOf } from '../store/push-params.js';
+import type { Page, StoredStatus, Target } from '../store/listing.js';
+import { type PushLists, pushParamsOf, type Reports } from '../store/push-params.js';
 import type { Schedule } from '../store/schedules.js';
 import type { FailedMessages, Leased, LeaseParams, Peeked, ReleaseParams, StatsQuery, Store } from '../store/store.js';
+import { DeathLog } from './death-log.js';
+import { withMeta } from './meta.js';
 import { Pushes } from './pushes.js';
 import { Scheduler } from './scheduler.js';
 import { WaiterLines } from './waiter-lines.js';
@@ -45,12 +47,14 @@ const MAX_PAGE_BYTES = Math.floor(heapLimit() / 32);
 /**
  * What a protocol can ask of the queues. It takes checked values, in milliseconds, and applies the defaults and the
  * server's limits. It returns values, with messages as bytes, and throws or rejects with a `QueueError`.
+ * A message's bytes begin with its meta, if it has any: see `protocol/meta.ts`.
  * Bytes that it is given need last only for the call, and it may overwrite them.
  */
 export class Broker {
   readonly scheduler: Scheduler;
   readonly lines: WaiterLines;
   readonly #pushes: Pushes;
+  readonly #deaths: DeathLog;
   readonly #pullEnd: End;
 
   constructor(
@@ -63,7 +67,9 @@ export class Broker {
     this.#pullEnd = pullEndOf(settings.order);
     this.scheduler = new Scheduler(store, logger);
     this.lines = new WaiterLines(budget, store, logger);
+    this.#deaths = new DeathLog(logger);
     store.attach({
+      died: (queue, count) => this.#deaths.note(queue, count),
       wake: (queue) => this.lines.wake(queue),
       waiting: () => this.lines.sizes(),
       schedulesChanged: () => this.scheduler.wake(),
@@ -71,19 +77,32 @@ export class Broker {
     this.scheduler.wake();
   }
 
-  /** Stores all the messages or none. A list takes the place of the option of its name. */
-  push(queue: string, messages: Batch, options: PushOptions, lists?: PushLists): MaybePromise<void> {
-    return this.#pushes.allOrNone(queue, messages, pushParamsOf(options, lists));
+  /** Stores all the messages or none. A list takes the place of the option of its name. `reports` is filled in. */
+  push(
+    queue: string,
+    messages: Batch,
+    options: CheckedPushOptions,
+    lists?: PushLists,
+    reports?: Reports,
+  ): MaybePromise<void> {
+    return this.#pushes.allOrNone(
+      queue,
+      this.#withMeta(messages, options, lists),
+      pushParamsOf(options, lists),
+      reports,
+    );
   }
 
   /** Each message is stored or fails by itself. */
   pushEach(
     queues: string | QueueList,
     messages: Batch,
-    options: PushOptions,
+    options: CheckedPushOptions,
     lists?: PushLists,
+    reports?: Reports,
   ): MaybePromise<FailedMessages[]> {
-    return messages.count === 0 ? [] : this.#pushes.each(queues, messages, pushParamsOf(options, lists));
+    if (messages.count === 0) return [];
+    return this.#pushes.each(queues, this.#withMeta(messages, options, lists), pushParamsOf(options, lists), reports);
   }
 
   /** For `Caller.wait`. With no count and no timeout, it discards messages until it is cancelled. */
@@ -106,9 +125,9 @@ export class Broker {
 
   /** For `Caller.wait`. */
   planReserve(queue: string, count: number, options: ReserveOptions): WaitPlan<Leased> {
-    const { timeoutMs = Infinity, maxBytes = Infinity, slots, postponeMs } = options;
+    const { timeoutMs = Infinity, maxBytes = Infinity, slots, postponeMs, details } = options;
     const { leaseMs = DEFAULT_LEASE_MS, maxAttempts = DEFAULT_MAX_ATTEMPTS } = options;
-    const lease = { leaseMs, maxAttempts, slots, postponeMs };
+    const lease = { leaseMs, maxAttempts, slots, postponeMs, details };
     return {
       queue,
       mode: 'any',
@@ -194,9 +213,20 @@ export class Broker {
     return this.store.retry(queue, target);
   }
 
+  status(queue: string, target: Target): MaybePromise<StoredStatus | undefined> {
+    if (this.store.status === undefined) throw refusal('invalid', 'this store has no status');
+    return this.store.status(queue, target);
+  }
+
   /** Returns how many messages are lost by closing. */
   close(): MaybePromise<number> {
     this.scheduler.close();
+    this.#deaths.close();
     return this.store.close();
+  }
+
+  #withMeta(messages: Batch, { meta }: CheckedPushOptions, lists: PushLists | undefined): Batch {
+    const metas = lists?.meta ?? (meta === undefined ? undefined : sharedText(meta));
+    return metas === undefined || messages.count === 0 ? messages : withMeta(messages, metas, this.settings.maxRequest);
   }
 }

@@ -2,14 +2,14 @@
 import { onlyKnown, wrong } from '../base/checks.js';
 import { refusal } from '../base/errors.js';
 import { pick } from '../base/pick.js';
-import { ACTIONS, type ActionName } from '../protocol/actions.js';
+import { ACTIONS, type ActionName, typeOf } from '../protocol/actions.js';
 import { PARAMETERS, type ParameterName, type ParameterValues } from '../protocol/parameters.js';
-import { SETTING_NAMES, type SettingsChange } from '../protocol/settings.js';
+import { CHANGE_NAMES, type SettingsChange } from '../protocol/settings.js';
 import { wireMembers } from '../protocol/wire.js';
 import type { MessageTarget, ScheduleOptions } from './types.js';
 
 /** A user gives these in another way, or not at all. */
-const NO_OPTIONS_OF_METHODS = ['queue', 'name', 'slots', 'postponeMs', 'stack'];
+const NO_OPTIONS_OF_METHODS = ['queue', 'name', 'slots', 'postponeMs', 'stack', 'details'];
 /** The options of a wait that do not become kwargs. */
 const OF_WAITS = ['timeoutMs', 'signal'];
 
@@ -26,7 +26,7 @@ function checkOptions(action: ActionName, options: object, checked: ParameterVal
   for (const name of Object.keys(options) as ParameterName[]) {
     const given = (options as ParameterValues)[name];
     if (given !== undefined && given !== null && !OF_WAITS.includes(name))
-      (checked as Record<string, unknown>)[name] = PARAMETERS[name].check(name, given);
+      (checked as Record<string, unknown>)[name] = typeOf(action, name).check(name, given);
   }
   return checked;
 }
@@ -49,8 +49,10 @@ export function withOptions(kwargs: string, action: ActionName, options: object 
 /** A null stays, since it clears a setting. */
 export function kwargsOfChange(change: SettingsChange): string {
   if (Array.isArray(change)) throw wrong('settings', 'an object', change);
-  onlyKnown(change, SETTING_NAMES);
-  const given = pick(change, SETTING_NAMES);
+  onlyKnown(change, CHANGE_NAMES);
+  const given = pick(change, CHANGE_NAMES);
+  if (typeof given.pauseMs === 'number' && typeof given.pausedUntil === 'number')
+    throw refusal('invalid', 'configure takes either pauseMs or pausedUntil, and not both');
   return wireMembers({ ...given, ...checkOptions('configure', given) });
 }
 
@@ -65,13 +67,13 @@ export function kwargsOfSchedule(name: string, options: ScheduleOptions): string
   return wireMembers(checked);
 }
 
-export function kwargsOfTarget(action: 'remove' | 'retry', target: MessageTarget): string {
+export function kwargsOfTarget(action: 'remove' | 'retry' | 'status', target: MessageTarget): string {
   if (typeof target === 'object') {
-    onlyKnown(target, ['id', 'key']);
+    onlyKnown(target, ['id', ...OPTIONS[action]]);
     const { id = null, ...rest } = { ...target };
     const message = id === null ? undefined : PARAMETERS.message.check('id', id);
-    const { key } = checkOptions(action, rest);
-    if ((message === undefined) !== (key === undefined)) return wireMembers({ message, key });
+    const { key, state } = checkOptions(action, rest);
+    if ((message === undefined) !== (key === undefined)) return wireMembers({ message, key, state });
   }
   throw refusal('invalid', `${action} needs either { id } or { key }, and not both`);
 }

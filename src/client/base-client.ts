@@ -1,14 +1,15 @@
 import { integerIn, wrong } from '../base/checks.js';
 import { ignore } from '../base/maybe-promise.js';
-import { ACTIONS, type ActionName } from '../protocol/actions.js';
-import { DEFAULT_PEEK } from '../protocol/defaults.js';
+import { ACTIONS, type ActionName, ARGUMENT_FEATURES } from '../protocol/actions.js';
+import { DEFAULT_MAX_ATTEMPTS, DEFAULT_PEEK } from '../protocol/defaults.js';
 import type { ListOptions } from '../protocol/listing.js';
-import { checkQueueName, DEFAULT_QUEUE } from '../protocol/names.js';
+import { checkQueueName, DEFAULT_QUEUE, isDeadQueue } from '../protocol/names.js';
 import { PARAMETERS } from '../protocol/parameters.js';
 import type { PushManyOptions, PushOptions } from '../protocol/push-options.js';
 import type { Schedule } from '../protocol/schedules.js';
 import type { Settings, SettingsChange } from '../protocol/settings.js';
 import type { QueueStats } from '../protocol/stats.js';
+import type { PushReport, Status } from '../protocol/status.js';
 import { wireMembers } from '../protocol/wire.js';
 import { countOf, listOf, timeoutOf } from '../queue/options.js';
 import {
@@ -21,9 +22,18 @@ import {
 } from './arguments.js';
 import { type Codec, parseJson } from './codec.js';
 import { Lease, type LeaseEntry, type Settler } from './lease.js';
-import { checkPushOptions, needsOf, withPushOptions } from './push-options.js';
+import { needsOfArguments } from './needs.js';
+import { checkPushOptions, needsOf, wantsReport, withPushOptions } from './push-options.js';
 import { Call, type Channel, type Decode } from './requests/call.js';
-import { decodePage, decodeSchedules, decodeSettings, decodeStats } from './results.js';
+import {
+  decodePage,
+  decodeReport,
+  decodeReports,
+  decodeSchedules,
+  decodeSettings,
+  decodeStats,
+  decodeStatus,
+} from './results.js';
 import type {
   MessageTarget,
   Mode,
@@ -34,10 +44,13 @@ import type {
   ReleaseOptions,
   ReserveOptions,
   ScheduleOptions,
+  TargetInState,
 } from './types.js';
 
 /** @internal */
 export const SETTLE = Symbol('settle');
+
+const DETAILS = { feature: ARGUMENT_FEATURES.details, kwargs: wireMembers({ details: true }) };
 
 /** Leases, or their receipts. */
 type Receipts = Iterable<string | { receipt: string }>;
@@ -72,11 +85,20 @@ export abstract class BaseClient<T, M extends Mode> {
     this.#kwargs = name === DEFAULT_QUEUE ? '' : wireMembers({ queue: name });
   }
 
+  /** Adds a message, and returns its id and whether it was a duplicate. */
+  push(value: T, options: PushOptions & { report: true }): Outcome<M, PushReport>;
   /** Adds a message. It is serialised now, so later changes to it do not count. */
-  push(value: T, options?: PushOptions): Outcome<M, void> {
+  push(value: T, options?: PushOptions): Outcome<M, void>;
+  push(value: T, options?: PushOptions): unknown {
     return this.#attempt(() => {
       const checked = checkPushOptions(options);
-      const call = new Call('push', this.name, this.#codec.encodeOne(value), this.#kwargs);
+      const call = new Call(
+        'push',
+        this.name,
+        this.#codec.encodeOne(value),
+        this.#kwargs,
+        wantsReport(checked) ? decodeReport : ignore,
+      );
       call.options = checked;
       call.needs = needsOf(checked);
       call.merges = true;
@@ -84,15 +106,24 @@ export abstract class BaseClient<T, M extends Mode> {
     });
   }
 
+  /** Adds messages in order, and returns the id of each and whether it was a duplicate. */
+  pushMany(values: Iterable<T>, options: PushManyOptions & { report: true }): Outcome<M, PushReport[]>;
   /** Adds messages in order: all of them or none. */
-  pushMany(values: Iterable<T>, options?: PushManyOptions): Outcome<M, void> {
+  pushMany(values: Iterable<T>, options?: PushManyOptions): Outcome<M, void>;
+  pushMany(values: Iterable<T>, options?: PushManyOptions): unknown {
     return this.#attempt(() => {
       const list = listOf(values);
       const checked = checkPushOptions(options, list.length);
       const pieces = this.#codec.encodeMany(list);
       // Concatenating copies nothing until the result is read, which the native link never does.
       const args = pieces.reduce((text, piece) => text + piece, '');
-      const call = new Call('push_many', this.name, args, withPushOptions(this.#kwargs, checked));
+      const call = new Call(
+        'push_many',
+        this.name,
+        args,
+        withPushOptions(this.#kwargs, checked),
+        wantsReport(checked) ? decodeReports : ignore,
+      );
       call.pieces = pieces;
       call.needs = needsOf(checked);
       return this.#channel.submit(call);
@@ -114,10 +145,10 @@ export abstract class BaseClient<T, M extends Mode> {
 
   /** Waits for one message and leases up to `n`. One that is not acknowledged in time is delivered again. */
   reserve(n = 1, options?: ReserveOptions): Outcome<M, Lease<T, M>[]> {
+    const lastAttempt = isDeadQueue(this.name) ? Infinity : (options?.maxAttempts ?? DEFAULT_MAX_ATTEMPTS);
+    const terms = { queue: this.name, lastAttempt, leaseMs: options?.leaseMs, settle: this.#settle };
     const decode = (result: Buffer): Lease<T, M>[] =>
-      this.#codec
-        .decodeEntries(result)
-        .map((entry) => new Lease(entry as LeaseEntry<T>, this.#settle, options?.leaseMs));
+      this.#codec.decodeEntries(result).map((entry) => new Lease(entry as LeaseEntry<T>, terms));
     return this.#attempt(() => this.#wait('reserve', countOf(n ?? 1), options, decode));
   }
 
@@ -176,7 +207,15 @@ export abstract class BaseClient<T, M extends Mode> {
    * Null clears one, and those left out stay. With no argument it only reads.
    */
   configure(change: SettingsChange = {}): Outcome<M, Settings> {
-    return this.#attempt(() => this.#submit('configure', '', kwargsOfChange(change), decodeSettings));
+    return this.#attempt(() =>
+      this.#submit(
+        'configure',
+        '',
+        kwargsOfChange(change),
+        decodeSettings,
+        needsOfArguments(change, 'pauseMs', 'pausedUntil'),
+      ),
+    );
   }
 
   /**
@@ -208,14 +247,23 @@ export abstract class BaseClient<T, M extends Mode> {
     return this.#attempt(() => this.#submit('list', '', withOptions('', 'list', options), decode));
   }
 
-  /** Removes a message in any state, or a dead letter of this queue, and returns whether there was one. */
-  remove(target: MessageTarget): Outcome<M, boolean> {
-    return this.#attempt(() => this.#submit('remove', '', kwargsOfTarget('remove', target), parseJson));
+  /** The state of one message, without its value; undefined if there is none. Only its key finds one that is done. */
+  status(target: MessageTarget): Outcome<M, Status | undefined> {
+    return this.#attempt(() => this.#submit('status', '', kwargsOfTarget('status', target), decodeStatus));
+  }
+
+  /** Removes a message in any state, a dead letter of this queue or a done key, and returns whether there was one. */
+  remove(target: TargetInState): Outcome<M, boolean> {
+    return this.#attempt(() =>
+      this.#submit('remove', '', kwargsOfTarget('remove', target), parseJson, needsOfArguments(target, 'state')),
+    );
   }
 
   /** Makes a delayed message ready now, or sends a dead letter back, and returns whether there was one. */
-  retry(target: MessageTarget): Outcome<M, boolean> {
-    return this.#attempt(() => this.#submit('retry', '', kwargsOfTarget('retry', target), parseJson));
+  retry(target: TargetInState): Outcome<M, boolean> {
+    return this.#attempt(() =>
+      this.#submit('retry', '', kwargsOfTarget('retry', target), parseJson, needsOfArguments(target, 'state')),
+    );
   }
 
   /** Ends waiting calls, lets the others finish, and closes the connection, for all its queues. */
@@ -233,10 +281,10 @@ export abstract class BaseClient<T, M extends Mode> {
   }
 
   /** For an action on this queue. */
-  #submit(action: ActionName, args: string, kwargs: string, decode: Decode<unknown>): unknown {
+  #submit(action: ActionName, args: string, kwargs: string, decode: Decode<unknown>, needs: string[] = []): unknown {
     const call = new Call(action, this.name, args, joinKwargs(this.#kwargs, kwargs), decode);
     const { feature } = ACTIONS[action];
-    if (feature !== undefined) call.needs = [feature];
+    if (feature !== undefined) call.needs = [feature, ...needs];
     return this.#channel.submit(call);
   }
 
@@ -250,7 +298,7 @@ export abstract class BaseClient<T, M extends Mode> {
     const call = new Call(action, this.name, '', withOptions(this.#kwargs, action, options), decode);
     call.wait = { count, timeoutMs: options?.timeoutMs ?? undefined, end: options?.end };
     call.merges = action === 'pull';
-    call.optionalKwargs = optionalKwargsOf(options);
+    if (action === 'reserve') call.optionalKwargs = [...(optionalKwargsOf(options) ?? []), DETAILS];
     return this.#channel.submit(call, options?.signal);
   }
 
@@ -266,6 +314,7 @@ export abstract class BaseClient<T, M extends Mode> {
       const call = new Call(action, this.name, encodeReceipts(receipts), kwargs, decode);
       call.merges = merges;
       call.patienceMs = patienceMs;
+      if (action === 'release') call.needs = needsOfArguments(options, 'pauseMs');
       call.optionalKwargs = optionalKwargsOf(options);
       return this.#channel.submit(call);
     });

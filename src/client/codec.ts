@@ -3,6 +3,7 @@ import { hasCode } from '../base/errors.js';
 import { OPEN_ARRAY, OPEN_OBJECT } from '../protocol/ascii.js';
 import { eachMessage } from '../protocol/batch.js';
 import { JsonReader, readMessage } from '../protocol/json-reader.js';
+import { JsonText, type Meta } from '../protocol/meta.js';
 import { textOf } from '../protocol/text.js';
 import { encodeMessage, encodeMessages } from '../queue/encode.js';
 
@@ -74,8 +75,24 @@ function checkRaw(text: unknown): string {
   throw wrong('a raw message', 'the text of one JSON value', text);
 }
 
+const RAW_METAS = new WeakMap<Meta, string>();
+
+/** For a push that passes on the meta of a raw client's lease. It keeps the bytes, and so large integers too. */
+export function asReceived(meta: Meta): Meta {
+  const text = RAW_METAS.get(meta);
+  return text === undefined ? meta : (new JsonText(text) as unknown as Meta);
+}
+
+function readRawMeta(reader: JsonReader): Meta {
+  const json = reader.value();
+  const meta = parseJson<Meta>(json);
+  RAW_METAS.set(meta, textOf(json));
+  return meta;
+}
+
 function readRawEntries(reader: JsonReader): unknown[] {
-  const readMember = (name: string): unknown => (name === 'value' ? reader.text() : JSON.parse(reader.text()));
+  const readMember = (name: string): unknown =>
+    name === 'value' ? reader.text() : name === 'meta' ? readRawMeta(reader) : JSON.parse(reader.text());
   return readArray(reader, () => readObject(reader, readMember));
 }
 

@@ -1,6 +1,15 @@
 // What a call needs of a server, by the names of the features in its `hello`.
 import { refusal } from '../base/errors.js';
-import { NEWER, type ServerInfo } from '../protocol/actions.js';
+import { ARGUMENT_FEATURES, NEWER, type ServerInfo } from '../protocol/actions.js';
+
+/** The feature of the newer arguments that a call has been given, if any. No call takes those of two features. */
+export function needsOfArguments(
+  given: object | undefined,
+  ...names: (keyof typeof ARGUMENT_FEATURES)[]
+): string[] | undefined {
+  const name = names.find((each) => (given as Record<string, unknown> | undefined)?.[each] !== undefined);
+  return name && [ARGUMENT_FEATURES[name]];
+}
 
 export function firstUnmet(needs: readonly string[], serverInfo: ServerInfo | undefined): string | undefined {
   return needs.find((feature) => !serverInfo?.features.includes(feature));

@@ -17,7 +17,9 @@ export const OPTIONS: readonly (ValueType<unknown> & PushOption)[] = Object.valu
 export const NO_OPTIONS: OptionValues = OPTIONS.map(() => undefined);
 
 const PLACES = new Map<string, number>(PUSH_OPTION_NAMES.map((name, place) => [name, place]));
-const [KEY, REPLACE] = [PLACES.get('key'), PLACES.get('replace')] as number[];
+const [KEY, REPLACE, KEEP, META, REPORT] = ['key', 'replace', 'keepMs', 'meta', 'report'].map(
+  (name) => PLACES.get(name) as number,
+);
 const FEATURES = OPTIONS.map(({ feature }) => feature);
 const LIST_FORMS = OPTIONS.map(({ list }) => list);
 
@@ -47,10 +49,33 @@ export function checkPushOptions(options: object | undefined, count?: number): O
   }
   // False is left out, so that it asks nothing of the server.
   values[REPLACE] ||= undefined;
+  values[REPORT] ||= undefined;
+  values[KEEP] ||= undefined;
   const key = values[KEY];
   if (values[REPLACE] && (key === undefined || (Array.isArray(key) && key.includes(null))))
     throw refusal('invalid', `replace needs a key${count === undefined ? '' : ' for each value'}`);
+  if (values[KEEP] !== undefined && lacksKeyToKeep(values[KEEP] as number | unknown[], key))
+    throw refusal('invalid', `keepMs needs a key${count === undefined ? '' : ' for each value'}`);
   return values;
+}
+
+function lacksKeyToKeep(keepMs: number | unknown[], key: unknown): boolean {
+  if (Array.isArray(keepMs)) return keepMs.some((each, index) => each && !(key as unknown[] | undefined)?.[index]);
+  return key === undefined || (Array.isArray(key) && key.includes(null));
+}
+
+export function wantsReport(values: OptionValues): boolean {
+  return values[REPORT] === true;
+}
+
+/** Of a single push. It counts towards the size of its message. */
+export function metaLengthOf(values: OptionValues): number {
+  return (values[META] as string | undefined)?.length ?? 0;
+}
+
+/** A checked meta is JSON already. */
+function metaMember(meta: unknown): string {
+  return `"meta":${Array.isArray(meta) ? `[${meta.map((each) => each ?? 'null')}]` : meta}`;
 }
 
 /** The features that older servers lack. The oldest options got their lists later, but for `key`. */
@@ -83,6 +108,10 @@ export function withPushOptions(kwargs: string, values: OptionValues): string {
   if (values === NO_OPTIONS) return kwargs;
   let all = kwargs;
   for (let place = 0; place < values.length; place++)
-    if (values[place] !== undefined) all = joinKwargs(all, wireMember(PUSH_OPTION_NAMES[place], values[place]));
+    if (values[place] !== undefined)
+      all = joinKwargs(
+        all,
+        place === META ? metaMember(values[place]) : wireMember(PUSH_OPTION_NAMES[place], values[place]),
+      );
   return all;
 }

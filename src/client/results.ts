@@ -4,7 +4,8 @@ import { PARAMETERS } from '../protocol/parameters.js';
 import type { Schedule } from '../protocol/schedules.js';
 import { type Settings, withChange } from '../protocol/settings.js';
 import type { QueueStats } from '../protocol/stats.js';
-import { isTime, SECOND, wireName } from '../protocol/wire.js';
+import type { PushReport, Status } from '../protocol/status.js';
+import { isTime, SECOND, type Wire, wireName } from '../protocol/wire.js';
 import { type Codec, parseJson } from './codec.js';
 import type { Page } from './types.js';
 
@@ -38,6 +39,25 @@ export function decodeStats(result: Buffer): Record<string, QueueStats> {
 
 export function decodeSettings(result: Buffer): Settings {
   return withChange(fromWire(parseJson(result)));
+}
+
+export function decodeStatus(result: Buffer): Status | undefined {
+  const status = parseJson<object | null>(result);
+  return status === null ? undefined : fromWire(status);
+}
+
+export type WireReport = Wire<PushReport>;
+
+export function reportOf({ id, is_duplicate }: WireReport): PushReport {
+  return { id, isDuplicate: is_duplicate };
+}
+
+export function decodeReport(result: Buffer): PushReport {
+  return reportOf(parseJson(result));
+}
+
+export function decodeReports(result: Buffer): PushReport[] {
+  return parseJson<WireReport[]>(result).map(reportOf);
 }
 
 export function decodeSchedules(codec: Codec, result: Buffer): Schedule[] {

@@ -1,5 +1,6 @@
 import type { Listed } from '../protocol/listing.js';
 import type { TickOptions } from '../protocol/push-options.js';
+import type { MessageState } from '../protocol/status.js';
 import type { WaitOptions } from '../queue/options.js';
 import type { EndOptions } from '../queue/queue.js';
 
@@ -31,6 +32,8 @@ export interface ReleaseOptions {
   refund?: boolean;
   /** Move it to `QUEUE.dead` now, whatever attempts are left. */
   dead?: boolean;
+  /** The whole queue is paused for at least this long. */
+  pauseMs?: number;
 }
 
 /** A message as `peek` shows it. */
@@ -71,7 +74,7 @@ export interface Page<T = unknown> {
   next: string | undefined;
 }
 
-/** Names a message for `remove` or `retry`: by its id or by its key, and not both. */
+/** Names a message for `status`, `remove` or `retry`: by its id or by its key, and not both. */
 export type MessageTarget =
   | {
       /** As `list`, `peek`, a lease or a handler's context has it. */
@@ -83,3 +86,9 @@ export type MessageTarget =
       key: string;
       id?: undefined;
     };
+
+/** The same for `remove` and `retry`. */
+export type TargetInState = MessageTarget & {
+  /** Does nothing, and returns false, unless the message is in this state. */
+  state?: MessageState;
+};

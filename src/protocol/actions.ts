@@ -1,7 +1,8 @@
-import type { ParameterName } from './parameters.js';
+import { PARAMETERS, type ParameterName } from './parameters.js';
 import { type ListOptionName, listFormOf, PUSH_OPTION_NAMES, PUSH_OPTIONS, TICK_OPTION_NAMES } from './push-options.js';
-import { SETTING_NAMES } from './settings.js';
-import { MAX_INT32 } from './value-types.js';
+import { CHANGE_NAMES } from './settings.js';
+import { MESSAGE_STATES } from './status.js';
+import { choice, MAX_INT32, type ValueType } from './value-types.js';
 import { wireName } from './wire.js';
 
 interface Definition<Name = ParameterName> {
@@ -9,6 +10,8 @@ interface Definition<Name = ParameterName> {
   readonly takes?: 'message' | 'messages' | 'receipts';
   readonly positional?: readonly Name[];
   readonly byName?: readonly Name[];
+  /** For an argument whose type here is not the usual one. */
+  readonly types?: Partial<Record<ParameterName, ValueType<unknown>>>;
   /** Must be given, if only as null. */
   readonly required?: ParameterName;
   /** Its usual result. An action that has one is run at most once when a session sends it again. */
@@ -28,7 +31,8 @@ interface Definition<Name = ParameterName> {
 const push = { byName: ['queue', ...PUSH_OPTION_NAMES], usualResult: 'null' } as const;
 const onMessage = {
   positional: ['message'],
-  byName: ['queue', 'key'],
+  byName: ['queue', 'key', 'state'],
+  types: { state: choice(MESSAGE_STATES) },
   usualResult: 'true',
   feature: 'listing',
   route: 'writes',
@@ -43,13 +47,13 @@ const TABLE = {
   pull_many: { positional: ['n', 'timeoutMs'], byName: ['queue', 'end'], required: 'n', waits: true },
   reserve: {
     positional: ['n', 'timeoutMs'],
-    byName: ['queue', 'leaseMs', 'maxAttempts', 'maxBytes', 'slots', 'postponeMs'],
+    byName: ['queue', 'leaseMs', 'maxAttempts', 'maxBytes', 'slots', 'postponeMs', 'details'],
     waits: true,
   },
   ack: { takes: 'receipts', byName: ['queue'], usualResult: '[]', isRepeatable: true },
   release: {
     takes: 'receipts',
-    byName: ['queue', 'delayMs', 'error', 'stack', 'refund', 'dead'],
+    byName: ['queue', 'delayMs', 'error', 'stack', 'refund', 'dead', 'pauseMs'],
     usualResult: '[]',
     isRepeatable: true,
   },
@@ -58,7 +62,7 @@ const TABLE = {
   peek: { positional: ['n'], byName: ['queue'], isRepeatable: true },
   purge: { byName: ['queue'] },
   redrive: { positional: ['n'], byName: ['queue'] },
-  configure: { byName: ['queue', ...SETTING_NAMES], usualResult: '{}', feature: 'settings', route: 'writes' },
+  configure: { byName: ['queue', ...CHANGE_NAMES], usualResult: '{}', feature: 'settings', route: 'writes' },
   schedule: {
     takes: 'message',
     byName: ['queue', 'name', 'cron', 'timeZone', 'everyMs', ...TICK_OPTION_NAMES],
@@ -71,6 +75,7 @@ const TABLE = {
   list: { byName: ['queue', 'state', 'key', 'limit', 'after'], feature: 'listing', route: 'reads', isRepeatable: true },
   remove: onMessage,
   retry: onMessage,
+  status: { positional: ['message'], byName: ['queue', 'key'], feature: 'status', route: 'reads', isRepeatable: true },
   hello: { byName: ['token', 'session', 'heartbeatMs'] },
   ping: {},
   cancel: { positional: ['id'], required: 'id', nativeOnly: true },
@@ -112,6 +117,10 @@ export function actionNamed(name: string): ActionName | undefined {
   return NAMES.get(name);
 }
 
+export function typeOf(action: ActionName, parameter: ParameterName): ValueType<unknown> {
+  return ACTIONS[action].types?.[parameter] ?? PARAMETERS[parameter];
+}
+
 /** The arguments that can list a value for each message. */
 export type ListName = ListOptionName | 'queue';
 
@@ -120,11 +129,21 @@ export function takesList(action: ActionName, parameter: ParameterName): paramet
   return ACTIONS[action].takes === 'messages' && listFormOf(parameter) !== undefined;
 }
 
-/** The options and the actions that an older server may lack, each with its feature. */
+/** The features of newer arguments, other than the options of a push. */
+export const ARGUMENT_FEATURES = {
+  details: 'details',
+  pauseMs: 'timed_pause',
+  pausedUntil: 'timed_pause',
+  state: 'status',
+} as const satisfies Partial<Record<ParameterName, string>>;
+
+/** The arguments and the actions that an older server may lack, each with its feature. */
 export const NEWER: readonly [name: string, feature: string][] = Object.entries<object>({
   ...PUSH_OPTIONS,
   ...TABLE,
-}).flatMap(([name, entry]) => ('feature' in entry ? [[name, entry.feature as string]] : []));
+})
+  .flatMap(([name, entry]) => ('feature' in entry ? [[name, entry.feature as string] as [string, string]] : []))
+  .concat(Object.entries(ARGUMENT_FEATURES));
 
 /** The limits that `hello` reports. */
 interface ServerLimits {

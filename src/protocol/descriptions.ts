@@ -1,4 +1,5 @@
 // The words for each argument and flag. They are kept apart from the tables, which every bundled client carries.
+import { type ActionName, typeOf } from './actions.js';
 import { PARAMETERS, type ParameterName } from './parameters.js';
 import type { PushOptionName } from './push-options.js';
 import type { Settings } from './settings.js';
@@ -11,6 +12,9 @@ const DESCRIPTIONS: Record<ParameterName, string> = {
   key: 'Names a message. While it is in the queue, a push with its key stores nothing.',
   replace: 'Take the place of the message that has this key, or follow it if it is leased.',
   group: 'Of the messages of a group, one is leased at a time, in order.',
+  keepMs: 'Seconds for which the key stays taken once the message has been acknowledged or pulled.',
+  meta: 'A JSON object of up to 16 KiB that goes with the message, beside its value.',
+  report: 'Return the id of each message, and whether it was a duplicate.',
   delayMs: 'Seconds before the message may be delivered.',
   ttlMs: 'Seconds after which the message is dropped, if it has not been delivered.',
   priority: 'Higher goes first. The default is 0.',
@@ -19,12 +23,15 @@ const DESCRIPTIONS: Record<ParameterName, string> = {
   maxBytes: 'Stop before the messages pass this size; the first is always returned.',
   slots: 'How many of the messages will start at once. The rest are fetched ahead.',
   postponeMs: 'Put off for this many seconds any message that may have crashed a worker, and go on.',
+  details: 'Also return when each message was pushed, its key and its group.',
   error: 'Why the attempt failed; shown by peek.',
   stack: 'Where the attempt failed; stored with the error.',
   refund: 'Do not count this delivery as an attempt.',
   dead: 'Move to the dead queue now, whatever attempts are left.',
   idle: 'Also list empty queues that were in use lately, for their totals.',
   paused: 'Deliver nothing.',
+  pauseMs: 'Seconds for which the queue delivers nothing. A release can only lengthen such a pause.',
+  pausedUntil: 'The end of a timed pause, in seconds since 1970.',
   concurrency: 'The most messages that are leased at once.',
   rate: 'In no window of per seconds are more than count messages delivered.',
   maxLength: 'Beyond this many messages, pushes get full.',
@@ -33,7 +40,7 @@ const DESCRIPTIONS: Record<ParameterName, string> = {
   cron: 'Five fields, or six with seconds first.',
   timeZone: 'The zone of cron, such as Europe/Paris. The default is UTC.',
   everyMs: 'Seconds from one tick to the next.',
-  state: 'The default is ready, or with a key every state.',
+  state: 'Only a message in this state. Without it or a key, list shows the ready ones.',
   limit: 'The most messages in the page. The default is 50.',
   after: 'The next of the page before.',
   message: 'The id of a message, as list, peek or reserve gave it.',
@@ -44,12 +51,12 @@ const DESCRIPTIONS: Record<ParameterName, string> = {
 };
 
 /** A parameter in the OpenAPI document. */
-export function schemaOf(name: ParameterName): object {
-  return { description: DESCRIPTIONS[name], ...PARAMETERS[name].schema };
+export function schemaOf(name: ParameterName, action?: ActionName): object {
+  return { description: DESCRIPTIONS[name], ...(action ? typeOf(action, name) : PARAMETERS[name]).schema };
 }
 
-/** In the shell's help. `paused` has commands of its own. */
-export const FLAG_HELP: Record<PushOptionName | Exclude<keyof Settings, 'paused'>, string> = {
+/** In the shell's help. A pause has commands of its own. */
+export const FLAG_HELP: Record<PushOptionName | Exclude<keyof Settings, 'paused' | 'pausedUntil'>, string> = {
   end: 'which end to push to',
   delayMs: 'deliver no sooner than this',
   priority: 'higher goes first (default: 0)',
@@ -57,6 +64,9 @@ export const FLAG_HELP: Record<PushOptionName | Exclude<keyof Settings, 'paused'
   key: 'store nothing if a message with this key is in the queue',
   replace: 'take the place of the message with the same --key',
   group: 'messages of one group run one at a time, in order',
+  keepMs: 'keep the --key taken for this long once the message is done',
+  meta: 'a fact that goes with the message; may be repeated',
+  report: 'print the id of each message, and whether it was a duplicate',
   concurrency: 'the most messages leased at once, over all workers',
   rate: 'the most deliveries in that time, such as 10/1s',
   maxLength: 'refuse pushes beyond this many messages',

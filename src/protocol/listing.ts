@@ -1,3 +1,5 @@
+import type { Meta } from './meta.js';
+
 export const LIST_STATES = ['ready', 'delayed', 'leased', 'dead'] as const;
 /** Where a message is. `dead` is in `QUEUE.dead`. */
 export type ListState = (typeof LIST_STATES)[number];
@@ -36,6 +38,8 @@ export interface Listed<T = unknown> {
   key?: string;
   /** The group that it was pushed to, if any. */
   group?: string;
+  /** The meta that it was pushed with, if any. */
+  meta?: Meta;
   /** The end of its delay or lease. */
   dueAt?: number;
   /** When its last attempt failed. */

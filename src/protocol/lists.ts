@@ -2,9 +2,10 @@
 import { wrong } from '../base/checks.js';
 import { refusal } from '../base/errors.js';
 import type { ListName } from './actions.js';
-import { BACKSLASH, MINUS, QUOTE, ZERO } from './ascii.js';
+import { BACKSLASH, MINUS, OPEN_OBJECT, QUOTE, ZERO } from './ascii.js';
 import { type Batch, messageAt, textAt } from './batch.js';
 import { JsonReader, MAX_SCALAR_BYTES, scalarOf } from './json-reader.js';
+import { MAX_META_BYTES, META, metaTooLarge } from './meta.js';
 import { DEFAULT_QUEUE } from './names.js';
 import { PARAMETERS } from './parameters.js';
 import type { QueueList, Texts } from './per-message.js';
@@ -111,6 +112,24 @@ function readTexts(name: string, { check, schema }: ValueType<string>, json: Buf
   return { bytes: json, offsets, isShared: false };
 }
 
+/** Each object is moved up against the one before it. */
+function readMetas(json: Buffer, count: number): Texts {
+  const { offsets } = elementsOf('meta', json, count);
+  let written = 0;
+  for (let i = 0; i < count; i++) {
+    const start = offsets[i];
+    const end = offsets[i + 1] - 1;
+    offsets[i] = written;
+    if (json[start] === LOWER_N) continue;
+    if (json[start] !== OPEN_OBJECT) META.check(`meta[${i}]`, scalarOf('meta', json.subarray(start, end)));
+    if (end - start > MAX_META_BYTES) throw metaTooLarge(`meta[${i}]`, end - start);
+    json.copyWithin(written, start, end);
+    written += end - start;
+  }
+  offsets[count] = written;
+  return { bytes: json, offsets, isShared: false };
+}
+
 function readQueues(json: Buffer, count: number): QueueList {
   const elements = elementsOf('queue', json, count);
   const { offsets } = elements;
@@ -136,6 +155,10 @@ function readQueues(json: Buffer, count: number): QueueList {
 export function readList(lists: Lists, name: ListName, json: Buffer, count: number): void {
   if (name === 'queue') {
     lists.queue = readQueues(json, count);
+    return;
+  }
+  if (name === 'meta') {
+    lists.meta = readMetas(json, count);
     return;
   }
   const option: ValueType<unknown> = PUSH_OPTIONS[name];

@@ -39,6 +39,8 @@ export const PARAMETERS = {
   maxBytes: integer(1),
   slots: integer(0),
   postponeMs: POSITIVE_DURATION,
+  details: FLAG,
+  pauseMs: period(1),
   error: text(0, MAX_ERROR_LENGTH),
   stack: text(0, MAX_STACK_LENGTH),
   refund: FLAG,

@@ -1,4 +1,5 @@
 import { ENDS, type End } from '../base/ends.js';
+import { META, type Meta } from './meta.js';
 import {
   choice,
   DURATION,
@@ -29,7 +30,16 @@ export interface PushOptions {
   replace?: boolean;
   /** Of the messages of a group, one is leased at a time, in order. 1 to 256 characters. */
   group?: string;
+  /** Needs `key`. Once the message has been acknowledged or pulled, its key stays taken for this long. */
+  keepMs?: number;
+  /** Goes with the message, beside its value: a JSON object of up to 16 KiB. */
+  meta?: Meta;
+  /** Makes the push return the message's id, and whether it was a duplicate. */
+  report?: boolean;
 }
+
+/** The same once they are checked, when `meta` is its JSON. */
+export type CheckedPushOptions = Omit<PushOptions, 'meta'> & { meta?: string };
 
 /** One value for all the messages, or a list with a value or null for each. */
 type OneOrList<T> = T | readonly (T | null)[];
@@ -50,6 +60,12 @@ export interface PushManyOptions {
   replace?: boolean;
   /** One group for all the values, or a list with a group or null for each. */
   group?: OneOrList<string>;
+  /** Needs `key`. Once a message has been acknowledged or pulled, its key stays taken for this long. */
+  keepMs?: OneOrList<number>;
+  /** Goes with each message, beside its value: a JSON object of up to 16 KiB. */
+  meta?: OneOrList<Meta>;
+  /** Makes the push return the id of each message, and whether it was a duplicate. For up to 100,000 values. */
+  report?: boolean;
 }
 
 export interface PushOption {
@@ -62,14 +78,21 @@ export interface PushOption {
 }
 
 /** What the compiler asks of an entry, given the option's type in a `push` and in a `pushMany`. */
-type Entry<Name, One, Many> = ValueType<One> &
+type Entry<Name, One, Many, Checked> = ValueType<Checked> &
   PushOption &
   ([Many] extends [One] ? { list?: never } : { list: [One] extends [Many] ? 'also' : 'only' }) &
-  (string extends One ? unknown : { absent: One }) &
+  (string extends Checked ? unknown : { absent: One }) &
   (Name extends 'end' | 'delayMs' | 'priority' | 'ttlMs' | 'key' ? unknown : { feature: string });
 
 export type PushOptionName = keyof PushOptions;
-type Entries = { [Name in PushOptionName]: Entry<Name, Required<PushOptions>[Name], Required<PushManyOptions>[Name]> };
+type Entries = {
+  [Name in PushOptionName]: Entry<
+    Name,
+    Required<PushOptions>[Name],
+    Required<PushManyOptions>[Name],
+    Required<CheckedPushOptions>[Name]
+  >;
+};
 
 /** Checks, merging, lists, flags, queries and OpenAPI all follow from this table. */
 export const PUSH_OPTIONS = {
@@ -80,6 +103,9 @@ export const PUSH_OPTIONS = {
   key: { ...text(1, MAX_KEY_LENGTH), list: 'only' },
   replace: { ...FLAG, absent: false, feature: 'replace' },
   group: { ...text(1, MAX_KEY_LENGTH), list: 'also', feature: 'groups' },
+  keepMs: { ...DURATION, list: 'also', absent: 0, feature: 'keep' },
+  meta: { ...META, list: 'also', feature: 'meta' },
+  report: { ...FLAG, absent: false, feature: 'report' },
 } as const satisfies Entries;
 
 export const PUSH_OPTION_NAMES = namesOf(PUSH_OPTIONS);

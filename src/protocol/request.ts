@@ -1,11 +1,12 @@
 import { isUtf8 } from 'node:buffer';
 import { show } from '../base/checks.js';
 import { hasCode, type QueueError, RequestError, refusal } from '../base/errors.js';
-import { ACTIONS, type ActionName, actionNamed, MAX_EACH, MAX_RECEIPTS, takesList } from './actions.js';
+import { ACTIONS, type ActionName, actionNamed, MAX_EACH, MAX_RECEIPTS, takesList, typeOf } from './actions.js';
 import { CLOSE_ARRAY, COMMA, CR, LF, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from './ascii.js';
 import { type Batch, batchOfOne, collect, EMPTY_BATCH, eachMessage, messageAt, sizeOf } from './batch.js';
 import { JsonReader, MAX_NAME_BYTES, malformed, scalarOf, withoutLineBreaks } from './json-reader.js';
 import { type Lists, notAList, readList } from './lists.js';
+import { JsonText, MAX_META_BYTES, metaTooLarge } from './meta.js';
 import { PARAMETERS, type ParameterName, type ParameterValues } from './parameters.js';
 import { listFormOf } from './push-options.js';
 import { skipSpace } from './scanner.js';
@@ -121,11 +122,11 @@ function receiptsOf(receipts: Batch): string[] {
   return count === 0 ? [] : JSON.parse(`[${bytes.toString('utf8', offsets[0], offsets[count] - 1)}]`);
 }
 
-export function assign(values: ParameterValues, parameter: ParameterName, value: unknown): void {
+export function assign(action: ActionName, values: ParameterValues, parameter: ParameterName, value: unknown): void {
   const name = wireName(parameter);
   if (parameter in values) throw refusal('invalid', `${name} is given twice`);
   (values as Record<string, unknown>)[parameter] =
-    value === null ? undefined : PARAMETERS[parameter].check(name, value, SECOND);
+    value === null ? undefined : typeOf(action, parameter).check(name, value, SECOND);
 }
 
 /** Decodes an argument that is an object. What is kept of a huge one is enough to refuse it. */
@@ -137,6 +138,13 @@ function membersOf(argument: string, json: Buffer): object {
     if (members.length < MAX_KWARGS) members.push([name, scalarOf(`a member of ${argument}`, value)]);
   }, MAX_NAME_BYTES);
   return Object.fromEntries(members);
+}
+
+function decode(parameter: ParameterName, argument: string, json: Buffer): unknown {
+  if (json[0] !== OPEN_OBJECT || PARAMETERS[parameter].schema.type !== 'object') return scalarOf(argument, json);
+  if (parameter !== 'meta') return membersOf(argument, json);
+  if (json.length > MAX_META_BYTES) throw metaTooLarge(argument, json.length);
+  return new JsonText(json.toString());
 }
 
 const PARAMETERS_BY_ACTION = new Map(
@@ -168,7 +176,8 @@ export function bind({ action: name, args, kwargs }: Envelope): ParsedRequest {
     if (args.count > positional.length) {
       throw refusal('invalid', `${action} takes at most ${positional.length} positional arguments, not ${args.count}`);
     }
-    for (let i = 0; i < args.count; i++) assign(values, parameters[i], scalarOf(positional[i], messageAt(args, i)));
+    for (let i = 0; i < args.count; i++)
+      assign(action, values, parameters[i], scalarOf(positional[i], messageAt(args, i)));
   }
   for (const [argument, json] of kwargs) {
     if (takes === 'message' && argument === 'value') {
@@ -181,13 +190,12 @@ export function bind({ action: name, args, kwargs }: Envelope): ParsedRequest {
       lists ??= {};
       readList(lists, parameter, json, args.count);
       // This marks it as given.
-      assign(values, parameter, null);
+      assign(action, values, parameter, null);
       continue;
     }
-    const isObject = json[0] === OPEN_OBJECT && PARAMETERS[parameter].schema.type === 'object';
-    const value = isObject ? membersOf(argument, json) : scalarOf(argument, json);
+    const value = decode(parameter, argument, json);
     if (takes === 'messages' && value !== null && listFormOf(parameter) === 'only') throw notAList(argument, value);
-    assign(values, parameter, value);
+    assign(action, values, parameter, value);
   }
   if (takes === 'message' && messages.count !== 1) {
     const advice = action === 'push' ? 'push_many takes any number' : 'its other arguments go by name';

@@ -1,4 +1,4 @@
-import { FLAG, integer, MAX_INT32, namesOf, period, RATE, type ValueType } from './value-types.js';
+import { FLAG, integer, MAX_INT32, namesOf, period, RATE, TIME, type ValueType } from './value-types.js';
 
 /** A queue's settings. One that is not set is absent. */
 export interface Settings {
@@ -12,10 +12,15 @@ export interface Settings {
   maxLength?: number;
   /** A ready message that has been in the queue this long is dropped. */
   retentionMs?: number;
+  /** The end of a timed pause, in milliseconds since 1970. Until then the queue is as if `paused`. */
+  pausedUntil?: number;
 }
 
 /** Null clears a setting, as `paused: false` does. Those that are left out stay as they are. */
-export type SettingsChange = { [Name in keyof Settings]?: Settings[Name] | null };
+export type SettingsChange = { [Name in keyof Settings]?: Settings[Name] | null | undefined } & {
+  /** Sets `pausedUntil` to this long from now, by the store's clock. `paused: false` lifts a timed pause too. */
+  pauseMs?: number | null | undefined;
+};
 
 /** Checks, flags, queries, OpenAPI and what the stores keep all follow from this table. */
 export const SETTINGS: { [Name in keyof Settings]-?: ValueType<Required<Settings>[Name]> } = {
@@ -24,9 +29,13 @@ export const SETTINGS: { [Name in keyof Settings]-?: ValueType<Required<Settings
   rate: RATE,
   maxLength: integer(1),
   retentionMs: period(1),
+  pausedUntil: TIME,
 };
 
 export const SETTING_NAMES = namesOf(SETTINGS);
+
+/** What `configure` takes. */
+export const CHANGE_NAMES = [...SETTING_NAMES, 'pauseMs'] as const;
 
 /** The most queues that have settings: in a store, or on Redis in a shard. */
 export const MAX_CONFIGURED_QUEUES = 10_000;
@@ -35,4 +44,15 @@ export const MAX_CONFIGURED_QUEUES = 10_000;
 export function withChange(settings: Settings, change: SettingsChange = {}): Settings {
   const all = SETTING_NAMES.map((name) => [name, change[name] === undefined ? settings[name] : change[name]]);
   return Object.fromEntries(all.filter(([, value]) => (value ?? false) !== false));
+}
+
+export function isPaused({ paused, pausedUntil }: Settings): boolean {
+  return paused === true || pausedUntil !== undefined;
+}
+
+/** How long from `now` a change makes the timed pause last: 0 if it ends it, and undefined if it leaves it alone. */
+export function pauseMsOf({ paused, pauseMs, pausedUntil }: SettingsChange, now: number): number | undefined {
+  if (typeof pauseMs === 'number') return pauseMs;
+  if (typeof pausedUntil === 'number') return Math.max(pausedUntil - now, 0);
+  return pauseMs === null || pausedUntil === null || paused === null || paused === false ? 0 : undefined;
 }

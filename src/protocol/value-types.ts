@@ -6,6 +6,7 @@ import { SECOND } from './wire.js';
 
 export const MAX_RATE_COUNT = 1_000_000;
 export const MAX_SECONDS = 100 * 365 * 86_400;
+const MAX_TIME_MS = Date.UTC(2300, 0);
 export const MAX_INT32 = 2 ** 31 - 1;
 
 /** The JSON schema of a value on the wire. */
@@ -81,6 +82,19 @@ export function period(leastMs: number): ValueType<number> {
     },
   };
 }
+
+/** A moment, in whole milliseconds since 1970. */
+export const TIME: ValueType<number> = {
+  schema: { type: 'number', minimum: 0, maximum: MAX_TIME_MS / SECOND },
+  check(name, value, unitMs = 1) {
+    if (typeof value === 'number' && value >= 0 && value * unitMs <= MAX_TIME_MS) return Math.round(value * unitMs);
+    throw wrong(
+      name,
+      `a time in ${unitMs === SECOND ? 'seconds' : 'milliseconds'} since 1970, before the year 2300`,
+      value,
+    );
+  },
+};
 
 const [RATE_COUNT, RATE_WINDOW] = [integer(1, MAX_RATE_COUNT), period(1)];
 

@@ -1,5 +1,5 @@
 // The code and the library have camelCase and milliseconds, and the wire has snake_case and seconds. One rule leads from
-// the first to the second: a name that ends in `Ms` or `At` is a time, so `delayMs` is `delay` and `dueAt` is `due_at`.
+// the first to the second: a name that ends in `Ms`, `At` or `Until` is a time, so `delayMs` is `delay` and `dueAt` is `due_at`.
 
 type SnakeCase<Name> = Name extends `${infer First}${infer Rest}`
   ? `${First extends Lowercase<First> ? First : `_${Lowercase<First>}`}${SnakeCase<Rest>}`
@@ -36,7 +36,7 @@ export function longNameOf(name: string): string {
 }
 
 export function isTime(name: string): boolean {
-  return name.endsWith('Ms') || name.endsWith('At');
+  return name.endsWith('Ms') || name.endsWith('At') || name.endsWith('Until');
 }
 
 function toSeconds(ms: unknown): unknown {

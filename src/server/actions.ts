@@ -11,15 +11,26 @@ import { TICK_OPTION_NAMES } from '../protocol/push-options.js';
 import { DONE, failure, type Reply, success } from '../protocol/reply.js';
 import type { ParsedRequest } from '../protocol/request.js';
 import { MAX_DEPTH } from '../protocol/scanner.js';
-import { SETTING_NAMES } from '../protocol/settings.js';
+import { CHANGE_NAMES } from '../protocol/settings.js';
+import { MAX_REPORTED } from '../protocol/status.js';
 import { toWire } from '../protocol/wire.js';
 import type { Target } from '../store/listing.js';
-import { replyOfEach, replyOfPage, replyOfPeek, replyOfSchedules, replyOfStats } from './results.js';
+import { emptyReports } from '../store/push-params.js';
+import {
+  replyOfEach,
+  replyOfPage,
+  replyOfPeek,
+  replyOfReports,
+  replyOfSchedules,
+  replyOfStats,
+  replyOfStatus,
+} from './results.js';
 
 const FEATURES = [
   ...new Set([
     ...['ids', 'queues', 'ends', 'leases', 'push_options', 'sessions', 'heartbeats', 'slots', 'stacks'],
-    ...['push_lists', 'push_each', ...NEWER.map(([, feature]) => feature), 'postpone'],
+    ...['push_lists', 'push_each', 'replace', 'groups', 'settings', 'schedules', 'listing', 'postpone'],
+    ...NEWER.map(([, feature]) => feature),
   ]),
 ];
 
@@ -38,10 +49,10 @@ function replyOfStale(receipts: string[]): Reply {
   return receipts.length === 0 ? NONE_STALE : success(receipts);
 }
 
-/** The message that a `remove` or a `retry` names. */
-function targetOf({ action, values: { message, key } }: ParsedRequest): Target {
-  if (message === undefined && key !== undefined) return { key };
-  if (message !== undefined && key === undefined) return { id: Number(message) };
+/** The message that a `remove`, a `retry` or a `status` names. */
+function targetOf({ action, values: { message, key, state } }: ParsedRequest): Target {
+  if (message === undefined && key !== undefined) return { key, state };
+  if (message !== undefined && key === undefined) return { id: Number(message), state };
   throw refusal('invalid', `${action} needs either message, which is an id, or key, and not both`);
 }
 
@@ -60,6 +71,19 @@ function schedule(broker: Broker, queue: string, request: ParsedRequest): MaybeP
   return broker.schedule(queue, name, messageAt(request.messages, 0), options);
 }
 
+function pushAndReport(broker: Broker, queue: string, request: ParsedRequest): MaybePromise<Reply> {
+  const { action, messages, values, lists } = request;
+  if (messages.count > MAX_REPORTED)
+    throw refusal('too_large', `with report, send at most ${MAX_REPORTED} messages in one request`);
+  const reports = emptyReports(messages.count);
+  if (action === 'push_each') {
+    const stored = broker.pushEach(lists?.queue ?? queue, messages, values, lists, reports);
+    return andThen(stored, (failed) => replyOfReports(reports, 'array', failed));
+  }
+  const stored = broker.push(queue, messages, values, lists, reports);
+  return andThen(stored, () => replyOfReports(reports, action === 'push' ? 'one' : 'array'));
+}
+
 /** It has no default case, so an action that is left out fails to compile. */
 function run(broker: Broker, request: ParsedRequest): MaybePromise<Reply> {
   const { action, messages, receipts, values, lists } = request;
@@ -67,8 +91,10 @@ function run(broker: Broker, request: ParsedRequest): MaybePromise<Reply> {
   switch (action) {
     case 'push':
     case 'push_many':
+      if (values.report) return pushAndReport(broker, queue, request);
       return andThen(broker.push(queue, messages, values, lists), done);
     case 'push_each':
+      if (values.report) return pushAndReport(broker, queue, request);
       return andThen(broker.pushEach(lists?.queue ?? queue, messages, values, lists), replyOfEach);
     case 'pull':
     case 'pull_many':
@@ -78,10 +104,10 @@ function run(broker: Broker, request: ParsedRequest): MaybePromise<Reply> {
     case 'ack':
       return andThen(broker.ack(receipts), replyOfStale);
     case 'release': {
-      const { delayMs = 0, error, stack, dead, refund } = values;
+      const { delayMs = 0, error, stack, dead, refund, pauseMs } = values;
       if (dead && refund) throw refusal('invalid', 'a release is either a refund or dead, not both');
       const outcome = dead ? 'dead' : refund ? 'refund' : 'retry';
-      return andThen(broker.release(receipts, { delayMs, error, stack, outcome }), replyOfStale);
+      return andThen(broker.release(receipts, { delayMs, error, stack, outcome, pauseMs }), replyOfStale);
     }
     case 'extend':
       return andThen(broker.extend(receipts, values.leaseMs), replyOfStale);
@@ -94,7 +120,9 @@ function run(broker: Broker, request: ParsedRequest): MaybePromise<Reply> {
     case 'redrive':
       return andThen(broker.redrive(queue, values.n), success);
     case 'configure': {
-      const given = SETTING_NAMES.filter((name) => name in values).map((name) => [name, values[name] ?? null]);
+      if (values.pauseMs !== undefined && values.pausedUntil !== undefined)
+        throw refusal('invalid', 'configure takes either pause or paused_until, and not both');
+      const given = CHANGE_NAMES.filter((name) => name in values).map((name) => [name, values[name] ?? null]);
       return andThen(broker.configure(queue, Object.fromEntries(given)), (settings) => success(toWire(settings)));
     }
     case 'schedule':
@@ -108,6 +136,8 @@ function run(broker: Broker, request: ParsedRequest): MaybePromise<Reply> {
     case 'remove':
     case 'retry':
       return andThen(broker[action](queue, targetOf(request)), success);
+    case 'status':
+      return andThen(broker.status(queue, targetOf(request)), replyOfStatus);
     case 'hello':
       return success(serverInfoOf(broker));
     case 'ping':

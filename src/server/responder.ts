@@ -7,7 +7,8 @@ import { DEFAULT_QUEUE } from '../protocol/names.js';
 import { DONE, failure, type Reply, TIMED_OUT } from '../protocol/reply.js';
 import type { ParsedRequest } from '../protocol/request.js';
 import { perform } from './actions.js';
-import { replyOfItems, replyOfLeases } from './results.js';
+import { replyOfLeases } from './lease-reply.js';
+import { replyOfPulled } from './results.js';
 import type { Session, Sessions } from './sessions.js';
 
 export function isWait({ action, values: { n = 1 } }: ParsedRequest): boolean {
@@ -69,7 +70,7 @@ export class Responder extends Caller {
     }
     const isOne = action === 'pull';
     this.wait(this.broker.planPull(queue, isOne ? 'one' : n, values), id, (outcome) =>
-      answer(replyOfWait(outcome, (pieces) => replyOfItems(pieces, isOne ? 'one' : 'array'))),
+      answer(replyOfWait(outcome, (pieces) => replyOfPulled(pieces, isOne ? 'one' : 'array', this.broker.settings))),
     );
   }
 

@@ -1,17 +1,22 @@
 // Writes what the broker returns as the JSON of a reply. Messages stay bytes all the way.
 
-import { writeDigits } from '../base/digits.js';
 import { pick } from '../base/pick.js';
-import { CLOSE_OBJECT, COMMA } from '../protocol/ascii.js';
-import { copyBytes } from '../protocol/batch.js';
+import { SPACE } from '../protocol/ascii.js';
+import { splitMeta, withoutMeta } from '../protocol/meta.js';
 import type { Part } from '../protocol/parts.js';
 import { TICK_OPTION_NAMES } from '../protocol/push-options.js';
 import { DONE, failure, type Reply, success, successOfParts, type WireFailure } from '../protocol/reply.js';
 import type { QueueStats } from '../protocol/stats.js';
 import { toWire, wireMembers } from '../protocol/wire.js';
-import type { Page } from '../store/listing.js';
+import type { Page, StoredStatus } from '../store/listing.js';
+import type { Reports } from '../store/push-params.js';
 import type { Schedule } from '../store/schedules.js';
-import type { FailedMessages, Leased, Peeked } from '../store/store.js';
+import type { FailedMessages, Peeked } from '../store/store.js';
+
+interface SizeLimits {
+  readonly maxMessage: number;
+  readonly maxRequest: number;
+}
 
 /** Thousands of entries with long names or stacks would otherwise fill a small heap. */
 function offHeapIfLong(text: string): Part {
@@ -33,28 +38,19 @@ export function replyOfItems(pieces: Buffer[], shape: 'one' | 'array'): Reply {
   return successOfParts(shape === 'one' ? values : ['[', ...values, ']']);
 }
 
-const [ID, RECEIPT, ATTEMPT, VALUE] = ['{"id":"', '","receipt":"', '","attempt":', ',"value":'].map((text) =>
-  Buffer.from(text),
-);
-
-/** Writes the entries over the room and the messages of their own buffer, each with a comma. Strings would cost more than the leases. */
-function writeLeases({ ids, attempts, receipts, messages: { bytes, offsets } }: Leased): Buffer {
-  const write = (text: Buffer, at: number): number => copyBytes(text, 0, text.length, bytes, at);
-  let at = 0;
-  for (let i = 0; i < ids.length; i++) {
-    at = writeDigits(ids[i], 1, bytes, write(ID, at));
-    at = copyBytes(receipts.bytes, receipts.offsets[i], receipts.offsets[i + 1], bytes, write(RECEIPT, at));
-    at = write(VALUE, writeDigits(attempts[i], 1, bytes, write(ATTEMPT, at)));
-    bytes.copyWithin(at, offsets[i], offsets[i + 1] - 1);
-    at += offsets[i + 1] - 1 - offsets[i];
-    bytes[at++] = CLOSE_OBJECT;
-    bytes[at++] = COMMA;
-  }
-  return bytes.subarray(0, at);
-}
-
-export function replyOfLeases(leases: Leased[]): Reply {
-  return replyOfItems(leases.map(writeLeases), 'array');
+/**
+ * The values of pulled messages. A client tells by the size of an array whether the limit on replies may have cut it short.
+ * So one whose messages came within `maxMessage` of that limit keeps its size, with spaces for their meta.
+ */
+export function replyOfPulled(stored: Buffer[], shape: 'one' | 'array', { maxMessage, maxRequest }: SizeLimits): Reply {
+  const values = stored.map(withoutMeta);
+  const reply = replyOfItems(values, shape);
+  if (shape === 'one' || values.every((piece, at) => piece === stored[at])) return reply;
+  const sizeOf = (pieces: Buffer[]): number => pieces.reduce((sum, piece) => sum + piece.length, 0);
+  const [size, cutShortFrom] = [sizeOf(values), maxRequest - maxMessage];
+  // The next message would have had its two marks too.
+  if (size >= cutShortFrom || sizeOf(stored) + 2 < cutShortFrom) return reply;
+  return successOfParts(reply.result.toSpliced(-1, 0, Buffer.alloc(cutShortFrom - size, SPACE)));
 }
 
 /** An error can be longer as JSON than the store reckoned, so the reply is cut to `room` again. */
@@ -66,15 +62,26 @@ export function replyOfPeek(entries: Peeked[], room: number): Reply {
     return index === 0 || left >= 0;
   });
   return successOfParts(
-    entriesOf(fitting, (entry) => `"id":"${entry.id}","attempt":${entry.attempt},"error":${errorOf(entry)}`),
+    entriesOf(
+      fitting.map((entry) => ({ ...entry, value: splitMeta(entry.value).value })),
+      (entry) => `"id":"${entry.id}","attempt":${entry.attempt},"error":${errorOf(entry)}`,
+    ),
   );
 }
 
 export function replyOfPage({ messages, next }: Page): Reply {
-  const entries = entriesOf(messages, ({ id, state, attempt, priority, key, group, value: _value, ...rest }) =>
-    wireMembers({ id: `${id}`, state, attempt, priority, key, group, ...rest }),
-  );
+  const split = messages.map((message) => ({ ...message, ...splitMeta(message.value) }));
+  const entries = entriesOf(split, ({ id, state, attempt, priority, key, group, meta, value: _value, ...rest }) => {
+    const members = wireMembers({ id: `${id}`, state, attempt, priority, key, group, ...rest });
+    return meta === undefined ? members : `${members},"meta":${meta}`;
+  });
   return successOfParts(['{"messages":', ...entries, `,"next":${JSON.stringify(next ?? null)}}`]);
+}
+
+export function replyOfStatus(status: StoredStatus | undefined): Reply {
+  if (status === undefined) return success(null);
+  const { id, state, attempt, dueAt, error, doneAt } = status;
+  return success(toWire({ id: `${id}`, state, attempt, dueAt, error, doneAt }));
 }
 
 export function replyOfSchedules(schedules: Schedule[]): Reply {
@@ -100,4 +107,20 @@ export function replyOfEach(failed: readonly FailedMessages[]): Reply {
   const entries = [...byText.values()];
   for (const { indexes } of entries) indexes.sort((a, b) => a - b);
   return { ...success(entries), hasFault: entries.some(({ status }) => status === 'error:unknown') };
+}
+
+/** The reply to a push with `report`. A message of a `push_each` that failed has its status and error in its place. */
+export function replyOfReports(
+  { ids, duplicates }: Reports,
+  shape: 'one' | 'array',
+  failed: readonly FailedMessages[] = [],
+): Reply {
+  const entries = Array.from(ids, (id, at) => `{"id":"${id}","is_duplicate":${duplicates[at] === 1}}`);
+  let hasFault = false;
+  for (const { indexes, error } of failed) {
+    const { status, result } = failure(error);
+    hasFault ||= status === 'error:unknown';
+    for (const index of indexes) entries[index] = `{"status":"${status}","error":${result.join('')}}`;
+  }
+  return { ...successOfParts([shape === 'one' ? entries[0] : `[${entries.join()}]`]), hasFault };
 }

@@ -9,6 +9,9 @@ import type { Budget } from '../store/budget.js';
 const DETACHED_MS = 120_000;
 const MAX_DETACHED = 10_000;
 const MAX_OUTCOME_BYTES = 256 * 1024;
+/** What a session keeps of them while all sessions together have more than their share of the memory limit. */
+const MIN_OUTCOME_BYTES = 4 * 1024;
+const OUTCOMES_SHARE = 1 / 64;
 const SESSION_BYTES = 512;
 
 const FORGOTTEN = failure(new Error('this request was run before, but its outcome has been forgotten'));
@@ -24,7 +27,7 @@ function bytesOf({ result }: Reply): number {
  * one: every id up to the highest that it has seen has been run. Nearly all of them had the usual result
  * (`null` for a push, `[]` for an ack), so that is the answer to a resend unless the session knows better.
  * It knows better of two kinds. A request that is still running is remembered as its promise, and the
- * resend shares it. One with another outcome, an error or stale receipts, is remembered with its reply.
+ * resend shares it. One with another outcome, such as an error or a report, is remembered with its reply.
  *
  * Those replies are bounded in size. When the oldest are dropped, `forgottenUpTo` moves up, and the
  * client, which is told that number in `hello`, reports requests up to it as unconfirmed.
@@ -45,6 +48,8 @@ export class Session {
   constructor(
     name: string,
     budget: Budget,
+    /** The size of the outcomes of all sessions. */
+    private readonly all: { bytes: number },
     /** The connection has gone. After a `goodbye` the client will not be back. */
     readonly detach: (goodbye: boolean) => void,
   ) {
@@ -71,7 +76,10 @@ export class Session {
     } else if (!this.#ended && (reply.status !== 'success' || reply.result[0] !== usualResult)) {
       this.#unusual.set(id, reply);
       this.#count(bytesOf(reply));
-      if (this.#bytes > MAX_OUTCOME_BYTES) this.#forgetDownTo(MAX_OUTCOME_BYTES / 2);
+      // Every push with `report` has an outcome, so many such clients could otherwise fill the store.
+      const isShort = this.all.bytes > Math.max(this.#budget.limit * OUTCOMES_SHARE, 4 * MAX_OUTCOME_BYTES);
+      const most = isShort ? MIN_OUTCOME_BYTES : MAX_OUTCOME_BYTES;
+      if (this.#bytes > most) this.#forgetDownTo(most / 2);
     }
   }
 
@@ -97,6 +105,7 @@ export class Session {
 
   #count(bytes: number): void {
     this.#bytes += bytes;
+    this.all.bytes += bytes;
     this.#budget.countObjects(bytes);
   }
 }
@@ -105,6 +114,7 @@ export class Session {
 export class Sessions {
   readonly #budget: Budget;
   readonly #byName = new Map<string, Session>();
+  readonly #outcomes = { bytes: 0 };
   /** Oldest first. */
   readonly #detached = new Set<Session>();
   readonly #reaper = new Alarm(() => this.#reap(), { holdsProcess: false });
@@ -118,7 +128,7 @@ export class Sessions {
     const known = this.#byName.get(name);
     known?.evict?.();
     const session: Session =
-      known ?? new Session(randomUUID(), this.#budget, (goodbye) => this.#detach(session, goodbye));
+      known ?? new Session(randomUUID(), this.#budget, this.#outcomes, (goodbye) => this.#detach(session, goodbye));
     this.#byName.set(session.name, session);
     this.#detached.delete(session);
     session.evict = evict;

@@ -1,8 +1,14 @@
 import { refusal } from '../base/errors.js';
 import type { Listed, ListState } from '../protocol/listing.js';
+import type { MessageState, Status } from '../protocol/status.js';
 
-/** Names a message of a queue or of its dead queue. */
-export type Target = { readonly key: string } | { readonly id: number };
+/**
+ * Names a message of a queue or of its dead queue. A key names its holder, its successor, the message that is done with it,
+ * and its dead letters, newest first. With a `state`, it is the first of those in that state, and no other.
+ */
+export type Target = ({ readonly key: string } | { readonly id: number }) & { readonly state?: MessageState };
+
+export type StoredStatus = Omit<Status, 'id'> & { readonly id: number };
 
 export interface ListParams {
   /** Without a key, undefined is `ready`. With one, it is every state. */
@@ -16,8 +22,8 @@ export interface ListParams {
   readonly after: string | undefined;
 }
 
-/** Its value is its JSON, with no comma. */
-export type StoredMessage = Omit<Listed<Buffer>, 'id'> & { readonly id: number };
+/** Its value is its bytes as they were pushed, meta included, with no comma. */
+export type StoredMessage = Omit<Listed<Buffer>, 'id' | 'meta'> & { readonly id: number };
 
 export interface Page {
   readonly messages: StoredMessage[];

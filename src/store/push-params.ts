@@ -2,29 +2,52 @@
 import type { Batch } from '../protocol/batch.js';
 import { hasText, type Numbers, sharedText, type Texts } from '../protocol/per-message.js';
 import {
+  type CheckedPushOptions,
   type ListOptionName,
   listFormOf,
   PUSH_OPTION_NAMES,
   PUSH_OPTIONS,
   type PushOption,
   type PushOptionName,
-  type PushOptions,
 } from '../protocol/push-options.js';
 
 type Each<Value> = Value extends number ? Numbers : Texts | undefined;
 
-export type PushParams = {
+type AllParams = {
   readonly [Name in PushOptionName]: Name extends ListOptionName
-    ? Each<Required<PushOptions>[Name]>
-    : Required<PushOptions>[Name];
+    ? Each<Required<CheckedPushOptions>[Name]>
+    : Required<CheckedPushOptions>[Name];
 };
 
-export type PushLists = Partial<Pick<PushParams, ListOptionName>>;
+/** A store gets these in another way: the first within the messages, and the second as `Reports` to fill in. */
+const NOT_PARAMS = ['meta', 'report'] as const;
 
-const ABSENT = Object.fromEntries(PUSH_OPTION_NAMES.map((name) => [name, (PUSH_OPTIONS[name] as PushOption).absent]));
+export type PushParams = Omit<AllParams, (typeof NOT_PARAMS)[number]> & {
+  /** Whether any of the messages may have meta in it, which older versions could not read. */
+  readonly hasMeta: boolean;
+};
+
+export type PushLists = Partial<Pick<AllParams, ListOptionName>>;
+
+/** For each message of a push: its id, or that of the message that has its key, and 1 if it is the latter. */
+export interface Reports {
+  readonly ids: Float64Array;
+  readonly duplicates: Uint8Array;
+}
+
+export function emptyReports(count: number): Reports {
+  return { ids: new Float64Array(count), duplicates: new Uint8Array(count) };
+}
+
+const PARAM_NAMES = PUSH_OPTION_NAMES.filter((name) => !NOT_PARAMS.includes(name as never));
+
+const ABSENT = Object.fromEntries([
+  ...PARAM_NAMES.map((name) => [name, (PUSH_OPTIONS[name] as PushOption).absent]),
+  ['hasMeta', false],
+]);
 
 /** Fields that are no options of a push are passed over. */
-export function pushParamsOf(options: PushOptions, lists?: PushLists): PushParams {
+export function pushParamsOf(options: CheckedPushOptions, lists?: PushLists): PushParams {
   const params = { ...ABSENT };
   for (const name in options) {
     const value = options[name as PushOptionName];
@@ -32,6 +55,7 @@ export function pushParamsOf(options: PushOptions, lists?: PushLists): PushParam
       params[name] = typeof value === 'string' && listFormOf(name) ? sharedText(value) : value;
   }
   for (const name in lists) if (name in ABSENT) params[name] = lists[name as ListOptionName];
+  params.hasMeta = (lists?.meta ?? options.meta) !== undefined;
   return params as PushParams;
 }
 
@@ -74,7 +98,7 @@ export class Differences {
 
   constructor(params: PushParams) {
     for (const name in params) {
-      const value = params[name as PushOptionName];
+      const value = params[name as keyof PushParams];
       if (typeof value !== 'object') continue;
       if (value instanceof Float64Array) this.#numbers.push(value);
       else this.#texts.push(value);

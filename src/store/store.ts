@@ -6,8 +6,8 @@ import type { Texts } from '../protocol/per-message.js';
 import type { Settings, SettingsChange } from '../protocol/settings.js';
 import type { QueueStats, Totals } from '../protocol/stats.js';
 import type { Census } from './census.js';
-import type { ListParams, Page, Target } from './listing.js';
-import type { PushParams } from './push-params.js';
+import type { ListParams, Page, StoredStatus, Target } from './listing.js';
+import type { PushParams, Reports } from './push-params.js';
 import type { ScheduleStore } from './schedules.js';
 
 /** How much to take, and from where. */
@@ -36,6 +36,8 @@ export interface LeaseParams {
   readonly slots?: number;
   /** A suspect is not leased, and does not cap the claim, but is delayed for this long. */
   readonly postponeMs?: number;
+  /** Whether `Leased` is to have its `details`. */
+  readonly details?: boolean;
 }
 
 export interface ReleaseParams {
@@ -45,6 +47,8 @@ export interface ReleaseParams {
   readonly stack?: string;
   /** `retry` counts the attempt, `refund` does not, and `dead` goes straight to the dead queue. */
   readonly outcome: 'retry' | 'refund' | 'dead';
+  /** The queues of the leases are paused for at least this long, unless too many queues have settings. */
+  readonly pauseMs?: number;
 }
 
 /** Messages of a `pushEach`, by their places in it, and what was thrown for them. */
@@ -62,9 +66,18 @@ export interface Leased {
   readonly receipts: Texts;
   /** Their buffer is the caller's to overwrite. It begins with `ROOM_PER_LEASE` free bytes for each, so a reply can be made in place. */
   readonly messages: Batch;
+  readonly details?: LeaseDetails;
 }
 
-export const ROOM_PER_LEASE = 128;
+/** A list is left out if no message has an entry in it. */
+export interface LeaseDetails {
+  /** Whole milliseconds since 1970. */
+  readonly pushedAt: ArrayLike<number>;
+  readonly keys?: (string | undefined)[];
+  readonly groups?: (string | undefined)[];
+}
+
+export const ROOM_PER_LEASE = 168;
 
 export interface Peeked {
   readonly id: number;
@@ -109,6 +122,8 @@ export interface StoreHost {
   wake(queue: string): void;
   /** A schedule may now be due sooner than `dueSchedules` said. */
   schedulesChanged?(): void;
+  /** Messages have moved to the queue's dead queue. Of several servers, one hears of each. */
+  died?(queue: string, count: number): void;
   /** How many are waiting here, by queue. */
   waiting(): Map<string, number>;
 }
@@ -138,10 +153,11 @@ export interface Store extends ScheduleStore {
   /**
    * The batch and its params are valid only during the call, so a store copies what it needs later. It may overwrite
    * the commas of the batch, and nothing else. A push that throws at once has stored and overwritten nothing.
+   * `reports` is filled in by the time that the push has succeeded.
    */
-  push(queue: string, messages: Batch, params: PushParams): MaybePromise<void>;
+  push(queue: string, messages: Batch, params: PushParams, reports?: Reports): MaybePromise<void>;
   /** For a store that finds out only later that a queue is full: stores those that would fit if pushed one by one. */
-  pushEach?(queue: string, messages: Batch, params: PushParams): Promise<FailedMessages | undefined>;
+  pushEach?(queue: string, messages: Batch, params: PushParams, reports?: Reports): Promise<FailedMessages | undefined>;
   /**
    * Takes all it can of what is wanted, so a short claim that is not capped means that there is no more until the next `wake`.
    * Given what the same pull has `gathered` so far, it adds to that claim, so that all is delivered or none.
@@ -161,10 +177,12 @@ export interface Store extends ScheduleStore {
   /** Returns all the settings. With no change, it only reads. */
   configure(queue: string, change: SettingsChange): MaybePromise<Settings>;
   list(queue: string, params: ListParams): MaybePromise<Page>;
-  /** A key names its live message with its successor, or else its newest dead letter. Returns whether there was one. */
+  /** A key names its live message with its successor, or else the next that it names. Returns whether there was one. */
   remove(queue: string, target: Target): MaybePromise<boolean>;
   /** Makes a delayed message ready, or sends a dead letter back. A key names the first of those that it has. */
   retry(queue: string, target: Target): MaybePromise<boolean>;
+  /** Reads no message. One that a pull is holding counts as leased. */
+  status?(queue: string, target: Target): MaybePromise<StoredStatus | undefined>;
   /** Also lists empty queues that have settings or schedules. */
   stats(query: StatsQuery): MaybePromise<Map<string, QueueStats>>;
   /** Sums over all queues, however many, worked out in steps that hold nobody up. */

@@ -7,7 +7,7 @@ import { SILENT } from '../../dist/base/logger.js';
 import { Budget } from '../../dist/store/budget.js';
 import { DiskStore } from '../../dist/store/disk/disk-store.js';
 import { segmentName } from '../../dist/store/disk/files/disk.js';
-import { ADD, DEFINE, HAS_KEY, QUEUE, REMOVE } from '../../dist/store/disk/format/format-2.js';
+import { ADD, DEFINE, HAS_KEY, QUEUE, REMOVE } from '../../dist/store/disk/format/entries.js';
 import {
   CHANGES,
   encodeStart,

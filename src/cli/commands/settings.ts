@@ -24,7 +24,7 @@ export function addConfigure(program: Command): void {
   const command = program
     .command('configure')
     .description(`change a queue's limits, and print its settings; "${NONE}" clears one`);
-  const names = SETTING_NAMES.filter((name) => name !== 'paused');
+  const names = SETTING_NAMES.filter((name) => name !== 'paused' && name !== 'pausedUntil');
   const change = addOptionFlags<SettingsChange>(command, names, { isClearable: true });
   command.option('--json', 'print JSON');
   const examples = [

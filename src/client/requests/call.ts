@@ -15,6 +15,10 @@ export interface WaitParams {
 /** Reads a result. It must not keep the buffer, which is about to be reused. */
 export type Decode<R> = (result: Buffer) => R;
 
+export function unreadable(cause: unknown): Error {
+  return new UnknownError('the server sent a result that cannot be read', { cause });
+}
+
 /** One method call, with its messages already in JSON, from when it is made until it is settled. */
 export class Call {
   /** The same text as `args`, for writing without ever having it in one string. */
@@ -77,7 +81,7 @@ export class Call {
         earlier === undefined ? this.decode(result) : [...earlier, result].flatMap((array) => this.decode(array)),
       );
     } catch (cause) {
-      this.reject(new UnknownError('the server sent a result that cannot be read', { cause }));
+      this.reject(unreadable(cause));
     }
   }
 

@@ -4,7 +4,7 @@ import { refusal } from '../../base/errors.js';
 import { formatSize } from '../../base/units.js';
 import { ACTIONS, MAX_EACH, type ServerInfo } from '../../protocol/actions.js';
 import { BYTES_PER_CHARACTER } from '../../protocol/parts.js';
-import { canShareLists, haveSameOptions, OPTIONS } from '../push-options.js';
+import { canShareLists, haveSameOptions, metaLengthOf, OPTIONS } from '../push-options.js';
 import { fits } from '../transport/link.js';
 import type { Call } from './call.js';
 import type { Outbox } from './outbox.js';
@@ -46,27 +46,32 @@ function lengthInLists({ queue, options }: Call): number {
   return length;
 }
 
+/** Meta counts for each message, even where a request has it once for all. */
+function lengthOf({ args, options }: Call): number {
+  return args.length + metaLengthOf(options);
+}
+
 /** `first`, and the calls at the head of the outbox that can share its request without any limit refusing it. */
 export function takeMergeable(first: Call, outbox: Outbox, serverInfo: ServerInfo | undefined): Call[] {
   const calls = [first];
-  const { action, kwargs, args, merges } = first;
+  const { action, kwargs, merges } = first;
   if (!merges || outbox.isEmpty || (action === 'pull' && serverInfo === undefined)) return calls;
   const { max_message = Infinity, max_request = Infinity } = serverInfo?.limits ?? {};
   const mostEach = Math.min(MAX_MERGED_MESSAGE_LENGTH, max_message / BYTES_PER_CHARACTER);
   const mostInAll = Math.min(MAX_MERGED_LENGTH, max_request / BYTES_PER_CHARACTER - kwargs.length - 16);
-  if (args.length > mostEach) return calls;
+  if (lengthOf(first) > mostEach) return calls;
   const mayDiffer = action === 'push' && hasPushEach(serverInfo);
   let differ = false;
-  let length = args.length;
+  let length = lengthOf(first);
   let listsLength = LISTS_FRAME_LENGTH + lengthInLists(first);
   for (let next = outbox.first; next !== undefined && calls.length < MAX_MERGED_CALLS; next = outbox.first) {
     if (next.action !== action || !next.merges) break;
     differ ||= !areAlike(first, next);
     // A call on another queue may be behind a fence.
     if (differ && !(mayDiffer && canShareLists(first.options, next.options) && outbox.maySend)) break;
-    length += next.args.length + 1;
+    length += lengthOf(next) + 1;
     listsLength += lengthInLists(next);
-    if (next.args.length > mostEach || length + (differ ? listsLength : 0) > mostInAll) break;
+    if (lengthOf(next) > mostEach || length + (differ ? listsLength : 0) > mostInAll) break;
     calls.push(outbox.takeFirst());
   }
   return calls;

@@ -1,14 +1,15 @@
 // Sends the single pushes of a tick in one request: a `push_many` if they are alike, and otherwise a `push_each`.
-import { hasCode, UnknownError } from '../../base/errors.js';
+import { hasCode } from '../../base/errors.js';
 import type { ServerInfo } from '../../protocol/actions.js';
 import { DEFAULT_QUEUE } from '../../protocol/names.js';
 import { errorOfReply, type WireFailure } from '../../protocol/reply.js';
 import { wireMembers } from '../../protocol/wire.js';
 import { parseJson } from '../codec.js';
-import { OPTIONS, withPushOptions } from '../push-options.js';
+import { OPTIONS, wantsReport, withPushOptions } from '../push-options.js';
+import { reportOf, type WireReport } from '../results.js';
 import type { Connection } from '../transport/connection.js';
 import { Request } from '../transport/link.js';
-import type { Call } from './call.js';
+import { type Call, unreadable } from './call.js';
 import { areAlike, hasPushEach, reasonToRefuse } from './merging.js';
 import type { Outbox } from './outbox.js';
 import { failUnlessSupported, joinArgs, sendAlone } from './writes.js';
@@ -20,9 +21,24 @@ export function sendPushes(connection: Connection, outbox: Outbox, calls: Call[]
   else sendAlike(connection, outbox, calls);
 }
 
+/** Settles each call from its own entry, which in a `push_each` may be a failure. */
+function settleWithReports(calls: Call[], result: Buffer): void {
+  try {
+    const entries = parseJson<(WireReport | WireFailure)[]>(result);
+    calls.forEach((call, index) => {
+      const entry = entries[index];
+      if ('status' in entry) call.reject(errorOfReply(entry.status, entry.error));
+      else call.resolve(reportOf(entry));
+    });
+  } catch (cause) {
+    for (const call of calls) call.reject(unreadable(cause));
+  }
+}
+
 function sendAlike(connection: Connection, outbox: Outbox, calls: Call[]): void {
-  const succeed = (): void => {
-    for (const call of calls) call.resolve(undefined);
+  const succeed = (result: Buffer): void => {
+    if (wantsReport(calls[0].options)) settleWithReports(calls, result);
+    else for (const call of calls) call.resolve(undefined);
   };
   const fail = (error: unknown): void => {
     // Some might have fitted on their own. They get their chance if that cannot change the order.
@@ -68,7 +84,7 @@ function sendEach(connection: Connection, calls: Call[], kwargs: string): void {
         for (const index of indexes) calls[index].reject(reason);
       }
     } catch (cause) {
-      fail(new UnknownError('the server sent a result that cannot be read', { cause }));
+      fail(unreadable(cause));
     }
     for (const call of calls) call.resolve(undefined);
   };
@@ -80,7 +96,13 @@ function sendEach(connection: Connection, calls: Call[], kwargs: string): void {
       else call.reject(reason);
     }
   };
-  const request = new Request('push_each', joinArgs(calls), kwargs, succeed, fail);
+  const request = new Request(
+    'push_each',
+    joinArgs(calls),
+    kwargs,
+    wantsReport(calls[0].options) ? (result) => settleWithReports(calls, result) : succeed,
+    fail,
+  );
   request.needs = { all: needsOfEach(calls), otherwise: sendSingly };
   connection.send(request);
 }

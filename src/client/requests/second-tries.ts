@@ -94,6 +94,7 @@ export class SecondTries {
   async #sendCopy(call: Call, addresses: Address[], signal?: AbortSignal): Promise<string[] | undefined> {
     const copy = new Call(call.action, call.queue, call.args, call.kwargs, call.decode);
     copy.optionalKwargs = call.optionalKwargs;
+    copy.needs = call.needs;
     const first = this.#failures % addresses.length;
     const inTurn = [...addresses.slice(first), ...addresses.slice(0, first)];
     this.#spare ??= { channel: this.openSpare(inTurn, call.patienceMs), calls: 0 };

@@ -41,11 +41,11 @@ export class Bridge implements Channel {
     this.#settings = { ...settings, store: { ...settings.store, logger: undefined } };
   }
 
-  submit({ action, queue, args, kwargs, wait, needs, decode }: Call, signal?: AbortSignal): unknown {
+  submit({ action, queue, args, kwargs, wait, needs, optionalKwargs, decode }: Call, signal?: AbortSignal): unknown {
     if (this.#isClosed) throw clientClosed();
     signal?.throwIfAborted();
-    const results = this.#ask({ action, queue, args, kwargs, wait, needs }).map(({ buffer, byteOffset, length }) =>
-      decode(Buffer.from(buffer, byteOffset, length)),
+    const results = this.#ask({ action, queue, args, kwargs, wait, needs, optionalKwargs }).map(
+      ({ buffer, byteOffset, length }) => decode(Buffer.from(buffer, byteOffset, length)),
     );
     return results.length === 1 ? results[0] : results.flat();
   }

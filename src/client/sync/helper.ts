@@ -17,10 +17,19 @@ function post(message: FromHelper): void {
   Atomics.notify(counters, POSTED);
 }
 
-function run({ action, queue, args, kwargs, wait, needs }: Exclude<ToHelper, 'close'>): Promise<Uint8Array[]> {
+function run({
+  action,
+  queue,
+  args,
+  kwargs,
+  wait,
+  needs,
+  optionalKwargs,
+}: Exclude<ToHelper, 'close'>): Promise<Uint8Array[]> {
   const call = new Call(action, queue, args, kwargs, (result) => [new Uint8Array(result)]);
   call.wait = wait;
   call.needs = needs;
+  call.optionalKwargs = optionalKwargs;
   return dispatcher.submit(call) as Promise<Uint8Array[]>;
 }
 

@@ -14,7 +14,8 @@ export interface HelperData {
   readonly counters: Int32Array;
 }
 
-export type ToHelper = Pick<Call, 'action' | 'queue' | 'args' | 'kwargs' | 'wait' | 'needs'> | 'close';
+export type ToHelper =
+  Pick<Call, 'action' | 'queue' | 'args' | 'kwargs' | 'wait' | 'needs' | 'optionalKwargs'> | 'close';
 
 /** `failure` means that the helper is no more. */
 export type FromHelper =

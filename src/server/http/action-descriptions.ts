@@ -1,11 +1,12 @@
 // What the OpenAPI document says of each action: a summary, and the result of its route under `/queues/NAME/`.
-import type { ActionName, ActionWith } from '../../protocol/actions.js';
+import { type ActionName, type ActionWith, typeOf } from '../../protocol/actions.js';
 import { schemaOf } from '../../protocol/descriptions.js';
 import type { Listed } from '../../protocol/listing.js';
 import { PARAMETERS, type ParameterName } from '../../protocol/parameters.js';
 import { TICK_OPTION_NAMES } from '../../protocol/push-options.js';
 import type { Schedule } from '../../protocol/schedules.js';
 import { SETTING_NAMES, type Settings } from '../../protocol/settings.js';
+import type { PushReport, Status } from '../../protocol/status.js';
 import { wireName } from '../../protocol/wire.js';
 
 export type HttpActionName = Exclude<ActionName, ActionWith<'nativeOnly'>>;
@@ -29,8 +30,9 @@ export const SUMMARIES: Record<HttpActionName, string> = {
   schedules: 'Show the schedules, in order of name.',
   unschedule: 'Remove a schedule. Returns whether there was one.',
   list: 'Show a page of the messages in one state, or those with a key.',
-  remove: 'Remove a message in any state, by id or by key. Returns whether there was one.',
+  remove: 'Remove a message or a done key, by id or by key. Returns whether there was one.',
   retry: 'Make a delayed message or a dead letter ready, by id or by key. Returns whether there was one.',
+  status: 'Show the state of one message, by id or by key, without its value. Returns null if there is none.',
   hello: 'Get the version, limits and features.',
   ping: 'Do nothing.',
 };
@@ -61,15 +63,17 @@ const SCHEDULE = objectOf<Schedule>(
   ['name', 'nextAt', 'value'],
 );
 
+const ATTEMPT = { description: 'How often it has been delivered.', type: 'integer' };
+
 const LISTED = objectOf<Listed>(
   {
     id: schemaOf('message'),
     state: PARAMETERS.state.schema,
-    attempt: { description: 'How often it has been delivered.', type: 'integer' },
+    attempt: ATTEMPT,
     pushedAt: time('When it was pushed'),
     dueAt: time('The end of its delay or lease'),
     failedAt: time('When its last attempt failed'),
-    ...likeArguments('error', 'stack', 'key', 'group', 'priority'),
+    ...likeArguments('error', 'stack', 'key', 'group', 'meta', 'priority'),
     value: MESSAGE,
   },
   ['id', 'state', 'attempt', 'priority', 'pushedAt', 'value'],
@@ -83,6 +87,26 @@ const PAGE = objectOf<{ messages: unknown; next: unknown }>(
   ['messages', 'next'],
 );
 
+const STATUS = objectOf<Status>(
+  {
+    id: schemaOf('message'),
+    state: typeOf('remove', 'state').schema,
+    attempt: ATTEMPT,
+    dueAt: time('The end of its delay or lease'),
+    ...likeArguments('error'),
+    doneAt: time('When it was acknowledged or pulled'),
+  },
+  ['id', 'state', 'attempt'],
+);
+
+export const PUSH_REPORT = objectOf<PushReport>(
+  {
+    id: { description: 'That of the new message or, for a duplicate, of the one that has its key.', type: 'string' },
+    isDuplicate: { description: 'Nothing was stored, because its key was taken.', type: 'boolean' },
+  },
+  ['id', 'isDuplicate'],
+);
+
 const WAS_THERE = { description: 'Whether there was one.', type: 'boolean' };
 
 /** Undefined for no content. */
@@ -94,4 +118,5 @@ export const RESULT_SCHEMAS: Record<ActionWith<'route'>, object | undefined> = {
   list: PAGE,
   remove: WAS_THERE,
   retry: WAS_THERE,
+  status: { anyOf: [STATUS, { type: 'null' }] },
 };

@@ -184,7 +184,13 @@ export class HttpProtocol implements Protocol {
     const { takes } = ACTIONS[action];
     if (takes === undefined && action !== 'pull' && body.length > 0)
       throw refusal('invalid', `this route takes its arguments in the query; or use /${action}/`);
-    return requestOfRoute(route, query, takes && messagesOfBody(body, this.service.broker.settings.maxMessage, form));
+    const request = requestOfRoute(
+      route,
+      query,
+      takes && messagesOfBody(body, this.service.broker.settings.maxMessage, form),
+    );
+    // A body that is one message gets one report, and not a list.
+    return request.values.report && form !== 'lines' ? { ...request, action: 'push' } : request;
   }
 
   /** A `bare` reply is the result alone, or no content. */

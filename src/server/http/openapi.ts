@@ -6,7 +6,7 @@ import { listFormOf } from '../../protocol/push-options.js';
 import { STATUSES } from '../../protocol/reply.js';
 import { namesOf, RATE } from '../../protocol/value-types.js';
 import { wireName } from '../../protocol/wire.js';
-import { type HttpActionName, MESSAGE, RESULT_SCHEMAS, SUMMARIES } from './action-descriptions.js';
+import { type HttpActionName, MESSAGE, PUSH_REPORT, RESULT_SCHEMAS, SUMMARIES } from './action-descriptions.js';
 import { QUEUE_ACTIONS } from './queue-routes.js';
 
 function json(schema: object): object {
@@ -27,12 +27,12 @@ const FAILURES = {
 };
 
 /** A null is the same as leaving an argument out, but clears a setting. */
-function nullable(parameter: ParameterName): object {
-  return { anyOf: [schemaOf(parameter), { type: 'null' }] };
+function nullable(parameter: ParameterName, action?: ActionName): object {
+  return { anyOf: [schemaOf(parameter, action), { type: 'null' }] };
 }
 
 function namedSchema(action: ActionName, parameter: ParameterName): object {
-  if (!takesList(action, parameter)) return nullable(parameter);
+  if (!takesList(action, parameter)) return nullable(parameter, action);
   if (listFormOf(parameter) === 'only') {
     const description = `One ${wireName(parameter)}, or null, for each value.`;
     const items = { type: [PARAMETERS[parameter].schema.type, 'null'] };
@@ -49,7 +49,7 @@ function positionalSchema({ takes, positional, parameters }: Action): object {
   if (positional.length === 0) return { type: 'array', maxItems: 0 };
   return {
     type: 'array',
-    prefixItems: parameters.slice(0, positional.length).map(nullable),
+    prefixItems: parameters.slice(0, positional.length).map((name) => nullable(name)),
     maxItems: positional.length,
   };
 }
@@ -78,9 +78,9 @@ function actionRoute(name: HttpActionName): object {
 
 const RATE_TEXT = { description: 'COUNT/SECONDS, such as 10/1.', type: 'string' };
 
-function querySchema(action: Action, name: ParameterName): object {
-  const schema = PARAMETERS[name] === RATE ? RATE_TEXT : schemaOf(name);
-  return action === ACTIONS.configure ? { anyOf: [schema, { const: 'null', description: 'Clears it.' }] } : schema;
+function querySchema(action: ActionName, name: ParameterName): object {
+  const schema = PARAMETERS[name] === RATE ? RATE_TEXT : schemaOf(name, action);
+  return action === 'configure' ? { anyOf: [schema, { const: 'null', description: 'Clears it.' }] } : schema;
 }
 
 function queueRoute(operationId: string, actionName: HttpActionName, rest: object): { post: object } {
@@ -91,7 +91,7 @@ function queueRoute(operationId: string, actionName: HttpActionName, rest: objec
       name: wireName(name),
       in: 'query',
       required: name === 'name' || undefined,
-      schema: querySchema(action, name),
+      ...(name === 'meta' ? { content: json(schemaOf(name)) } : { schema: querySchema(actionName, name) }),
     }));
   const parameters = [{ name: 'name', in: 'path', required: true, schema: schemaOf('queue') }, ...query];
   return { post: { operationId, summary, parameters, ...rest } };
@@ -137,7 +137,14 @@ export function describeApi(): object {
           required: true,
           content: { ...json(MESSAGE), 'application/x-ndjson': text, 'text/plain': text },
         },
-        responses: { 204: { description: 'Stored.' }, ...FAILURES },
+        responses: {
+          200: {
+            description: 'With report: one, or for application/x-ndjson a list.',
+            content: json({ anyOf: [PUSH_REPORT, { type: 'array', items: PUSH_REPORT }] }),
+          },
+          204: { description: 'Stored.' },
+          ...FAILURES,
+        },
       }),
       '/queues/{name}/pull': queueRoute('pullFromQueue', 'pull', {
         responses: {

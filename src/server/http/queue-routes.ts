@@ -3,7 +3,9 @@ import { refusal } from '../../base/errors.js';
 import { remembering } from '../../base/remembering.js';
 import { ACTIONS, type ActionName, type ActionWith, type ListName, takesList } from '../../protocol/actions.js';
 import { EMPTY_BATCH } from '../../protocol/batch.js';
+import { readMessage } from '../../protocol/json-reader.js';
 import { type Lists, readList } from '../../protocol/lists.js';
+import { JsonText } from '../../protocol/meta.js';
 import { checkQueueName } from '../../protocol/names.js';
 import { PARAMETERS, type ParameterName, type ParameterValues } from '../../protocol/parameters.js';
 import { listFormOf } from '../../protocol/push-options.js';
@@ -41,7 +43,9 @@ const nameOf = remembering((segment) => checkQueueName(decode(segment)));
 
 /** `JSON.stringify` would turn a number that is too large into null, which is no error. */
 function listOf(values: unknown[]): Buffer {
-  return Buffer.from(`[${values.map((value) => (typeof value === 'number' ? value : JSON.stringify(value)))}]`);
+  const jsonOf = (value: unknown): unknown =>
+    value instanceof JsonText ? value.text : typeof value === 'number' ? value : JSON.stringify(value);
+  return Buffer.from(`[${values.map(jsonOf)}]`);
 }
 
 function numberOrText(text: string): number | string {
@@ -54,10 +58,19 @@ function rateOf(text: string): object {
   return { count: parts[0], per: parts[1] };
 }
 
+function metaOf(text: string): JsonText {
+  try {
+    return new JsonText(readMessage(Buffer.from(text)).toString());
+  } catch {
+    throw wrong('meta', 'a JSON object, percent-encoded', text);
+  }
+}
+
 /** What the text of an argument stands for. A name stays text, whatever it looks like. */
 function argumentOf(action: ActionName, parameter: ParameterName, text: string): unknown {
   const { type } = PARAMETERS[parameter].schema;
   if (type === 'string') return text;
+  if (parameter === 'meta') return metaOf(text);
   if (action === 'configure' && text === 'null') return null;
   if (type === 'boolean' && (text === 'true' || text === 'false')) return text === 'true';
   return PARAMETERS[parameter] === RATE ? rateOf(text) : numberOrText(text);
@@ -69,7 +82,7 @@ function readQuery(action: ActionName, query: string, values: ParameterValues, c
   for (const [name, text] of new URLSearchParams(query)) {
     const parameter = parameterNamed(action, name);
     const value = argumentOf(action, parameter, text);
-    if (!takesList(action, parameter)) assign(values, parameter, value);
+    if (!takesList(action, parameter)) assign(action, values, parameter, value);
     else if (repeatable.has(parameter)) repeatable.get(parameter)?.push(value);
     else repeatable.set(parameter, [value]);
   }
@@ -77,7 +90,7 @@ function readQuery(action: ActionName, query: string, values: ParameterValues, c
   for (const [parameter, given] of repeatable) {
     const takesOne = listFormOf(parameter) !== 'only';
     if (takesOne && (given.length === 1 || count <= 1)) {
-      for (const value of given) assign(values, parameter, value);
+      for (const value of given) assign(action, values, parameter, value);
     } else if (given.length === count) readList(lists, parameter, listOf(given), count);
     else {
       const orOnce = takesOne ? ', or once for all' : '';

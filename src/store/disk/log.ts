@@ -5,16 +5,17 @@ import { NONE } from '../../base/table.js';
 import { WallOffset } from '../../base/wall-offset.js';
 import { type Batch, copyBytes, countThatFits } from '../../protocol/batch.js';
 import type { Backing } from '../engine/backing.js';
+import type { DoneKey } from '../engine/index/done-keys.js';
 import type { MessageIndex } from '../engine/index/message-index.js';
 import type { QueueState } from '../engine/index/queue-state.js';
 import { MAX_RUN_BYTES, type Run } from '../engine/index/runs.js';
 import { ERROR_CUTS } from '../headroom.js';
 import type { Disk } from './files/disk.js';
-import { MAX_ENTRY_BYTES, MAX_RUN_COUNT } from './format/format-2.js';
+import { MAX_ENTRY_BYTES, MAX_RUN_COUNT } from './format/entries.js';
 import type { MessageOffsets } from './message-offsets.js';
 import { Reader } from './reader.js';
 import type { Segment } from './segment.js';
-import { Compaction, rewriteRow } from './write/compaction.js';
+import { Compaction, rewriteRow, writeDoneKey } from './write/compaction.js';
 import { type EntryContext, LogBuffer } from './write/log-buffer.js';
 import { RecentWrites } from './write/recent-writes.js';
 import { diskIsFull, isOutOfSpace, type Space } from './write/space.js';
@@ -60,6 +61,8 @@ export class Log implements Backing {
   #deferred: LogBuffer | undefined;
   /** First ids and counts. */
   readonly #deferredRemovals: number[] = [];
+  /** The entries of done keys, in order. */
+  #deferredKeys: LogBuffer | undefined;
   #isPushing = false;
   #error: Error | undefined;
 
@@ -165,6 +168,14 @@ export class Log implements Backing {
     else addRange(this.#deferredRemovals, runs.id.get(run), runs.count.get(run));
   }
 
+  keyKept(row: DoneKey): void {
+    writeDoneKey({ index: this.#parts.index, writer: this.#writer }, row, this.#bufferForKeys());
+  }
+
+  keyForgotten(row: DoneKey): void {
+    this.#bufferForKeys().keep(row, true);
+  }
+
   commit(): Promise<void> | undefined {
     const safe = this.#writer.commit();
     const backlog = this.#isPushing ? this.#compaction.backlog : undefined;
@@ -230,6 +241,12 @@ export class Log implements Backing {
     return this.#deferred;
   }
 
+  #bufferForKeys(): LogBuffer {
+    if (this.#deferredIfFull() === undefined) return this.#writer.buffer;
+    this.#deferredKeys ??= new LogBuffer(this.#context);
+    return this.#deferredKeys;
+  }
+
   #writeDeferred(): void {
     const deferred = this.#deferred;
     if (deferred === undefined) return;
@@ -239,6 +256,8 @@ export class Log implements Backing {
     const writer = this.#writer;
     const removals = this.#deferredRemovals.splice(0);
     for (let at = 0; at < removals.length; at += 2) writer.buffer.remove(removals[at], removals[at + 1]);
+    if (this.#deferredKeys !== undefined) writer.buffer.adopt(this.#deferredKeys);
+    this.#deferredKeys = undefined;
     while (deferred.first !== NONE) rewriteRow({ index, storage, writer }, deferred.first, deferred.bytes);
     for (const chunk of runs.chunks) {
       for (let run = chunk.first; run !== NONE; run = runs.inChunk.next.get(run)) {

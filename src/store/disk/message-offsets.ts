@@ -4,7 +4,7 @@ import { NONE } from '../../base/table.js';
 import type { Budget } from '../budget.js';
 import type { Storage } from '../engine/backing.js';
 import type { Chunk, Run, Runs } from '../engine/index/runs.js';
-import { MAX_RUN_COUNT } from './format/format-2.js';
+import { MAX_RUN_COUNT } from './format/entries.js';
 
 const PAGE_BITS = 12;
 const PAGE_ENTRIES = MAX_RUN_COUNT + 1;

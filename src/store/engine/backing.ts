@@ -1,5 +1,6 @@
 import type { MaybePromise } from '../../base/maybe-promise.js';
 import type { Batch } from '../../protocol/batch.js';
+import type { DoneKey } from './index/done-keys.js';
 import type { QueueState } from './index/queue-state.js';
 import type { Run } from './index/runs.js';
 
@@ -39,6 +40,9 @@ export interface Backing {
   changed(run: Run): void;
   /** The run is about to be forgotten. */
   removed(run: Run): void;
+  keyKept(row: DoneKey): void;
+  /** A done key is about to be removed before its end. */
+  keyForgotten(row: DoneKey): void;
   /** The changes since the last call stand or fall together. Settles once they are safe. */
   commit(): MaybePromise<void>;
   /** Copies part of a run's bytes, now or by the time that `finishReads` settles. */

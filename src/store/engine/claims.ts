@@ -1,4 +1,5 @@
 import { Alarm } from '../../base/alarm.js';
+import { monotonicNow } from '../../base/clock.js';
 import type { End } from '../../base/ends.js';
 import { nextTurn } from '../../base/event-loop.js';
 import { andThen, ignore, type MaybePromise } from '../../base/maybe-promise.js';
@@ -63,7 +64,7 @@ export class Claims {
       // By the time of a restore a lease may have ended, and its row have gone to another run.
       const receipts: number[] = [];
       for (const run of leased) receipts.push(leases.nonceOf(run), leases.serialOf(run));
-      const items = this.operations.commit(reader.leased(leased, bytes));
+      const items = this.operations.commit(reader.leased(leased, bytes, lease.details === true));
       const restore = (): void => {
         if (items instanceof Promise) items.catch(ignore);
         const stillLeased = leased.filter((run, i) => leases.findBy(receipts[i * 2], receipts[i * 2 + 1]) === run);
@@ -114,7 +115,7 @@ export class Claims {
   }
 
   #isPaused(held: Run[]): boolean {
-    return this.components.index.queueOf(held[0]).limits?.settings.paused === true;
+    return this.components.index.queueOf(held[0]).isPaused;
   }
 
   #restore(held: Run[]): void {
@@ -155,6 +156,8 @@ export class Claims {
     const { index, rules } = this.components;
     const queue = index.queueOf(pulled[0]);
     const before = queue.size;
+    // A pull may have waited since its last look, and a kept key counts from now.
+    if (index.keys.texts.bytes > 0) rules.now = monotonicNow();
     for (const run of pulled) rules.finish(run, 'pulled');
     rules.noteDeliveries(queue, before - queue.size);
   }

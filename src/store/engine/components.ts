@@ -13,6 +13,7 @@ import { ByKeyOrId } from './rules/by-key-or-id.js';
 import { Configuration } from './rules/configuration.js';
 import { FailureRoom } from './rules/failure-room.js';
 import { GroupOrder } from './rules/group-order.js';
+import { Keeping } from './rules/keeping.js';
 import { Pushes } from './rules/pushes.js';
 import { Rules } from './rules/rules.js';
 import { Schedules } from './rules/schedules.js';
@@ -30,6 +31,7 @@ export class Components {
   readonly definitions: Definitions;
   readonly configuration: Configuration;
   readonly room: FailureRoom;
+  readonly keeping: Keeping;
   readonly rules: Rules;
   readonly taking: Taking;
   readonly pushes: Pushes;
@@ -50,16 +52,17 @@ export class Components {
     this.states = new States(index, new Timers(index.runs.timer, events.onTimer), totals);
     this.groupOrder = new GroupOrder(index, this.states, backing);
     this.definitions = new Definitions(index, backing);
-    this.configuration = new Configuration(index, this.definitions, wall, events.wake);
+    this.configuration = new Configuration(index, this.definitions, wall, events);
     this.room = new FailureRoom(index, this.states, backing);
-    this.rules = new Rules(index, this.states, this.groupOrder, this.configuration, this.room, backing);
+    this.keeping = new Keeping(index, backing);
+    this.rules = new Rules(index, this.states, this.groupOrder, this.configuration, this.room, this.keeping, backing);
     this.taking = new Taking(index, this.states, this.groupOrder, this.configuration, this.room, this.rules);
-    this.pushes = new Pushes(index, this.states, this.groupOrder, this.rules, backing);
-    this.byKeyOrId = new ByKeyOrId(index, this.states, this.rules);
+    this.pushes = new Pushes(index, this.states, this.groupOrder, this.rules, this.keeping, backing);
+    this.byKeyOrId = new ByKeyOrId(index, this.states, this.rules, this.keeping);
     this.schedules = new Schedules(this.definitions, this.pushes, backing, index.budget, wall);
     this.iterator = new MessageIterator(index, this.states, wall);
     this.listing = new Listing(index, this.states, this.iterator, this.byKeyOrId, backing, wall);
-    this.reader = new MessageReader(index, backing, this.states.leases);
+    this.reader = new MessageReader(index, backing, this.states.leases, wall);
     this.counts = new Counts(index, this.states, this.schedules);
   }
 }

@@ -5,8 +5,8 @@ import { deadQueueOf } from '../../protocol/names.js';
 import type { Settings, SettingsChange } from '../../protocol/settings.js';
 import type { QueueStats, Totals } from '../../protocol/stats.js';
 import type { Census } from '../census.js';
-import type { ListParams, Page, Target } from '../listing.js';
-import { copyOfPush, type PushParams } from '../push-params.js';
+import type { ListParams, Page, StoredStatus, Target } from '../listing.js';
+import { copyOfPush, type PushParams, type Reports } from '../push-params.js';
 import type { DueSchedules, Schedule } from '../schedules.js';
 import type { Claim, Leased, LeaseParams, Peeked, ReleaseParams, StatsQuery, StoreHost, TakeParams } from '../store.js';
 import type { Backing } from './backing.js';
@@ -48,24 +48,26 @@ export class Engine {
 
   attach(host: StoreHost): void {
     this.#operations.host = host;
+    this.#operations.reportDeaths();
   }
 
   recover(found: { runs: Int32Array; definitions: FoundDefinition[] }, keepsLeases: boolean): void {
-    const { definitions, configuration, schedules } = this.#components;
+    const { definitions, configuration, schedules, keeping } = this.#components;
     for (const [id, definition] of definitions.adopt(found.definitions)) {
       if ('settings' in definition) configuration.recover(id, definition);
       else schedules.add(id, definition);
     }
     restoreLists(this.#components, found.runs, keepsLeases);
+    keeping.sweep();
     this.#operations.fireTimers();
   }
 
-  push(queue: string, messages: Batch, params: PushParams): MaybePromise<void> {
+  push(queue: string, messages: Batch, params: PushParams, reports?: Reports): MaybePromise<void> {
     const lock = this.#operations.lockOn(queue);
     if (lock === undefined)
-      return this.#operations.run([], () => this.#components.pushes.push(queue, messages, params));
+      return this.#operations.run([], () => this.#components.pushes.push(queue, messages, params, reports));
     const copy = copyOfPush(messages, params);
-    return lock.then(() => this.push(queue, ...copy));
+    return lock.then(() => this.push(queue, ...copy, reports));
   }
 
   take(queue: string, params: TakeParams, gathered?: Claim): MaybePromise<Claim> {
@@ -175,6 +177,10 @@ export class Engine {
     return this.#operations.run(withDeadQueue(name), () => this.#components.byKeyOrId.retry(name, target));
   }
 
+  status(name: string, target: Target): MaybePromise<StoredStatus | undefined> {
+    return this.#operations.run(withDeadQueue(name), () => this.#components.listing.status(name, target));
+  }
+
   get now(): number {
     return Math.floor(Date.now());
   }
@@ -224,10 +230,11 @@ export class Engine {
   }
 
   close(): number {
-    const { index, states, configuration, backing } = this.#components;
+    const { index, states, configuration, keeping, backing } = this.#components;
     this.#operations.close();
     states.timers.stop();
     configuration.stop();
+    keeping.stop();
     backing.stop();
     let left = 0;
     for (const queue of index.queues.values()) left += queue.size;

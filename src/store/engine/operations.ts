@@ -86,6 +86,7 @@ export class Operations {
       onNextTurn(this.#catchUp);
     }
     if (states.woken.length > 0) for (const queue of states.woken.splice(0)) this.host?.wake(queue.name);
+    if (states.deaths.size > 0) this.reportDeaths();
     if (safe === undefined) return result;
     return result instanceof Promise ? Promise.all([result, safe]).then(([value]) => value) : safe.then(() => result);
   }
@@ -99,6 +100,16 @@ export class Operations {
   close(): void {
     this.#isClosed = true;
     this.host = undefined;
+  }
+
+  /** Those of a recovery wait until there is a host. */
+  reportDeaths(): void {
+    const { deaths } = this.components.states;
+    if (this.host === undefined) return;
+    for (const [queue, count] of deaths) {
+      deaths.delete(queue);
+      this.host.died?.(queue, count);
+    }
   }
 
   #lockOnAny(queues: string[]): Promise<unknown> | undefined {

@@ -18,6 +18,16 @@ function listKeys({ index }: Components, byPosition: Int32Array): Run[] {
   return orphans;
 }
 
+/** If the wall clock has been set back, a done key that had ended can be there again, beside a later message with that key. */
+function forgetKeysInUse({ index, keeping }: Components, all: Int32Array): void {
+  const { runs, keys, done } = index;
+  for (const run of done.size === 0 ? [] : all) {
+    if (runs.key.get(run) === NONE || runs.hasFormerKey.get(run)) continue;
+    const doneKey = done.find(index.queueOf(run).name, -Infinity, keys.texts.viewOf(run));
+    if (doneKey !== NONE) keeping.forget(doneKey);
+  }
+}
+
 /** Unlike `filter`, it puts nothing on the heap. */
 function filtered(all: Int32Array, isWanted: (run: Run) => boolean): Int32Array {
   const wanted = new Int32Array(all.length);
@@ -54,6 +64,7 @@ export function restoreLists(components: Components, byId: Int32Array, keepsLeas
   rules.now = monotonicNow();
   const byPosition = sortedBy(byId, (run) => runs.position.get(run));
   const orphans = listKeys(components, byPosition);
+  forgetKeysInUse(components, byId);
   const byTurn = sortedBy(
     filtered(byId, (run) => extras.groupOf(run) !== NONE),
     (run) => extras.turnOf(run),

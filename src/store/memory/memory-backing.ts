@@ -98,6 +98,8 @@ export class MemoryBacking implements Backing, Storage {
   changed(): void {}
 
   removed(): void {}
+  keyKept(): void {}
+  keyForgotten(): void {}
 
   commit(): void {}
 

@@ -1,6 +1,7 @@
 // What the records of a log say, in whichever format. They state facts about ranges of ids (they exist,
 // they are now here, they are gone) and never operations, so losing one record disturbs no other message.
 import type { Batch } from '../../../protocol/batch.js';
+import type { DoneFacts } from '../../engine/index/done-keys.js';
 
 /** The state of messages with consecutive ids and positions. Times are on the wall clock. */
 export interface Placement {
@@ -30,6 +31,7 @@ export interface Placement {
   isFirstOfGroup?: boolean;
   /** For one that has moved between queues. */
   enteredAt?: number;
+  keepMs?: number;
 }
 
 /** Where the key and the group of a message lie. An empty one is none. */
@@ -48,6 +50,8 @@ export interface Facts {
   /** The error and then the stack lie from `start` up to `end`. */
   fail(id: number, failedAt: number, start: number, errorBytes: number, end: number): void;
   define(id: number, start: number, end: number, text: string): void;
+  /** The key is taken until `endsAt`, whatever was said of it before. */
+  keep(queue: string, key: Buffer, done: DoneFacts): void;
 }
 
 /** A record has a right checksum, but no version of ZenQueue can have written it. */

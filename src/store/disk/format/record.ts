@@ -1,7 +1,7 @@
 // How the log is cut into records, in every format. docs/internals/formats.md describes the same layout.
 import { crc32 } from 'node:zlib';
 
-export const FORMAT_VERSION = 2;
+export const FORMAT_VERSION = 3;
 
 /** No UTF-8 text holds 0xFF or 0xFE, so after damage the next record can be found by searching. */
 export const MAGIC = Buffer.from([0xff, 0x5a, 0x51, 0xfe]);

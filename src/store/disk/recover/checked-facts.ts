@@ -6,6 +6,7 @@ import { PARAMETERS, type ParameterName } from '../../../protocol/parameters.js'
 import { MAX_KEY_LENGTH, TICK_OPTION_NAMES } from '../../../protocol/push-options.js';
 import { SETTING_NAMES } from '../../../protocol/settings.js';
 import { MAX_INT32, MAX_SECONDS } from '../../../protocol/value-types.js';
+import type { DoneFacts } from '../../engine/index/done-keys.js';
 import { DELAYED, LEASED, READY } from '../../engine/index/runs.js';
 import { ensure, type Facts, type Names, type Placement } from '../format/facts.js';
 
@@ -44,7 +45,11 @@ function checkPlacement(placement: Placement): void {
   ensure(state === READY || state === DELAYED || state === LEASED, 'a message is in no state');
   ensure(attempts >= 0 && attempts <= MAX_INT32, 'a count of attempts is out of range');
   ensure(
-    (expiresAt === Infinity || isTime(expiresAt)) && isTime(dueAt) && isTime(enteredAt) && isWithin(leaseMs, 0, MAX_MS),
+    (expiresAt === Infinity || isTime(expiresAt)) &&
+      isTime(dueAt) &&
+      isTime(enteredAt) &&
+      isWithin(leaseMs, 0, MAX_MS) &&
+      isWithin(placement.keepMs ?? 0, 0, MAX_MS),
     'a time is out of range',
   );
 }
@@ -73,6 +78,7 @@ const isText: Check = (value) => typeof value === 'string' && value !== '';
 const isSettings = shaped({
   queue: isText,
   settings: shaped(optional(SETTING_NAMES)),
+  pauseMs: (value) => value === undefined || isWithin(value, 1, MAX_TIME),
   deliveries: (value) => Array.isArray(value) && value.length % 2 === 0 && value.every(isTime),
 });
 
@@ -130,5 +136,14 @@ export class CheckedFacts implements Facts {
     checkId(id);
     ensure(isDefinition(text), 'a definition is neither a schedule nor settings');
     this.facts.define(id, start, end, text);
+  }
+
+  keep(queue: string, key: Buffer, done: DoneFacts): void {
+    checkId(done.id);
+    ensure(queue !== '', 'a key is in no queue');
+    ensure(key.length >= 1 && key.length <= MAX_KEY_BYTES, 'a key is empty or too long');
+    ensure(done.attempts >= 0, 'a count of attempts is out of range');
+    ensure(isTime(done.doneAt) && isTime(done.endsAt), 'a time is out of range');
+    this.facts.keep(queue, key, done);
   }
 }

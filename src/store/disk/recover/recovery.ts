@@ -1,9 +1,9 @@
 import type { Logger } from '../../../base/logger.js';
 import { checkRecovery } from '../../budget.js';
 import { type Disk, segmentNumber, UNFINISHED_SPARE } from '../files/disk.js';
+import { readChanges } from '../format/entries.js';
 import { ensure, InvalidRecord } from '../format/facts.js';
 import { readFormat1 } from '../format/format-1.js';
-import { readChanges } from '../format/format-2.js';
 import {
   CHANGES,
   claimedLength,

@@ -1,10 +1,12 @@
+import { monotonicNow } from '../../../base/clock.js';
 import { NONE } from '../../../base/table.js';
 import { type Batch, countThatFits } from '../../../protocol/batch.js';
 import type { FoundDefinition } from '../../engine/index/definitions.js';
+import type { DoneFacts } from '../../engine/index/done-keys.js';
 import type { MessageIndex } from '../../engine/index/message-index.js';
 import { DELAYED, LEASED, MAX_RUN_BYTES, type Run } from '../../engine/index/runs.js';
+import { MAX_RUN_COUNT } from '../format/entries.js';
 import type { Facts, Names, Placement } from '../format/facts.js';
-import { MAX_RUN_COUNT } from '../format/format-2.js';
 import type { MessageOffsets } from '../message-offsets.js';
 import type { Segment } from '../segment.js';
 import { BUCKET_IDS, IdIndex } from './id-index.js';
@@ -23,6 +25,7 @@ export class Replay implements Facts {
   readonly #failures: IdIndex;
   readonly #definitions: IdIndex;
   readonly #texts = new Map<Run, string>();
+  readonly #now = monotonicNow();
 
   constructor(
     readonly index: MessageIndex,
@@ -90,6 +93,19 @@ export class Replay implements Facts {
     this.#failures.add(failure);
   }
 
+  keep(queue: string, key: Buffer, { id, attempts, doneAt, endsAt }: DoneFacts): void {
+    const { done } = this.index;
+    // If the wall clock has been set back, the key still lasts no longer than it was kept for.
+    const start = Math.min(doneAt - this.toWall, this.#now);
+    const facts = { id, attempts, doneAt: start, endsAt: start + (endsAt - doneAt) };
+    this.nextId = Math.max(this.nextId, id + 1);
+    if (facts.endsAt > this.#now) done.segment.set(done.add(queue, key, facts), this.segment.sequence);
+    else {
+      const earlier = done.find(queue, -Infinity, key);
+      if (earlier !== NONE) done.remove(earlier);
+    }
+  }
+
   /** The live runs in order of id, each with its failure, and the definitions. */
   finish(): { runs: Int32Array; definitions: FoundDefinition[] } {
     const { runs } = this.index;
@@ -131,6 +147,7 @@ export class Replay implements Facts {
     runs.isSuccessor.set(run, hasKey && placement.isSuccessor === true);
     runs.hasFormerKey.set(run, hasKey && placement.hasFormerKey === true);
     runs.isFirstOfGroup.set(run, placement.isFirstOfGroup === true);
+    if (placement.keepMs !== undefined) extras.keepMs.set(extras.of(run), placement.keepMs);
     if (placement.turn !== undefined) extras.turn.set(extras.of(run), placement.turn);
     if (placement.enteredAt !== undefined) extras.enteredAt.set(extras.of(run), placement.enteredAt - this.toWall);
   }

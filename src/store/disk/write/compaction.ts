@@ -1,12 +1,14 @@
 import { Alarm } from '../../../base/alarm.js';
 import { nextTurn } from '../../../base/event-loop.js';
 import { NONE } from '../../../base/table.js';
+import type { DoneKey } from '../../engine/index/done-keys.js';
 import type { MessageIndex } from '../../engine/index/message-index.js';
 import type { Run } from '../../engine/index/runs.js';
-import { MAX_ENTRY_BYTES } from '../format/format-2.js';
+import { DONE_BYTES, MAX_ENTRY_BYTES } from '../format/entries.js';
 import type { MessageOffsets } from '../message-offsets.js';
 import type { Reader } from '../reader.js';
 import type { Segment } from '../segment.js';
+import type { LogBuffer } from './log-buffer.js';
 import type { Space } from './space.js';
 import type { Writer } from './writer.js';
 
@@ -17,6 +19,9 @@ const REWRITE_BYTES = 1024 * 1024;
 const RECORD_BYTES = 4096;
 /** What a run's entry usually takes besides its texts. */
 const USUAL_ENTRY_BYTES = 48;
+
+/** The same for a done key, with the entry that names its queue. */
+const DONE_ENTRY_BYTES = DONE_BYTES + 4;
 
 interface CompactionParts {
   readonly index: MessageIndex;
@@ -91,14 +96,17 @@ export class Compaction {
   /** What the log would take with no waste, if each entry took this much besides its texts. */
   #liveBytes(entryBytes: number): number {
     const { index, storage } = this.parts;
-    const { runs } = index;
+    const { runs, done } = index;
     return (
       runs.liveBytes +
       index.keys.texts.bytes +
       index.groups.nameBytes +
       index.nameBytes +
       storage.messages * 2 +
-      runs.table.size * entryBytes
+      runs.table.size * entryBytes +
+      done.texts.bytes +
+      done.nameBytes +
+      done.size * DONE_ENTRY_BYTES
     );
   }
 
@@ -108,10 +116,10 @@ export class Compaction {
     // One pass over the log at most, in case rewriting cannot win anything back.
     for (let left = writer.segments.size; left > 0 && !this.#isStopped; left--) {
       const segment = writer.oldestSealed;
-      if (segment === undefined || (segment.first !== NONE && !this.#isWorthRewriting(segment))) return;
+      if (segment === undefined || (this.#isInUse(segment) && !this.#isWorthRewriting(segment))) return;
       const step = async (): Promise<void> => {
-        if (segment.first !== NONE) await this.#rewrite(segment);
-        if (segment.first !== NONE) return;
+        if (this.#isInUse(segment)) await this.#rewrite(segment);
+        if (this.#isInUse(segment)) return;
         await writer.sync();
         await reader.idle();
         writer.forget(segment);
@@ -123,10 +131,18 @@ export class Compaction {
     }
   }
 
+  #isInUse(oldest: Segment): boolean {
+    return oldest.first !== NONE || this.#mayBeIn(oldest, this.parts.index.done.written.first);
+  }
+
+  #mayBeIn(oldest: Segment, row: DoneKey): boolean {
+    return row !== NONE && this.parts.index.done.segment.get(row) <= oldest.sequence;
+  }
+
   /** Waiting until a third of the log is waste keeps the rewriting in proportion to the traffic. */
   #isWorthRewriting(segment: Segment): boolean {
     const { writer, space, index } = this.parts;
-    const { runs } = index;
+    const { runs, done } = index;
     const mostLive = this.#liveBytes(MAX_ENTRY_BYTES + 8);
     const usual = Math.max(this.liveBytes * 1.5, mostLive);
     const tolerated = space.isTight(writer.bytes) ? (mostLive * 17) / 16 : usual;
@@ -138,21 +154,34 @@ export class Compaction {
       total += size;
       largest = Math.max(largest, size);
     }
+    for (let row = done.written.first; this.#mayBeIn(segment, row); row = done.inWritten.next.get(row))
+      total += DONE_ENTRY_BYTES + done.texts.lengthOf(row) + done.queueOf(row).nameBytes;
     return space.hasRoomToRewrite(total, largest + Math.min(total - largest, RECORD_BYTES), writer.reservedRoom);
   }
 
   async #rewrite(segment: Segment): Promise<void> {
-    const { writer, reader } = this.parts;
-    const { bytes } = await reader.readPages(segment, 0, segment.written);
-    while (segment.first !== NONE && !this.#isStopped) {
+    const { writer, reader, index } = this.parts;
+    // Done keys are all in memory.
+    const read = segment.first === NONE ? undefined : await reader.readPages(segment, 0, segment.written);
+    while (this.#isInUse(segment) && !this.#isStopped) {
       const { buffer } = writer;
-      for (const limit = buffer.length + REWRITE_BYTES; segment.first !== NONE && buffer.length < limit; ) {
-        rewriteRow(this.parts, segment.first, bytes);
+      for (const limit = buffer.length + REWRITE_BYTES; this.#isInUse(segment) && buffer.length < limit; ) {
+        if (read !== undefined && segment.first !== NONE) rewriteRow(this.parts, segment.first, read.bytes);
+        else writeDoneKey(this.parts, index.done.written.first, buffer);
         if (buffer.openRecordBytes >= RECORD_BYTES) buffer.endRecord();
       }
       await writer.commit();
     }
   }
+}
+
+export function writeDoneKey(
+  { index, writer }: Pick<CompactionParts, 'index' | 'writer'>,
+  row: DoneKey,
+  buffer: LogBuffer,
+): void {
+  buffer.keep(row);
+  index.done.markWritten(row, writer.activeSequence);
 }
 
 /** Writes a row again, given the bytes of its chunk. */

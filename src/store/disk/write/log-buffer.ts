@@ -1,10 +1,10 @@
 import { NONE, type Row } from '../../../base/table.js';
 import { copyBytes } from '../../../protocol/batch.js';
+import type { DoneKey } from '../../engine/index/done-keys.js';
 import type { MessageIndex } from '../../engine/index/message-index.js';
-import type { QueueState } from '../../engine/index/queue-state.js';
 import { Chunk, DEFINITION, DELAYED, LEASED, READY, type Run } from '../../engine/index/runs.js';
 import type { TextIndex } from '../../engine/index/text-index.js';
-import * as format from '../format/format-2.js';
+import * as format from '../format/entries.js';
 import { CHANGES, HEADER_BYTES, sealAs } from '../format/record.js';
 
 const MIN_BYTES = 16 * 1024;
@@ -27,7 +27,7 @@ export class LogBuffer extends Chunk {
   /** Where the record that is being made begins, or -1. */
   #recordAt = -1;
   #toWall = 0;
-  #queue: QueueState | undefined;
+  #queue: string | undefined;
   /** Where the last entry begins, if it is a REMOVE. */
   #removeAt = -1;
 
@@ -94,6 +94,26 @@ export class LogBuffer extends Chunk {
     this.#text(row, source, start);
   }
 
+  /** A key that is forgotten is written as one that ended when it began. */
+  keep(row: DoneKey, isForgotten = false): void {
+    const { done } = this.context.index;
+    this.#enter(done.queueOf(row));
+    this.#begin(format.DONE, done.texts.lengthOf(row));
+    this.#f64(done.id.get(row));
+    this.#i32(done.attempts.get(row));
+    this.#f64(done.doneAt.get(row) + this.#toWall);
+    this.#f64((isForgotten ? done.doneAt : done.endsAt).get(row) + this.#toWall);
+    this.#name(done.texts, row);
+  }
+
+  /** Adds the entries of a buffer that has no whole record and no row. */
+  adopt(other: LogBuffer): void {
+    if (other.length === 0) return;
+    this.#openRecord(other.length);
+    this.length += other.bytes.copy(this.bytes, this.length, HEADER_BYTES, other.length);
+    this.#queue = undefined;
+  }
+
   /** A range that touches the one before it joins that. */
   remove(id: number, count: number): void {
     const at = this.#removeAt;
@@ -121,6 +141,11 @@ export class LogBuffer extends Chunk {
   }
 
   #begin(type: number, extraBytes: number): void {
+    this.#openRecord(extraBytes);
+    this.bytes[this.length++] = type;
+  }
+
+  #openRecord(extraBytes: number): void {
     this.reserve(HEADER_BYTES + format.MAX_ENTRY_BYTES + extraBytes);
     if (this.#recordAt < 0) {
       this.#recordAt = this.length;
@@ -128,19 +153,20 @@ export class LogBuffer extends Chunk {
       this.#toWall = this.context.toWall();
     }
     this.#removeAt = -1;
-    this.bytes[this.length++] = type;
+  }
+
+  #enter({ name, nameBytes }: { name: string; nameBytes: number }): void {
+    if (name === this.#queue) return;
+    this.#begin(format.QUEUE, nameBytes);
+    this.#u16(nameBytes);
+    this.length += this.bytes.write(name, this.length);
+    this.#queue = name;
   }
 
   #placement(type: number, run: Run, extraBytes: number): void {
     const { index, keepsLeases } = this.context;
     const { runs } = index;
-    const queue = index.queueOf(run);
-    if (queue !== this.#queue) {
-      this.#begin(format.QUEUE, queue.nameBytes);
-      this.#u16(queue.nameBytes);
-      this.length += this.bytes.write(queue.name, this.length);
-      this.#queue = queue;
-    }
+    this.#enter(index.queueOf(run));
     // A held message is still in the queue as far as a restart is concerned. One that is behind is ready, but not first.
     const state = runs.state.get(run) === DELAYED || runs.state.get(run) === LEASED ? runs.state.get(run) : READY;
     const hasGroup = index.extras.groupOf(run) !== NONE;
@@ -149,9 +175,11 @@ export class LogBuffer extends Chunk {
     const priority = runs.priority.get(run);
     const attempts = runs.attempts.get(run);
     const expiresAt = runs.expiresAt.get(run);
+    const keepMs = index.extras.keepMsOf(run);
     this.#begin(type, extraBytes);
     this.#u16(
       state |
+        (keepMs === 0 ? 0 : format.HAS_MORE_FLAGS) |
         (runs.key.get(run) === NONE ? 0 : format.HAS_KEY) |
         (runs.isSuccessor.get(run) ? format.SUCCESSOR : 0) |
         (runs.hasFormerKey.get(run) ? format.FORMER_KEY : 0) |
@@ -166,6 +194,7 @@ export class LogBuffer extends Chunk {
         (runs.isLastAttempt.get(run) ? format.LAST_ATTEMPT : 0) |
         (runs.hasLeaseExpired.get(run) ? format.LEASE_EXPIRED : 0),
     );
+    if (keepMs !== 0) this.#u16(format.HAS_KEEP);
     this.#f64(runs.id.get(run));
     this.#u16(runs.count.get(run));
     this.#f64(runs.position.get(run));
@@ -179,6 +208,7 @@ export class LogBuffer extends Chunk {
     }
     if (hasGroup) this.#f64(index.extras.turnOf(run));
     if (hasMoved) this.#f64(enteredAt + this.#toWall);
+    if (keepMs !== 0) this.#f64(keepMs);
   }
 
   #name(texts: TextIndex, owner: Row): void {

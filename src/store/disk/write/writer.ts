@@ -89,6 +89,11 @@ export class Writer {
     return Math.max(this.#active.reserved - this.#active.written - this.unwrittenBytes, 0);
   }
 
+  /** Whatever is put in the buffer now goes into the segment of this number, or a later one. */
+  get activeSequence(): number {
+    return this.#active.sequence;
+  }
+
   /** The oldest segment, unless it is still being written. */
   get oldestSealed(): Segment | undefined {
     const [oldest] = this.segments.values();

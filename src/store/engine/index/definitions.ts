@@ -9,6 +9,8 @@ export interface StoredSettings {
   readonly queue: string;
   readonly settings: Settings;
   readonly deliveries: number[];
+  /** What was left of a timed pause. After a restart it lasts no longer, even if the clock has been set back. */
+  readonly pauseMs?: number;
 }
 
 type Definition = StoredSettings | Schedule;

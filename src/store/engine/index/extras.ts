@@ -2,10 +2,10 @@ import { NONE, type Row, Table } from '../../../base/table.js';
 import type { Budget } from '../../budget.js';
 import { type Run, type Runs, WITH_GAPS } from './runs.js';
 
-const ROW_BYTES = 32;
+const ROW_BYTES = 40;
 export const EXTRAS_BYTES = ROW_BYTES * WITH_GAPS;
 
-/** The fields that only grouped messages and dead letters need, in a table of their own so that other runs do not pay for them. */
+/** The fields that only grouped messages, dead letters and those with `keepMs` need, in a table of their own so that other runs do not pay for them. */
 export class Extras {
   readonly #table = new Table(ROW_BYTES);
   readonly group = this.#table.intColumn(0);
@@ -15,6 +15,7 @@ export class Extras {
   /** Orders the members of a group, and says about when each will be served. 0 until it has joined. */
   readonly turn = this.#table.floatColumn(16);
   readonly enteredAt = this.#table.floatColumn(24);
+  readonly keepMs = this.#table.floatColumn(32);
 
   constructor(
     private readonly runs: Runs,
@@ -35,6 +36,11 @@ export class Extras {
   groupOf(run: Run): Row {
     const row = this.runs.extras.get(run);
     return row === NONE ? NONE : this.group.get(row);
+  }
+
+  keepMsOf(run: Run): number {
+    const row = this.runs.extras.get(run);
+    return row === NONE ? 0 : this.keepMs.get(row);
   }
 
   turnOf(run: Run): number {

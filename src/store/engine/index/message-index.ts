@@ -4,6 +4,7 @@ import { NONE } from '../../../base/table.js';
 import { countThatFits } from '../../../protocol/batch.js';
 import type { Budget } from '../../budget.js';
 import type { Storage } from '../backing.js';
+import { DoneKeys } from './done-keys.js';
 import { Extras } from './extras.js';
 import { GroupIndex } from './group-index.js';
 import { IdLookup } from './id-lookup.js';
@@ -30,6 +31,7 @@ export class MessageIndex {
   readonly extras: Extras;
   readonly keys: KeyIndex;
   readonly groups: GroupIndex;
+  readonly done: DoneKeys;
   /** Ids start from the time, so that a restarted server does not give out old ones. A fake time can be 0. */
   nextId = Math.max(Date.now(), 1) * 1000;
   /** The length of its queue's name, summed over all runs. A log needs it to know its own size. */
@@ -50,6 +52,7 @@ export class MessageIndex {
     this.extras = new Extras(runs, budget);
     this.keys = new KeyIndex(runs, this.extras, budget);
     this.groups = new GroupIndex(runs, this.extras, budget);
+    this.done = new DoneKeys(budget);
   }
 
   /** A queue that is opened must be given a run at once. */
@@ -112,6 +115,15 @@ export class MessageIndex {
     this.runs.countBytes(this.runs.chunkOf(run), bytes);
     queue.size += count;
     queue.bytes += bytes;
+  }
+
+  keyOf(run: Run): string | undefined {
+    return this.runs.key.get(run) === NONE ? undefined : this.keys.texts.viewOf(run).toString();
+  }
+
+  groupNameOf(run: Run): string | undefined {
+    const group = this.extras.groupOf(run);
+    return group === NONE ? undefined : this.groups.names.viewOf(group).toString();
   }
 
   /** The length of a run's key and of its group's name. */

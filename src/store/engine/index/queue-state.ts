@@ -1,5 +1,6 @@
 import { NONE, type RowList } from '../../../base/table.js';
 import { isDeadQueue } from '../../../protocol/names.js';
+import { isPaused } from '../../../protocol/settings.js';
 import { noTotals } from '../../../protocol/stats.js';
 import type { QueueLimits } from './queue-limits.js';
 import type { Chunk } from './runs.js';
@@ -46,6 +47,10 @@ export class QueueState {
   ) {
     this.isDead = isDeadQueue(name);
     this.nameBytes = Buffer.byteLength(name);
+  }
+
+  get isPaused(): boolean {
+    return this.limits !== undefined && isPaused(this.limits.settings);
   }
 
   get held(): number {

@@ -19,6 +19,8 @@ export class States {
   readonly newestFirst: Trees;
   /** Queues that may have something to deliver now, for the engine to announce. */
   readonly woken: QueueState[] = [];
+  /** How many messages of each queue have died, for the same. */
+  readonly deaths = new Map<string, number>();
   /** What waiting pulls have gathered, with its queue. */
   readonly gathering = new Map<Run[], QueueState>();
   /** Of all queues. */
@@ -202,6 +204,7 @@ export class States {
   count(queue: QueueState, total: keyof Totals, count: number): void {
     queue.totals[total] += count;
     this.totals[total] += count;
+    if (total === 'dead') this.deaths.set(queue.name, (this.deaths.get(queue.name) ?? 0) + count);
   }
 
   readonly #groupOrder = { get: (run: Run): number => this.index.extras.turnOf(run) };

@@ -1,5 +1,6 @@
 import { monotonicNow } from '../../../base/clock.js';
 import { nextTurn } from '../../../base/event-loop.js';
+import { isPaused } from '../../../protocol/settings.js';
 import { MAX_LISTED_QUEUES, noStats, type QueueStats } from '../../../protocol/stats.js';
 import { Census } from '../../census.js';
 import type { StatsQuery } from '../../store.js';
@@ -42,7 +43,7 @@ export class Counts {
     const census = new Census(deepest);
     const now = monotonicNow();
     for (const [name, count] of waiting) census.addWaiters(name, count, Boolean(queues.get(name)?.size));
-    for (const [name, { settings }] of limits) if (settings.paused) census.addPaused(name);
+    for (const [name, { settings }] of limits) if (isPaused(settings)) census.addPaused(name);
     for (const [index, queue] of [...queues.values()].entries()) {
       if (index % QUEUES_PER_TURN === QUEUES_PER_TURN - 1) await nextTurn();
       if (queue.size > 0) census.add(queue.name, this.#of(queue, now));

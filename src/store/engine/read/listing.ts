@@ -3,16 +3,16 @@ import { NONE } from '../../../base/table.js';
 import type { WallOffset } from '../../../base/wall-offset.js';
 import type { ListState } from '../../../protocol/listing.js';
 import { deadQueueOf } from '../../../protocol/names.js';
-import type { ListParams, Page, StoredMessage } from '../../listing.js';
+import type { ListParams, Page, StoredMessage, StoredStatus, Target } from '../../listing.js';
 import type { Backing } from '../backing.js';
 import type { MessageIndex } from '../index/message-index.js';
-import { DELAYED, LEASED, type Run } from '../index/runs.js';
+import { LEASED, type Run } from '../index/runs.js';
 import type { States } from '../index/states.js';
 import type { ByKeyOrId } from '../rules/by-key-or-id.js';
 import { decodeCursor, encodeCursor } from './cursor.js';
 import { type MessageIterator, ORDERS_OF, type Step } from './message-iterator.js';
 
-/** Answers `list`. */
+/** Answers `list` and `status`. */
 export class Listing {
   constructor(
     private readonly index: MessageIndex,
@@ -43,6 +43,24 @@ export class Listing {
     return andThen(this.backing.finishReads(), () => ({ messages: described.map((finish) => finish()), next }));
   }
 
+  status(name: string, target: Target): MaybePromise<StoredStatus | undefined> {
+    const { runs, done } = this.index;
+    const doneKey = this.byKeyOrId.doneKeyOf(name, target);
+    if (doneKey !== NONE) {
+      const doneAt = this.#toWall(done.doneAt.get(doneKey));
+      return { id: done.id.get(doneKey), state: 'done', attempt: done.attempts.get(doneKey), doneAt };
+    }
+    const [run] = this.byKeyOrId.namedOrHeld(name, target);
+    if (run === undefined) return undefined;
+    const state = this.byKeyOrId.stateOf(name, run);
+    const id = 'id' in target ? target.id : runs.id.get(run);
+    const status = { id, state, attempt: runs.attempts.get(run), dueAt: this.#dueAtOf(run, state) };
+    const failure = runs.failure.get(run);
+    if (failure === NONE) return status;
+    const error = this.#read(failure, 0, runs.errorBytes.get(failure));
+    return andThen(this.backing.finishReads(), () => ({ ...status, error: error.toString() }));
+  }
+
   #inState(name: string, { state = 'ready', after }: ListParams): Iterable<Step> {
     const cursor = after === undefined ? undefined : decodeCursor(after, ORDERS_OF[state]);
     const queue = this.index.queues.get(state === 'dead' ? deadQueueOf(name) : name);
@@ -50,52 +68,53 @@ export class Listing {
   }
 
   *#withKey(name: string, key: string, state: ListState | undefined): Generator<Step> {
-    for (const run of this.byKeyOrId.named(name, { key })) {
-      if (state === undefined || this.#stateOf(name, run) === state)
-        yield { run, id: this.index.runs.id.get(run), order: 'line', key: 0, detail: 0 };
-      else if (this.#stateOf(name, run) === 'dead') return;
-    }
+    for (const run of this.byKeyOrId.named(name, { key, state }))
+      yield { run, id: this.index.runs.id.get(run), order: 'line', key: 0, detail: 0 };
   }
 
-  #stateOf(name: string, run: Run): ListState {
-    const state = this.index.runs.state.get(run);
-    if (this.index.queueOf(run).name !== name) return 'dead';
-    return state === DELAYED ? 'delayed' : state === LEASED ? 'leased' : 'ready';
+  #toWall(time: number): number {
+    return Math.floor(time + this.wall.value);
+  }
+
+  /** The end of a run's delay or lease. */
+  #dueAtOf(run: Run, state: ListState): number | undefined {
+    const { runs } = this.index;
+    if (state === 'delayed') return this.#toWall(runs.dueAt.get(run));
+    const isLeased = state === 'leased' && runs.state.get(run) === LEASED;
+    return isLeased ? this.#toWall(this.states.timers.timeOf(run)) : undefined;
+  }
+
+  #read(row: Run, skip: number, length: number): Buffer {
+    const bytes = Buffer.allocUnsafe(length);
+    this.backing.read(row, skip, length, bytes, 0);
+    return bytes;
   }
 
   /** Notes all that it needs of the run now. What it returns is to be called once the bytes have been read. */
   #describe(name: string, { run, id }: Step): () => StoredMessage {
-    const { runs, keys, groups, extras } = this.index;
-    const toWall = (time: number): number => Math.floor(time + this.wall.value);
-    const read = (row: Run, skip: number, length: number): Buffer => {
-      const bytes = Buffer.allocUnsafe(length);
-      this.backing.read(row, skip, length, bytes, 0);
-      return bytes;
-    };
-    const [at, group, failure] = [id - runs.id.get(run), extras.groupOf(run), runs.failure.get(run)];
-    const state = this.#stateOf(name, run);
-    const dueAt =
-      state === 'delayed' ? runs.dueAt.get(run) : state === 'leased' ? this.states.timers.timeOf(run) : undefined;
+    const { runs, extras } = this.index;
+    const [at, failure] = [id - runs.id.get(run), runs.failure.get(run)];
+    const state = this.byKeyOrId.stateOf(name, run);
     const listed: StoredMessage = {
       id,
       state,
-      value: read(run, this.index.bytesBetween(run, 0, at), this.index.bytesBetween(run, at, at + 1) - 1),
+      value: this.#read(run, this.index.bytesBetween(run, 0, at), this.index.bytesBetween(run, at, at + 1) - 1),
       attempt: runs.attempts.get(run),
       priority: runs.priority.get(run),
-      pushedAt: toWall(runs.pushedAt.get(run)),
-      key: runs.key.get(run) === NONE ? undefined : keys.texts.viewOf(run).toString(),
-      group: group === NONE ? undefined : groups.names.viewOf(group).toString(),
-      dueAt: dueAt === undefined ? undefined : toWall(dueAt),
+      pushedAt: this.#toWall(runs.pushedAt.get(run)),
+      key: this.index.keyOf(run),
+      group: this.index.groupNameOf(run),
+      dueAt: this.#dueAtOf(run, state),
       // A dead letter that was given no error failed when it died.
       failedAt:
         failure !== NONE
-          ? toWall(runs.failedAt.get(failure))
+          ? this.#toWall(runs.failedAt.get(failure))
           : state === 'dead' && runs.attempts.get(run) > 0
-            ? toWall(extras.enteredAtOf(run))
+            ? this.#toWall(extras.enteredAtOf(run))
             : undefined,
     };
     if (failure === NONE) return () => listed;
-    const [text, errorBytes] = [read(failure, 0, runs.bytes.get(failure)), runs.errorBytes.get(failure)];
+    const [text, errorBytes] = [this.#read(failure, 0, runs.bytes.get(failure)), runs.errorBytes.get(failure)];
     return () => ({
       ...listed,
       error: text.toString('utf8', 0, errorBytes),

@@ -3,8 +3,9 @@
 import type { End } from '../../../base/ends.js';
 import { andThen, type MaybePromise } from '../../../base/maybe-promise.js';
 import { NONE } from '../../../base/table.js';
+import type { WallOffset } from '../../../base/wall-offset.js';
 import { reversed } from '../../../protocol/batch.js';
-import { type Leased, type Peeked, ROOM_PER_LEASE } from '../../store.js';
+import { type LeaseDetails, type Leased, type Peeked, ROOM_PER_LEASE } from '../../store.js';
 import type { Backing } from '../backing.js';
 import { type Leases, MAX_RECEIPT_LENGTH } from '../index/leases.js';
 import type { MessageIndex } from '../index/message-index.js';
@@ -18,6 +19,7 @@ export class MessageReader {
     private readonly index: MessageIndex,
     private readonly backing: Backing,
     private readonly leases: Leases,
+    private readonly wall: WallOffset,
   ) {}
 
   /** The messages in the order that a pull from `end` meets them. Unless `mustLast`, they may be valid only for this turn. */
@@ -55,7 +57,7 @@ export class MessageReader {
   }
 
   /** Each run is one leased message. The columns stay off the heap, since many reserves may wait for one sync. */
-  leased(leased: Run[], bytes: number): MaybePromise<Leased[]> {
+  leased(leased: Run[], bytes: number, hasDetails: boolean): MaybePromise<Leased[]> {
     const { runs } = this.index;
     const count = leased.length;
     const [ids, attempts] = [new Float64Array(count), new Uint32Array(count)];
@@ -78,7 +80,8 @@ export class MessageReader {
       messages.offsets[i + 1] = messages.offsets[i] + runs.bytes.get(run);
       this.backing.read(run, 0, runs.bytes.get(run), messages.bytes, messages.offsets[i]);
     }
-    return andThen(this.backing.finishReads(), () => [{ ids, attempts, receipts, messages }]);
+    const details = hasDetails ? this.#detailsOf(leased) : undefined;
+    return andThen(this.backing.finishReads(), () => [{ ids, attempts, receipts, messages, details }]);
   }
 
   /** The first messages of the runs, within `count` and `room` bytes, but at least one. */
@@ -105,6 +108,20 @@ export class MessageReader {
       }
     }
     return andThen(this.backing.finishReads(), () => entries);
+  }
+
+  #detailsOf(leased: Run[]): LeaseDetails {
+    const { index } = this;
+    const { runs } = index;
+    const toWall = this.wall.value;
+    const pushedAt = leased.map((run) => Math.floor(runs.pushedAt.get(run) + toWall));
+    const hasKeys = leased.some((run) => runs.key.get(run) !== NONE);
+    const hasGroups = leased.some((run) => index.extras.groupOf(run) !== NONE);
+    return {
+      pushedAt,
+      keys: hasKeys ? leased.map((run) => index.keyOf(run)) : undefined,
+      groups: hasGroups ? leased.map((run) => index.groupNameOf(run)) : undefined,
+    };
   }
 
   /** A function that gives a copy of the run's bytes with its messages last first. */

@@ -1,9 +1,12 @@
 import { NONE } from '../../../base/table.js';
+import type { ListState } from '../../../protocol/listing.js';
 import { deadQueueOf } from '../../../protocol/names.js';
 import type { Target } from '../../listing.js';
+import type { DoneKey } from '../index/done-keys.js';
 import type { MessageIndex } from '../index/message-index.js';
 import { DELAYED, HELD, LEASED, type Run } from '../index/runs.js';
 import type { States } from '../index/states.js';
+import type { Keeping } from './keeping.js';
 import type { Rules } from './rules.js';
 
 /** Finds, removes and retries the one message that a key or an id names. What a pull is holding is as good as gone. */
@@ -12,40 +15,75 @@ export class ByKeyOrId {
     private readonly index: MessageIndex,
     private readonly states: States,
     private readonly rules: Rules,
+    private readonly keeping: Keeping,
   ) {}
 
   /** Runs of one, in a queue or in its dead queue. A key names its holder, then its successor, then its dead letters, newest first. */
   *named(name: string, target: Target): Generator<Run> {
+    for (const run of this.namedOrHeld(name, target)) {
+      if (this.index.runs.state.get(run) === HELD) continue;
+      const state = this.stateOf(name, run);
+      if (target.state === undefined || target.state === state)
+        yield 'id' in target ? this.states.isolate(run, target.id) : run;
+      else if (state === 'dead') return;
+    }
+  }
+
+  /** The same in any state. The run of an id may have other messages too. */
+  *namedOrHeld(name: string, target: Target): Generator<Run> {
     for (const run of 'key' in target ? this.#withKey(name, Buffer.from(target.key)) : this.#withId(name, target.id))
-      if (run !== NONE && this.index.runs.state.get(run) !== HELD) yield run;
+      if (run !== NONE) yield run;
+  }
+
+  /** A key that is done has no live message. */
+  doneKeyOf(name: string, target: Target): DoneKey {
+    if (!('key' in target) || (target.state ?? 'done') !== 'done') return NONE;
+    return this.index.done.find(name, this.rules.now, Buffer.from(target.key));
+  }
+
+  /** As seen from the queue of this name. */
+  stateOf(name: string, run: Run): ListState {
+    const state = this.index.runs.state.get(run);
+    if (this.index.queueOf(run).name !== name) return 'dead';
+    return state === DELAYED ? 'delayed' : state === LEASED || state === HELD ? 'leased' : 'ready';
   }
 
   remove(name: string, target: Target): boolean {
+    const doneKey = this.doneKeyOf(name, target);
+    if (doneKey !== NONE) {
+      this.keeping.forget(doneKey);
+      return true;
+    }
     const [run] = this.named(name, target);
     if (run === undefined) return false;
-    const successor = 'key' in target ? this.index.keys.successorOf(run) : NONE;
+    const successor = 'key' in target && target.state === undefined ? this.index.keys.successorOf(run) : NONE;
     if (successor !== NONE) this.rules.drop(successor);
     this.rules.drop(run);
     return true;
   }
 
   retry(name: string, target: Target): boolean {
-    const { runs, keys, queues } = this.index;
+    const { runs, queues } = this.index;
     const queue = queues.get(name);
     for (const run of this.named(name, target)) {
       const isLive = this.index.queueOf(run) === queue;
       if (isLive ? runs.state.get(run) !== DELAYED : runs.state.get(run) === LEASED) continue;
       if (isLive) this.rules.endDelay(run);
       else {
-        const isKeyFree =
-          runs.hasFormerKey.get(run) &&
-          (queue === undefined || keys.holderOf(queue.number, keys.texts.viewOf(run)) === NONE);
+        const isKeyFree = runs.hasFormerKey.get(run) && this.#isFree(name, this.index.keys.texts.viewOf(run));
         this.states.makeHeld(run);
         this.rules.revive(run, name, isKeyFree ? 'kept' : 'dropped');
       }
       return true;
     }
     return false;
+  }
+
+  #isFree(name: string, key: Buffer): boolean {
+    const { keys, queues, done } = this.index;
+    const queue = queues.get(name);
+    if (queue !== undefined && keys.holderOf(queue.number, key) !== NONE) return false;
+    return done.find(name, this.rules.now, key) === NONE;
   }
 
   *#withKey(name: string, key: Buffer): Generator<Run> {
@@ -59,7 +97,6 @@ export class ByKeyOrId {
 
   #withId(name: string, id: number): Run[] {
     const run = this.index.ids.find(id);
-    if (run === NONE || this.index.runs.state.get(run) === HELD) return [];
-    return [name, deadQueueOf(name)].includes(this.index.queueOf(run).name) ? [this.states.isolate(run, id)] : [];
+    return run !== NONE && [name, deadQueueOf(name)].includes(this.index.queueOf(run).name) ? [run] : [];
   }
 }

@@ -2,20 +2,31 @@ import { Alarm } from '../../../base/alarm.js';
 import { monotonicNow } from '../../../base/clock.js';
 import { refusal } from '../../../base/errors.js';
 import type { WallOffset } from '../../../base/wall-offset.js';
-import { MAX_CONFIGURED_QUEUES, type Settings, type SettingsChange, withChange } from '../../../protocol/settings.js';
+import {
+  MAX_CONFIGURED_QUEUES,
+  pauseMsOf,
+  type Settings,
+  type SettingsChange,
+  withChange,
+} from '../../../protocol/settings.js';
 import type { Definitions, StoredSettings } from '../index/definitions.js';
 import type { MessageIndex } from '../index/message-index.js';
 import { QueueLimits } from '../index/queue-limits.js';
 import type { QueueState } from '../index/queue-state.js';
+import { Pauses } from './pauses.js';
 
 /** Changes and stores the settings of queues, and says how much they let a queue deliver. */
 export class Configuration {
+  readonly pauses: Pauses;
+
   constructor(
     private readonly index: MessageIndex,
     private readonly definitions: Definitions,
     private readonly wall: WallOffset,
-    private readonly wake: (queue: string) => void,
-  ) {}
+    private readonly events: { wake(queue: string): void; onTimer(): void },
+  ) {
+    this.pauses = new Pauses(events.onTimer);
+  }
 
   of(name: string): Settings {
     return this.index.limits.get(name)?.settings ?? {};
@@ -24,13 +35,17 @@ export class Configuration {
   /** Returns whether anything changed. */
   change(name: string, change: SettingsChange): boolean {
     const before = this.of(name);
-    const settings = withChange(before, change);
+    const wallNow = Math.floor(monotonicNow() + this.wall.value);
+    const pauseMs = pauseMsOf(change, wallNow);
+    const pausedUntil = pauseMs === undefined ? undefined : pauseMs > 0 ? wallNow + pauseMs : null;
+    const settings = withChange(before, { ...change, pausedUntil });
     if (JSON.stringify(settings) === JSON.stringify(before)) return false;
     let limits = this.index.limits.get(name);
     if (limits === undefined && this.index.limits.size >= MAX_CONFIGURED_QUEUES)
       throw refusal('full', `at most ${MAX_CONFIGURED_QUEUES} queues can have settings; clear those of another first`);
     limits ??= new QueueLimits(this.definitions.newId(), settings);
     limits.settings = settings;
+    if (pauseMs !== undefined) this.pauses.set(name, pauseMs || undefined);
     limits.alarm?.clear();
     if (settings.rate?.perMs !== before.rate?.perMs) limits.buckets = [];
     const isEmpty = Object.keys(settings).length === 0;
@@ -40,8 +55,27 @@ export class Configuration {
     return true;
   }
 
-  recover(id: number, { queue, settings, deliveries }: StoredSettings): void {
+  /** A release is never refused, so at the limit on queues with settings it does without. */
+  pauseAtLeast(name: string, pauseMs: number): void {
+    const { limits } = this.index;
+    if (pauseMs > this.pauses.leftMs(name) && (limits.has(name) || limits.size < MAX_CONFIGURED_QUEUES))
+      this.change(name, { pauseMs });
+  }
+
+  /** Ends the timed pause that is due first, and returns its queue's name. */
+  endNextPause(): string {
+    const name = this.pauses.nextQueue;
+    this.change(name, { pauseMs: null });
+    return name;
+  }
+
+  recover(id: number, { queue, settings, deliveries, pauseMs = Infinity }: StoredSettings): void {
     const limits = new QueueLimits(id, withChange(settings));
+    if (settings.pausedUntil !== undefined) {
+      const wallNow = Math.floor(monotonicNow() + this.wall.value);
+      limits.settings.pausedUntil = Math.min(settings.pausedUntil, wallNow + pauseMs);
+      this.pauses.set(queue, limits.settings.pausedUntil - wallNow);
+    }
     for (let i = 0, at = -this.wall.value; i < deliveries.length; i += 2) {
       at += deliveries[i];
       // The wall clock may have been set back.
@@ -54,7 +88,7 @@ export class Configuration {
   rateLeft(queue: QueueState, limits: QueueLimits, now: number): number {
     const left = limits.rateLeft(now) - queue.held;
     if (left > 0) return left;
-    limits.alarm ??= new Alarm(() => this.wake(queue.name), { holdsProcess: false });
+    limits.alarm ??= new Alarm(() => this.events.wake(queue.name), { holdsProcess: false });
     limits.alarm.setWithin(limits.nextFreeAt - now);
     return 0;
   }
@@ -69,6 +103,7 @@ export class Configuration {
 
   stop(): void {
     for (const { alarm } of this.index.limits.values()) alarm?.clear();
+    this.pauses.stop();
   }
 
   #assign(name: string, limits: QueueLimits | undefined): void {
@@ -82,6 +117,7 @@ export class Configuration {
     const toWall = this.wall.value;
     const times = buckets.map(({ at }) => Math.ceil(at + toWall));
     const deliveries = buckets.flatMap(({ count }, i) => [times[i] - (times[i - 1] ?? 0), count]);
-    this.definitions.save(id, { queue, settings, deliveries });
+    const pauseMs = settings.pausedUntil === undefined ? undefined : Math.max(Math.ceil(this.pauses.leftMs(queue)), 1);
+    this.definitions.save(id, { queue, settings, deliveries, pauseMs });
   }
 }

@@ -2,9 +2,11 @@ import { NONE } from '../../../base/table.js';
 import { type Batch, reversed, sizeOf } from '../../../protocol/batch.js';
 import { endOf, hasText, numberAt, startOf, stringAt, type Texts } from '../../../protocol/per-message.js';
 import { canNeverFit } from '../../../protocol/reply.js';
-import { Differences, type PushParams } from '../../push-params.js';
+import { Differences, type PushParams, type Reports } from '../../push-params.js';
 import { queueIsFull } from '../../store.js';
 import type { Backing } from '../backing.js';
+import type { DoneKey } from '../index/done-keys.js';
+import { EXTRAS_BYTES } from '../index/extras.js';
 import { roomForGroups } from '../index/group-index.js';
 import { type MessageIndex, QUEUE_BYTES } from '../index/message-index.js';
 import type { QueueState } from '../index/queue-state.js';
@@ -12,6 +14,7 @@ import { CHUNK_BYTES, DELAYED, HELD, LEASED, MAX_RUN_BYTES, RUN_BYTES, type Run 
 import type { States } from '../index/states.js';
 import { roomForTexts } from '../index/text-index.js';
 import type { GroupOrder } from './group-order.js';
+import type { Keeping } from './keeping.js';
 import type { Rules } from './rules.js';
 
 /** Pushes this far apart get runs of their own, which keeps the time of each nearly right. */
@@ -28,15 +31,16 @@ export class Pushes {
     private readonly states: States,
     private readonly groupOrder: GroupOrder,
     private readonly rules: Rules,
+    private readonly keeping: Keeping,
     private readonly backing: Backing,
   ) {}
 
   /** Stores all the messages, but for those whose keys are in use and that do not `replace`. Or it throws and stores none. */
-  push(name: string, batch: Batch, params: PushParams): void {
+  push(name: string, batch: Batch, params: PushParams, reports?: Reports): void {
     const { key: keys, replace } = params;
     const known = this.index.queues.get(name);
     let from = 0;
-    while (!replace && from < batch.count && this.#holderOf(known, keys, from) !== NONE) from++;
+    while (!replace && from < batch.count && this.#isDuplicate(name, known, keys, from, reports)) from++;
     // A push that stores nothing succeeds even when the store is full.
     if (from === batch.count) return;
     this.#checkLength(name, known, batch.count, params);
@@ -51,10 +55,9 @@ export class Pushes {
     let stored = 0;
     while (from < batch.count) {
       const to = differences.endOfAlike(from, batch.count);
-      const holder = replace || stored > 0 ? this.#holderOf(queue, keys, from) : NONE;
-      const replaced = holder !== NONE && replace === true ? this.#makeWay(holder, params, from) : NONE;
-      if (holder !== NONE && !replace) from = to;
-      for (stored += to - from; from < to; ) from += this.#store(queue, batch, from, to, params, replaced);
+      const replaced = replace ? this.#makeWay(queue, params, from) : NONE;
+      if (!replace && stored > 0 && this.#isDuplicate(name, queue, keys, from, reports)) from = to;
+      for (stored += to - from; from < to; ) from += this.#store(queue, batch, from, to, params, replaced, reports);
     }
     this.states.count(queue, 'pushed', stored);
   }
@@ -65,16 +68,45 @@ export class Pushes {
     return holder !== NONE && this.rules.fireIfOverdue(holder) ? this.#holderOf(queue, keys, index) : holder;
   }
 
+  #doneKeyOf(name: string, keys: Texts | undefined, index: number): DoneKey {
+    if (!hasText(keys, index)) return NONE;
+    return this.index.done.find(name, this.rules.now, keys.bytes, startOf(keys, index), endOf(keys, index));
+  }
+
+  /** Whether a message's key is held or done. If so, it is reported with the id that has the key. */
+  #isDuplicate(
+    name: string,
+    queue: QueueState | undefined,
+    keys: Texts | undefined,
+    index: number,
+    reports: Reports | undefined,
+  ): boolean {
+    const holder = this.#holderOf(queue, keys, index);
+    const doneKey = holder === NONE ? this.#doneKeyOf(name, keys, index) : NONE;
+    if (holder === NONE && doneKey === NONE) return false;
+    if (reports !== undefined) {
+      reports.ids[index] = holder === NONE ? this.index.done.id.get(doneKey) : this.index.runs.id.get(holder);
+      reports.duplicates[index] = 1;
+    }
+    return true;
+  }
+
   #isTaken(run: Run): boolean {
     const state = this.index.runs.state.get(run);
     return state === LEASED || state === HELD;
   }
 
   /**
-   * Removes what a push with this holder's key replaces. Returns the holder if it stays: for good, because someone
+   * Removes what a push with this message's key replaces. Returns the key's holder if it stays: for good, because someone
    * has taken it, or until the new message has its place.
    */
-  #makeWay(holder: Run, params: PushParams, at: number): Run {
+  #makeWay(queue: QueueState, params: PushParams, at: number): Run {
+    const holder = this.#holderOf(queue, params.key, at);
+    if (holder === NONE) {
+      const doneKey = this.#doneKeyOf(queue.name, params.key, at);
+      if (doneKey !== NONE) this.keeping.forget(doneKey);
+      return NONE;
+    }
     if (this.#isTaken(holder)) {
       const successor = this.index.keys.successorOf(holder);
       if (successor !== NONE) this.rules.drop(successor);
@@ -106,6 +138,7 @@ export class Pushes {
     let unkeyed = 0;
     for (let i = 0; i < count && unkeyed + newKeys.size <= maxLength; i++) {
       const holder = this.#holderOf(queue, keys, i);
+      if (!replace && this.#doneKeyOf(name, keys, i) !== NONE) continue;
       if (!hasText(keys, i)) unkeyed++;
       else if (holder === NONE || (replace && this.#isTaken(holder) && !this.index.runs.hasSuccessor.get(holder)))
         newKeys.add(keys.bytes.toString('latin1', startOf(keys, i), endOf(keys, i)));
@@ -126,7 +159,12 @@ export class Pushes {
     const [names, nameBytes] = [groups?.isShared ? 1 : count, lengthOf(groups, count)];
     const forTexts = (keys ? roomForTexts(count, keyBytes) : 0) + (groups ? roomForGroups(count, names, nameBytes) : 0);
     const inMemory = this.backing.keepsBytesInMemory;
-    const buffers = count * 2 + runs * RUN_BYTES + forTexts + (inMemory ? bytes : 0);
+    const buffers =
+      count * 2 +
+      runs * RUN_BYTES +
+      forTexts +
+      (params.keepMs === 0 ? 0 : count * EXTRAS_BYTES) +
+      (inMemory ? bytes : 0);
     const objects = (inMemory ? chunks * CHUNK_BYTES : 0) + (queue?.size ? 0 : QUEUE_BYTES);
     if (buffers + objects > this.index.budget.room) this.backing.reclaim(buffers + objects);
     this.index.budget.admit(buffers, objects);
@@ -134,7 +172,15 @@ export class Pushes {
   }
 
   /** Stores as many of some like messages as go into one run, and returns how many. `holder` is what `#makeWay` returned. */
-  #store(queue: QueueState, batch: Batch, from: number, to: number, params: PushParams, holder: Run): number {
+  #store(
+    queue: QueueState,
+    batch: Batch,
+    from: number,
+    to: number,
+    params: PushParams,
+    holder: Run,
+    reports: Reports | undefined,
+  ): number {
     const { index, states, backing } = this;
     const { runs } = index;
     const { end, key: keys, group: groups } = params;
@@ -167,6 +213,8 @@ export class Pushes {
         runs.isSuccessor.set(run, isSuccessor);
         index.keys.texts.store(run, keys.bytes, startOf(keys, from), endOf(keys, from));
         index.keys.list(run);
+        if (numberAt(params.keepMs, from) > 0)
+          index.extras.keepMs.set(index.extras.of(run), numberAt(params.keepMs, from));
       }
       if (hasText(groups, from)) index.groups.add(run, groups.bytes, startOf(groups, from), endOf(groups, from));
       if (isDelayed) states.makeDelayed(run, false);
@@ -175,6 +223,8 @@ export class Pushes {
     }
     if (end === 'back' || count === 1) backing.add(run, batch, from, count);
     else backing.add(run, reversed(batch.bytes, batch.offsets, from, from + count), 0, count);
+    for (let i = 0; reports !== undefined && i < count; i++)
+      reports.ids[from + i] = id + (end === 'back' ? i : count - 1 - i);
     if (holder !== NONE && !isSuccessor) this.rules.drop(holder);
     return count;
   }

@@ -14,6 +14,7 @@ import type { States } from '../index/states.js';
 import type { Configuration } from './configuration.js';
 import type { FailureRoom } from './failure-room.js';
 import type { GroupOrder } from './group-order.js';
+import type { Keeping } from './keeping.js';
 
 /** Work on many runs is done this many at a time, with a turn of the event loop in between. */
 export const SLICE = 1000;
@@ -41,6 +42,7 @@ export class Rules {
     private readonly groupOrder: GroupOrder,
     private readonly configuration: Configuration,
     private readonly room: FailureRoom,
+    private readonly keeping: Keeping,
     private readonly backing: Backing,
   ) {
     this.#runs = index.runs;
@@ -50,6 +52,10 @@ export class Rules {
   advance(): void {
     if (this.isBehind) this.now = monotonicNow();
     else this.fireSlice();
+    while (this.configuration.pauses.nextEnd <= this.now) {
+      const queue = this.index.queues.get(this.configuration.endNextPause());
+      if (queue !== undefined) this.states.wake(queue);
+    }
   }
 
   fireSlice(): void {
@@ -114,10 +120,13 @@ export class Rules {
   }
 
   /** Ends leases without success. The runs keep their order, wherever they go. */
-  release(leased: Run[], { delayMs, error, stack, outcome }: ReleaseParams): void {
+  release(leased: Run[], { delayMs, error, stack, outcome, pauseMs }: ReleaseParams): void {
     const runs = this.#runs;
     const returning: Run[] = [];
     let left = leased.length;
+    if (pauseMs !== undefined)
+      for (const { name } of new Set(leased.map((run) => this.index.queueOf(run))))
+        this.configuration.pauseAtLeast(name, pauseMs);
     for (const run of leased) {
       const queue = this.index.queueOf(run);
       this.states.makeHeld(run);
@@ -151,6 +160,8 @@ export class Rules {
   finish(run: Run, total: keyof Totals | undefined): void {
     if (total !== undefined) this.states.count(this.index.queueOf(run), total, this.#runs.count.get(run));
     const successor = this.index.keys.successorOf(run);
+    if (successor === NONE && (total === 'acked' || total === 'pulled'))
+      this.keeping.keep(run, this.#runs.attempts.get(run) + Number(total === 'pulled'), this.now);
     this.groupOrder.pass(run);
     this.backing.removed(run);
     this.index.remove(run);

@@ -96,7 +96,7 @@ export class Taking {
 
   /** What a pull has in hand is not kept waiting for a limit: it counts against that limit itself. */
   #bar(queue: QueueState, taken: Taken, { atLeastOne }: TakeParams, purpose: unknown): void {
-    taken.isBarred = !queue.limits?.settings.paused;
+    taken.isBarred = !queue.isPaused;
     taken.capped = taken.isBarred && (taken.count > 0 || (purpose === 'pull' && !atLeastOne));
   }
 
@@ -104,9 +104,11 @@ export class Taking {
   #permitted(queue: QueueState, taken: Taken, lease: LeaseParams | undefined): number {
     const { limits } = queue;
     if (limits === undefined) return Infinity;
-    const { paused, concurrency = Infinity } = limits.settings;
+    const { concurrency = Infinity } = limits.settings;
     const slots = lease === undefined ? Infinity : concurrency - queue.leased - taken.count;
-    return paused || slots <= 0 ? 0 : Math.min(slots, this.configuration.rateLeft(queue, limits, this.rules.now));
+    return queue.isPaused || slots <= 0
+      ? 0
+      : Math.min(slots, this.configuration.rateLeft(queue, limits, this.rules.now));
   }
 
   /**

@@ -1,4 +1,4 @@
-// The entries of a CHANGES record. docs/internals/formats.md describes the same layout;
+// The entries of a CHANGES record, in formats 2 and 3. docs/internals/formats.md describes the same layout;
 // changing it needs a new version.
 
 import { DELAYED, LEASED } from '../../engine/index/runs.js';
@@ -11,9 +11,11 @@ export const PLACE = 3;
 export const REMOVE = 4;
 export const FAILURE = 5;
 export const DEFINE = 6;
+export const DONE = 7;
 
-/** The flags of a placement. The state is in the bits below them, and has the engine's numbers. */
-const STATE_MASK = 7;
+/** The flags of a placement. The state is in the two bits below them, and has the engine's numbers. */
+const STATE_MASK = 3;
+export const HAS_MORE_FLAGS = 1 << 2;
 export const AT_BACK = 1 << 3;
 export const HAS_PRIORITY = 1 << 4;
 export const HAS_ATTEMPTS = 1 << 5;
@@ -28,9 +30,15 @@ export const SUCCESSOR = 1 << 13;
 export const FORMER_KEY = 1 << 14;
 export const HAS_MOVED = 1 << 15;
 
+/** The flags that follow those, if any is set. */
+export const HAS_KEEP = 1;
+
 /** The most messages in an ADD, and the most that an entry takes besides texts and messages. */
 export const MAX_RUN_COUNT = 4095;
-export const MAX_ENTRY_BYTES = 82;
+export const MAX_ENTRY_BYTES = 92;
+
+/** What a DONE takes besides its key. */
+export const DONE_BYTES = 31;
 
 const offsets = new Uint32Array(MAX_RUN_COUNT + 1);
 
@@ -56,10 +64,14 @@ export function readChanges(segment: Buffer, view: DataView, start: number, end:
     } else if (type === DEFINE) {
       const [id, from] = [f64(), skip(i32())];
       facts.define(id, from, at, segment.toString('utf8', from, at));
+    } else if (type === DONE) {
+      const done = { id: f64(), attempts: i32(), doneAt: f64(), endsAt: f64() };
+      facts.keep(queue, segment.subarray(skip(u16()), at), done);
     } else if (type === ADD || type === PLACE) {
       const flags = u16();
       const state = flags & STATE_MASK;
-      if (state > LEASED) throw unknown('a kind of message');
+      const moreFlags = flags & HAS_MORE_FLAGS ? u16() : undefined;
+      if (moreFlags !== undefined && moreFlags !== HAS_KEEP) throw unknown('a kind of message');
       const placement: Placement = {
         queue,
         id: f64(),
@@ -74,6 +86,7 @@ export function readChanges(segment: Buffer, view: DataView, start: number, end:
         seed: state === LEASED ? i32() : 0,
         turn: flags & HAS_GROUP ? f64() : undefined,
         enteredAt: flags & HAS_MOVED ? f64() : undefined,
+        keepMs: moreFlags === undefined ? undefined : f64(),
         hasKey: (flags & HAS_KEY) !== 0,
         isSuccessor: (flags & SUCCESSOR) !== 0,
         hasFormerKey: (flags & FORMER_KEY) !== 0,

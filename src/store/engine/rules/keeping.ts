@@ -1,0 +1,61 @@
+import { Alarm } from '../../../base/alarm.js';
+import { monotonicNow } from '../../../base/clock.js';
+import { NONE } from '../../../base/table.js';
+import type { Backing } from '../backing.js';
+import type { DoneKey } from '../index/done-keys.js';
+import type { MessageIndex } from '../index/message-index.js';
+import type { Run } from '../index/runs.js';
+
+/** Keys that have ended are removed this many at a time, and after a pause in which more can end. */
+const SWEPT_AT_ONCE = 2000;
+const SWEEP_PAUSE_MS = 50;
+
+/**
+ * The rule of `keepMs`: a message that is done leaves its key taken.
+ * A key is free from the moment that it ends, so removing it only wins back room, and no operation waits for that.
+ */
+export class Keeping {
+  readonly #sweeper = new Alarm(() => this.sweep(), { holdsProcess: false });
+  #sweepAt = Infinity;
+
+  constructor(
+    private readonly index: MessageIndex,
+    private readonly backing: Backing,
+  ) {}
+
+  /** For a run with no successor that is about to be removed, having been delivered this often. */
+  keep(run: Run, attempts: number, now: number): void {
+    const { runs, extras, keys, done } = this.index;
+    const keepMs = extras.keepMsOf(run);
+    if (keepMs === 0 || runs.key.get(run) === NONE || runs.hasFormerKey.get(run)) return;
+    const facts = { id: runs.id.get(run), attempts, doneAt: now, endsAt: now + keepMs };
+    this.backing.keyKept(done.add(this.index.queueOf(run).name, keys.texts.viewOf(run), facts));
+    this.#sweepBy(facts.endsAt + SWEEP_PAUSE_MS);
+  }
+
+  /** Ends a done key before its time. */
+  forget(row: DoneKey): void {
+    this.backing.keyForgotten(row);
+    this.index.done.remove(row);
+  }
+
+  /** Removes a slice of the keys that have ended. */
+  sweep(): void {
+    const { done } = this.index;
+    const now = monotonicNow();
+    done.removeEnded(now, SWEPT_AT_ONCE);
+    this.#sweepAt = Infinity;
+    this.#sweepBy(done.nextEnd <= now ? now : done.nextEnd + SWEEP_PAUSE_MS);
+  }
+
+  stop(): void {
+    this.#sweepAt = -Infinity;
+    this.#sweeper.clear();
+  }
+
+  #sweepBy(time: number): void {
+    if (time >= this.#sweepAt) return;
+    this.#sweepAt = time;
+    this.#sweeper.setIn(time - monotonicNow());
+  }
+}
