@@ -15,6 +15,8 @@ export {
 export type { Logger } from './base/logger.js';
 export type { Client } from './client/client.js';
 export { PermanentError } from './client/consumer/permanent-error.js';
+export { Pool } from './client/consumer/pool.js';
+export { RetryLater } from './client/consumer/retry-later.js';
 export type {
   BatchContext,
   ConsumeManyOptions,

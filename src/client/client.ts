@@ -4,25 +4,31 @@ import { pullUntilClosed } from '../queue/iteration.js';
 import { BaseClient } from './base-client.js';
 import type { Codec } from './codec.js';
 import { startConsumer } from './consumer/consumer.js';
+import type { ConsumerHost } from './consumer/host.js';
 import type { BatchContext, ConsumeManyOptions, ConsumeOptions, Consumer, JobContext } from './consumer/types.js';
 import { pauseAfterMs } from './errors.js';
 import type { Dispatcher } from './requests/dispatcher.js';
+
+/** What the clients of one connection share, besides the connection. */
+type Shared = Pick<ConsumerHost, 'storeName' | 'tracing'>;
 
 /** A client whose calls return promises. It connects on first use, and again after a lost connection. */
 export class Client<T = unknown> extends BaseClient<T, 'async'> implements AsyncDisposable {
   readonly #dispatcher: Dispatcher;
   readonly #codec: Codec;
+  readonly #shared: Shared;
 
   /** @internal */
-  constructor(dispatcher: Dispatcher, codec: Codec, name: string) {
+  constructor(dispatcher: Dispatcher, codec: Codec, name: string, shared: Shared = { storeName: '' }) {
     super(dispatcher, codec, name);
     this.#dispatcher = dispatcher;
     this.#codec = codec;
+    this.#shared = shared;
   }
 
   /** The same methods for another queue, on the same connection. */
   queue<U = T>(name: string): Client<U> {
-    return new Client(this.#dispatcher, this.#codec, name);
+    return new Client(this.#dispatcher, this.#codec, name, this.#shared);
   }
 
   /**
@@ -30,12 +36,12 @@ export class Client<T = unknown> extends BaseClient<T, 'async'> implements Async
    * retries it, and after the last attempt moves it to `QUEUE.dead`.
    */
   consume(handler: (value: T, context: JobContext) => unknown, options: ConsumeOptions<T> = {}): Consumer {
-    return startConsumer(this, this.#dispatcher, { one: handler }, options);
+    return startConsumer(this, this.#host, { one: handler }, options);
   }
 
   /** The same as `consume`, with up to `batchSize` messages for each call. A throw fails them all, and `fail` one. */
   consumeMany(handler: (values: T[], context: BatchContext) => unknown, options: ConsumeManyOptions<T> = {}): Consumer {
-    return startConsumer(this, this.#dispatcher, { many: handler }, options);
+    return startConsumer(this, this.#host, { many: handler }, options);
   }
 
   /** Pulls until the client is closed, through lost connections and restarts. */
@@ -54,5 +60,12 @@ export class Client<T = unknown> extends BaseClient<T, 'async'> implements Async
   /** The same as `close`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  get #host(): ConsumerHost {
+    const dispatcher = this.#dispatcher;
+    const { logger, pollMs, beforeClose } = dispatcher;
+    const givenBack = (queue: string): Promise<void> => dispatcher.givenBack(queue);
+    return { ...this.#shared, logger, pollMs, beforeClose, flush: () => dispatcher.flush(), givenBack };
   }
 }

@@ -1,5 +1,6 @@
 import { oneOf } from '../base/checks.js';
 import { MODES } from '../queue/create-queue.js';
+import { type Address, labelOf } from './address.js';
 import { Client } from './client.js';
 import { RAW, VALUES } from './codec.js';
 import { type ClientOptions, connectionSettingsOf } from './options.js';
@@ -13,6 +14,14 @@ type Async = ClientOptions;
 type Sync = ClientOptions<'sync'> & { mode: 'sync' };
 type Either = ClientOptions<Mode>;
 type Raw = { raw: true };
+
+let memoryStores = 0;
+
+/** Each `memory:` is a store of its own. */
+function storeNameOf(address: Address): string {
+  const label = labelOf(address);
+  return label === 'memory:' ? label + ++memoryStores : label;
+}
 
 /** Makes a client that takes and gives JSON text. */
 export function createClient(url: Urls | undefined, options: Async & Raw): Client<string>;
@@ -45,5 +54,6 @@ export function createClient(first?: Urls | Either | URL, second?: Either): Clie
   const codec = options.raw ? RAW : VALUES;
   if (oneOf('mode', options.mode ?? 'async', MODES) === 'sync')
     return new SyncClient(new Bridge(settings), codec, settings.queue);
-  return new Client(new Dispatcher(settings, codec), codec, settings.queue);
+  const storeName = storeNameOf(settings.addresses[0]);
+  return new Client(new Dispatcher(settings, codec), codec, settings.queue, { storeName });
 }

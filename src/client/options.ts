@@ -5,34 +5,35 @@ import { checkQueueName, checkToken, DEFAULT_QUEUE, type Method } from '../proto
 import { DURATION } from '../protocol/value-types.js';
 import { STORE_OPTIONS, type StoreOptions, storeSettingsOf } from '../server/store-options.js';
 import { type Address, targetOfParts, targetOfUrls } from './address.js';
+import { guardedLogger } from './guarded-logger.js';
 import type { Mode } from './types.js';
 
 /** How to reach a server. The options of a store apply only to `memory:` and `file:`. */
 export interface ClientOptions<M extends Mode = 'async'> extends StoreOptions {
   /** `'sync'` blocks the thread and returns values. Default `'async'`. */
-  mode?: M;
+  mode?: M | undefined;
   /** With `host` and `port`, in place of a URL. */
-  method?: Method;
+  method?: Method | undefined;
   /** The server's name or address, in place of a URL. Default 127.0.0.1. */
-  host?: string;
+  host?: string | undefined;
   /** Goes with `host`. Default 3000, or 3080 for HTTP. */
-  port?: number;
+  port?: number | undefined;
   /** Overrides the queue in the URL. */
-  queue?: string;
+  queue?: string | undefined;
   /** Take and give JSON text, untouched. */
-  raw?: boolean;
+  raw?: boolean | undefined;
   /** The server's token. */
-  token?: string;
+  token?: string | undefined;
   /** PEM certificates to trust in place of the usual ones. */
-  ca?: string | Buffer;
+  ca?: string | Buffer | undefined;
   /** How long a call waits for a connection before it fails. Default 5,000. */
-  offlineTimeoutMs?: number;
+  offlineTimeoutMs?: number | undefined;
   /** A server that is silent for three of these is taken to be gone. Default 10,000; 0 turns it off. */
-  heartbeatMs?: number;
+  heartbeatMs?: number | undefined;
   /** Beyond this much in unanswered calls, new ones get `busy`. Default 256 MiB. */
-  maxPendingBytes?: number;
-  /** Hears of lost connections and of failures that no call is there to receive. */
-  logger?: Logger;
+  maxPendingBytes?: number | undefined;
+  /** Hears of lost connections and of failures that no call is there to receive. Also of each job's start and end, at debug level, and of its death. */
+  logger?: Logger | undefined;
 }
 
 /** Plain data but for the store's logger, so that it can cross to another thread. */
@@ -99,6 +100,6 @@ export function connectionSettingsOf(
     heartbeatMs,
     pollMs: (addresses.some(({ kind }) => kind === 'http') && heartbeatMs * 2) || undefined,
     maxPendingBytes: integerIn('maxPendingBytes', options.maxPendingBytes ?? 256 * 1024 * 1024, 1),
-    store,
+    store: options.logger ? { ...store, logger: guardedLogger(options.logger) } : store,
   };
 }

@@ -1,16 +1,7 @@
-import { cpSync } from 'node:fs';
-import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import * as zenqueue from '../../dist/index.js';
-import { connect, outcome, tempDirectory, untilStats } from '../support/fixtures.js';
-
-async function secondCopy() {
-  const root = tempDirectory();
-  for (const path of ['dist', 'package.json'])
-    cpSync(new URL(`../../${path}`, import.meta.url), join(root, path), { recursive: true });
-  return import(pathToFileURL(join(root, 'dist/index.js')).href);
-}
+import { connect, outcome, untilStats } from '../support/fixtures.js';
+import { secondCopy } from '../support/second-copy.js';
 
 test('a PermanentError from a second copy of the package is not retried', async () => {
   const { PermanentError } = await secondCopy();

@@ -6,7 +6,7 @@ import { afterTimers, holdProcess } from '../../base/event-loop.js';
 import type { Lease } from '../lease.js';
 import type { ReleaseOptions } from '../types.js';
 import type { LeaseClient } from './host.js';
-import { type CallEvents, LeaseCalls } from './lease-calls.js';
+import { type CallEvents, type LeaseCall, LeaseCalls } from './lease-calls.js';
 
 /** A lease that this process is answerable for. */
 export class ActiveLease<T> {
@@ -17,6 +17,8 @@ export class ActiveLease<T> {
   staleAt = Infinity;
   /** Told if the lease is lost. */
   watcher: { abort(reason: unknown): void } | undefined = undefined;
+  /** Why it was lost or handed back, if that happened while it was being worked on. */
+  abortReason: unknown = undefined;
   /** When it was granted or an extension was last sent, and the latest of those that the server has confirmed. */
   extendedAt: number;
   confirmedAt: number;
@@ -28,14 +30,21 @@ export class ActiveLease<T> {
   ) {
     this.extendedAt = this.confirmedAt = grantedAt;
   }
+
+  abort(reason: unknown): void {
+    this.abortReason = reason;
+    this.watcher?.abort(reason);
+  }
 }
 
 /** A lease is extended after a quarter of its time, which leaves room for a handler that blocks for half. */
 const EXTENSIONS_PER_LEASE = 4;
+/** With no delay at all, a job that keeps putting itself off would stay at the head, and hold up those behind it. */
+const MIN_POSTPONEMENT_MS = 1;
 
 interface LeaseEvents<T> extends CallEvents {
-  /** The message may be delivered again. */
-  onLost(error: Error, lease: Lease<T>): void;
+  /** The message may be delivered again. `hasRunOut` if the lease's time was over, and so it was not just removed. */
+  onLost(error: Error, lease: Lease<T>, hasRunOut: boolean): void;
 }
 
 /** Keeps leases alive until they are settled, and sends their acks in batches. */
@@ -107,11 +116,33 @@ export class ActiveLeases<T> {
     if (leases.length > 0) void this.#calls.send(leases, { action: 'release', options });
   }
 
+  /**
+   * Puts jobs off with no attempt counted, and resolves once that has been answered or given up. With `onNoPause` it
+   * pauses their queue for as long, or else tells why not. A later try asks only for the time that is left.
+   */
+  postpone(group: ActiveLease<T>[], delayMs: number, onNoPause?: (error: unknown) => void): Promise<void> {
+    const leases = group.filter((active) => this.#drop(active));
+    const left = (elapsedMs: number): number => Math.max(delayMs - elapsedMs, MIN_POSTPONEMENT_MS);
+    const plain: LeaseCall<ActiveLease<T>> = {
+      action: 'release',
+      optionsAfter: (elapsedMs) => ({ refund: true, delayMs: left(elapsedMs) }),
+    };
+    if (onNoPause === undefined) return this.#calls.send(leases, plain);
+    return this.#calls.send(leases, {
+      action: 'release',
+      optionsAfter: (elapsedMs) => ({ refund: true, delayMs: left(elapsedMs), pauseMs: left(elapsedMs) }),
+      onInvalid: (error) => {
+        onNoPause(error);
+        return plain;
+      },
+    });
+  }
+
   /** Aborts the work on every lease, and hands them back with no attempt counted. */
   releaseAll(reason: unknown): void {
     const all = this.#all();
     this.release(all, { refund: true });
-    for (const active of all) active.watcher?.abort(reason);
+    for (const active of all) active.abort(reason);
   }
 
   /** Extends the leases that need it, and returns whether there were any. For when timers cannot run. */
@@ -166,13 +197,17 @@ export class ActiveLeases<T> {
     return true;
   }
 
-  readonly #onStaleAck = ({ lease }: ActiveLease<T>, mayBeOwnDoing: boolean): void => {
+  readonly #onStaleAck = (active: ActiveLease<T>, mayBeOwnDoing: boolean): void => {
     if (mayBeOwnDoing) return;
-    this.events.onLost(
+    this.#reportLost(
+      active,
       new TimeoutError('the lease ended before the work was acknowledged, so it may be done again'),
-      lease,
     );
   };
+
+  #reportLost({ lease, confirmedAt }: ActiveLease<T>, reason: Error): void {
+    this.events.onLost(reason, lease, monotonicNow() - confirmedAt >= this.leaseMs);
+  }
 
   async #extend(due: ActiveLease<T>[]): Promise<void> {
     const dueAt = due[0].extendedAt;
@@ -197,8 +232,8 @@ export class ActiveLeases<T> {
 
   #lose(active: ActiveLease<T>, reason: Error): void {
     if (!this.#drop(active)) return;
-    active.watcher?.abort(reason);
-    this.events.onLost(reason, active.lease);
+    active.abort(reason);
+    this.#reportLost(active, reason);
   }
 
   #onTimer(): void {

@@ -1,4 +1,4 @@
-// A consumer has `concurrency` slots. A job goes through these states:
+// A consumer has `concurrency` slots. In a pool, it fetches a job only for a slot that it has there too. A job goes through these states:
 //
 //   buffered    Leased, and waiting for a slot. After 200 ms it is handed back, with no attempt counted (see `job-buffer.ts`).
 //   running     Its handler has begun, and has not returned, thrown or timed out.
@@ -19,14 +19,18 @@ import { afterTimers, holdProcess, onNextTick } from '../../base/event-loop.js';
 import { checkWait } from '../../queue/options.js';
 import type { Lease } from '../lease.js';
 import { type ActiveLease, ActiveLeases } from './active-leases.js';
+import { AttemptObserver } from './attempt-observer.js';
 import { extenders, extendOthers, LONG_BLOCK_MS, mustWaitForRead, noteBlock } from './blocked-turns.js';
-import { Fetcher, type Slots } from './fetcher.js';
+import type { Fetcher, Slots } from './fetcher.js';
 import { type Failures, Handler, type HandlerFunction } from './handler.js';
 import type { ConsumerHost, LeaseClient } from './host.js';
 import { JobBuffer, MAX_BUFFERED_MS } from './job-buffer.js';
+import { JobReporter } from './job-reporter.js';
 import { type ConsumerSettings, consumerSettingsOf } from './options.js';
-import { Reporter } from './reporter.js';
-import { releasesOf } from './retry.js';
+import { OwnPauses } from './own-pauses.js';
+import { PoolFetcher } from './pool-fetcher.js';
+import { isRetryLater, postponementsOf, releasesOf } from './retry.js';
+import { SoloFetcher } from './solo-fetcher.js';
 import type { ConsumeManyOptions, Consumer } from './types.js';
 
 const MAX_TURN_MS = 10;
@@ -51,12 +55,15 @@ const REPLY_WAIT_MS = 50;
  */
 class RunningConsumer<T> implements Slots<T> {
   busy = 0;
+  running = 0;
   /** Unknown at first, so nothing is fetched ahead. */
   paceMs = Infinity;
   lastStartAt = -Infinity;
   readonly #settings: ConsumerSettings<T>;
   readonly #handler: Handler<T>;
-  readonly #reporter: Reporter<{ id: string; attempt: number; value: T }>;
+  readonly #reporter: JobReporter<T>;
+  readonly #observer: AttemptObserver<T> | undefined;
+  readonly #pauses: OwnPauses;
   readonly #leases: ActiveLeases<T>;
   readonly #fetcher: Fetcher<T>;
   readonly #buffer: JobBuffer<T>;
@@ -85,12 +92,23 @@ class RunningConsumer<T> implements Slots<T> {
   ) {
     const settings = consumerSettingsOf(options, 'many' in handler);
     this.#settings = settings;
-    this.#handler = new Handler(handler, settings.timeoutMs);
-    this.#reporter = new Reporter(settings.onError, host.logger);
-    const report = (error: unknown, lease?: Lease<T>): void => this.#report(error, lease);
-    this.#leases = new ActiveLeases(client, settings.leaseMs, { onRetry: report, onGiveUp: report, onLost: report });
+    this.#observer = AttemptObserver.for(client.name, host, 'many' in handler);
+    this.#handler = new Handler(handler, settings.timeoutMs, this.#observer);
+    const reporter = new JobReporter(client.name, settings, host);
+    this.#reporter = reporter;
+    this.#leases = new ActiveLeases(client, settings.leaseMs, {
+      onRetry: (error) => reporter.trouble(error),
+      onGiveUp: (error) => reporter.trouble(error),
+      onLost: (error, lease, hasRunOut) => reporter.lost(error, lease, hasRunOut),
+    });
     this.#buffer = new JobBuffer(settings.concurrency, settings.batchSize, () => this.busy);
-    this.#fetcher = new Fetcher(client, this, this.#buffer, settings, host.pollMs, this.#fetching.signal);
+    this.#pauses = new OwnPauses(client.name, () => {
+      this.#buffer.makeStale();
+      this.#checkBuffer();
+    });
+    const { signal } = this.#fetching;
+    const parts = { client, slots: this, buffer: this.#buffer, settings, pollMs: host.pollMs, signal };
+    this.#fetcher = settings.pool === undefined ? new SoloFetcher(parts) : new PoolFetcher(parts, settings.pool);
     this.#releaseProcess = holdProcess();
     host.beforeClose.add(this.#onClose);
     extenders.add(this.#extendNow);
@@ -99,11 +117,17 @@ class RunningConsumer<T> implements Slots<T> {
 
   accept(leases: Lease<T>[], sentAt: number, grantedAt: number | undefined, isAll: boolean): void {
     this.#buffer.fill(this.#leases.add(leases, grantedAt), sentAt);
+    if (this.#pauses.mayPredate(sentAt)) this.#buffer.makeStale();
     if (this.#state === 'running') this.#bufferAlarm.setWithin(MAX_BUFFERED_MS);
-    else this.#handBackBuffer();
+    else this.handBack();
     // If the server has more, the next request leaves first, so that the server works while the handlers do.
     if (isAll) this.#startJobs();
     else this.#pauseForTurn();
+  }
+
+  handBack(leases: Lease<T>[] = []): void {
+    this.#handBackAt = Infinity;
+    this.#leases.release([...this.#buffer.drain(), ...this.#leases.add(leases)], { refund: true });
   }
 
   sendAcksSoon(): Promise<void> {
@@ -112,11 +136,11 @@ class RunningConsumer<T> implements Slots<T> {
 
   onOutcome(error?: unknown): void {
     if (error === undefined) this.#reporter.healed();
-    else this.#report(error);
+    else this.#reporter.trouble(error);
     if (hasCode(error, 'closed')) void this.stop();
   }
 
-  stop(options?: { timeoutMs?: number }): Promise<void> {
+  stop(options?: { timeoutMs?: number | undefined }): Promise<void> {
     const timeoutMs = checkWait(options);
     this.#stopped ??= this.#stop();
     if (this.#state === 'stopping' && typeof options?.timeoutMs === 'number') {
@@ -138,7 +162,8 @@ class RunningConsumer<T> implements Slots<T> {
     this.#fetching.abort();
     this.#leases.beginEnding();
     this.#bufferAlarm.clear();
-    this.#handBackBuffer();
+    this.handBack();
+    this.#fetcher.fetchIfNeeded();
     if (this.busy > 0) await this.#wait();
     const answered = new AbortController();
     void this.host
@@ -152,6 +177,8 @@ class RunningConsumer<T> implements Slots<T> {
     await pause(HAND_BACK_MS, answered.signal);
     this.#state = 'stopped';
     this.#leases.end();
+    this.#fetcher.end();
+    this.#pauses.end();
     this.#stopAlarm.clear();
     this.#releaseProcess();
     this.host.beforeClose.delete(this.#onClose);
@@ -166,6 +193,7 @@ class RunningConsumer<T> implements Slots<T> {
   #giveUp(): void {
     this.#state = 'stopped';
     this.#leases.releaseAll(new ClosedError('the consumer was stopped'));
+    this.#observer?.endAll();
     this.#endWait?.();
   }
 
@@ -200,6 +228,7 @@ class RunningConsumer<T> implements Slots<T> {
     if (batch.length === 0) return true;
     extendOthers(this.#extendNow, now);
     this.busy++;
+    this.running++;
     this.lastStartAt = now;
     let hasReturned = false;
     let hasEnded = false;
@@ -214,6 +243,8 @@ class RunningConsumer<T> implements Slots<T> {
   }
 
   #end(batch: ActiveLease<T>[], failures: Failures, startedAt: number): void {
+    this.running--;
+    this.#observer?.end(batch, failures);
     if (this.#state !== 'stopped') this.#settle(batch, failures);
     const now = monotonicNow();
     const tookMs = now - startedAt;
@@ -233,12 +264,20 @@ class RunningConsumer<T> implements Slots<T> {
   #settle(batch: ActiveLease<T>[], failures: Failures): void {
     for (let index = 0; index < batch.length; index++) if (!failures?.has(index)) this.#leases.ack(batch[index]);
     if (!failures?.size) return;
-    const failed = [...failures].sort(([a], [b]) => a - b).filter(([index]) => batch[index].isActive);
-    const errors = new Map(failed.map(([index, error]) => [batch[index], error]));
-    const onBadRule = (error: unknown): void => this.#report(error, undefined, 'backoffMs failed');
+    const thrown = [...failures]
+      .sort(([a], [b]) => a - b)
+      .map(([index, error]): [ActiveLease<T>, unknown] => [batch[index], error])
+      .filter(([active]) => active.isActive);
+    for (const { group, delayMs, pause } of postponementsOf(thrown)) {
+      const onNoPause = pause ? (error: unknown): void => this.#reporter.pauseRefused(error) : undefined;
+      const answered = this.#leases.postpone(group, delayMs, onNoPause);
+      if (pause) this.#pauses.announce(delayMs, answered);
+    }
+    const errors = thrown.filter(([, error]) => !isRetryLater(error));
+    const onBadRule = (error: unknown): void => this.#reporter.trouble(error, 'backoffMs failed');
     for (const { group, options } of releasesOf(errors, this.client.name, this.#settings.backoffMs, onBadRule))
       this.#leases.release(group, options);
-    for (const [{ lease }, error] of errors) this.#report(error, lease);
+    for (const [{ lease }, error] of errors) this.#reporter.failed(error, lease);
   }
 
   /** Frees the slots of the finished jobs once their outcomes have left. Only an answer shows that, if a write cannot. */
@@ -298,25 +337,16 @@ class RunningConsumer<T> implements Slots<T> {
   }
 
   #onStale(now: number): void {
+    if (this.#pauses.isPending) return;
     this.#handBackAt = Math.min(this.#handBackAt, now + REPLY_WAIT_MS);
     if (this.#fetcher.isAwaitingReply && now < this.#handBackAt && !areTimersFake()) {
       this.#bufferAlarm.setWithin(this.#handBackAt - now);
       return;
     }
-    if (this.busy < this.#settings.concurrency) this.#buffer.restrict(now);
+    const isForPause = this.#buffer.staleAt === -Infinity;
+    if (this.busy < this.#settings.concurrency && !isForPause) this.#buffer.restrict(now);
     this.paceMs = Infinity;
-    this.#handBackBuffer();
-  }
-
-  #handBackBuffer(): void {
-    this.#handBackAt = Infinity;
-    this.#leases.release(this.#buffer.drain(), { refund: true });
-  }
-
-  #report(error: unknown, lease?: Lease<T>, text = 'a consumer could not reach its queue'): void {
-    const message = lease && { id: lease.id, attempt: lease.attempt, value: lease.value };
-    const fields = { queue: this.client.name, id: lease?.id, attempt: lease?.attempt };
-    this.#reporter.report(error, lease ? 'a message failed' : text, fields, message);
+    this.handBack();
   }
 }
 

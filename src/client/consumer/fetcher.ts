@@ -1,10 +1,8 @@
-// Keeps a consumer supplied, with one `reserve` at a time. It is in one of these states:
+// Keeps a consumer supplied, with one `reserve` at a time. `solo-fetcher.ts` decides when to ask and for how many, or
+// `pool-fetcher.ts` for a consumer in a pool. A fetcher is in one of these states:
 //
 //   idle        The consumer has enough. `fetchIfNeeded` ends this.
-//   fetching    A request asks for a job for each free slot, and for those that will be needed in a moment.
-//   blocked     The next job is on its last attempt, and no slot is free. A crash would kill such a job
-//               without its having run, so the server never hands one over ahead of time. The same goes for
-//               every job of a queue with `rate` or `concurrency`.
+//   fetching    A request asks for jobs.
 //   isolating   The next job is a suspect: its lease has run out twice, so it may be what kills workers.
 //               Nothing is fetched until the running jobs have ended. Then the suspect runs alone.
 //   postponing  Another consumer of the process is running a suspect, so this one's are put off (see `suspect-turns.ts`).
@@ -14,8 +12,7 @@
 // the next is one that may not go that way. A server that is too old for that is not told.
 
 import { onAbort, pause } from '../../base/abort.js';
-import { backoffMs } from '../../base/backoff.js';
-import { areTimersFake, monotonicNow } from '../../base/clock.js';
+import { monotonicNow } from '../../base/clock.js';
 import { hasCode } from '../../base/errors.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { AS_KWARGS, IF_SUPPORTED, withOptions } from '../arguments.js';
@@ -23,14 +20,10 @@ import type { Lease } from '../lease.js';
 import type { LeaseClient } from './host.js';
 import type { JobBuffer } from './job-buffer.js';
 import type { ConsumerSettings } from './options.js';
-import { inTurn, mayRunSuspect, POSTPONE_MS } from './suspect-turns.js';
+import { inTurn, POSTPONE_MS } from './suspect-turns.js';
 
-/** A consumer fetches ahead what its handlers get through in this time. */
-const LOOKAHEAD_MS = 20;
 /** V8 maps fresh memory for each string over 128 KiB, which costs more than another round trip. */
 const FETCH_BYTES = 80 * 1024;
-/** A short reply with this many may only have reached its limit in bytes. */
-const FEW_JOBS = 32;
 const MAX_BATCH_BYTES = 16 * 1024 * 1024;
 /** A handler that has run this long no longer holds up a suspect, or what comes after one. */
 const MAX_ISOLATION_MS = 30_000;
@@ -43,32 +36,51 @@ const POSTPONING = { feature: 'postpone', kwargs: `"postpone":${POSTPONE_MS / 10
 export interface Slots<T> {
   /** Slots in use. */
   readonly busy: number;
+  /** Those of them whose handler has not ended. */
+  readonly running: number;
   /** The recent time that a handler takes for one message. */
   readonly paceMs: number;
   readonly lastStartAt: number;
-  /** `isAll` if the server had no more. */
+  /** `isAll` if no request is about to follow. */
   accept(leases: Lease<T>[], sentAt: number, grantedAt: number | undefined, isAll: boolean): void;
+  /** Hands back the buffer, and behind it these, with no attempt counted. */
+  handBack(leases?: Lease<T>[]): void;
   /** Resolves in the tick that sends the acks of this turn of the event loop. */
   sendAcksSoon(): Promise<void>;
   /** Called with no error when the server has answered. */
   onOutcome(error?: unknown): void;
 }
 
-export class Fetcher<T> {
-  isAwaitingReply = false;
-  readonly #kwargs: string;
-  #isFetching = false;
-  #isPostponing = false;
-  #onProgress: (() => void) | undefined;
+export interface FetcherParts<T> {
+  readonly client: LeaseClient<T>;
+  readonly slots: Slots<T>;
+  readonly buffer: JobBuffer<T>;
+  readonly settings: ConsumerSettings<T>;
+  readonly pollMs: number | undefined;
+  /** Aborts when no more is to be fetched. */
+  readonly signal: AbortSignal;
+}
 
-  constructor(
-    private readonly client: LeaseClient<T>,
-    private readonly slots: Slots<T>,
-    private readonly buffer: JobBuffer<T>,
-    private readonly settings: ConsumerSettings<T>,
-    private readonly pollMs: number | undefined,
-    private readonly signal: AbortSignal,
-  ) {
+export abstract class Fetcher<T> {
+  isAwaitingReply = false;
+  protected readonly client: LeaseClient<T>;
+  protected readonly slots: Slots<T>;
+  protected readonly buffer: JobBuffer<T>;
+  protected readonly settings: ConsumerSettings<T>;
+  protected readonly pollMs: number | undefined;
+  protected readonly signal: AbortSignal;
+  protected isPostponing = false;
+  /** To be called by `fetchIfNeeded`. */
+  protected onProgress: (() => void) | undefined = undefined;
+  readonly #kwargs: string;
+
+  constructor({ client, slots, buffer, settings, pollMs, signal }: FetcherParts<T>) {
+    this.client = client;
+    this.slots = slots;
+    this.buffer = buffer;
+    this.settings = settings;
+    this.pollMs = pollMs;
+    this.signal = signal;
     const { leaseMs, maxAttempts, batchSize } = settings;
     const maxBytes = batchSize > 1 ? MAX_BATCH_BYTES : FETCH_BYTES;
     this.#kwargs = withOptions('', 'reserve', { leaseMs, maxAttempts, maxBytes });
@@ -77,64 +89,38 @@ export class Fetcher<T> {
   }
 
   /** To be called whenever a job has started or a slot has become free. */
-  fetchIfNeeded(): void {
-    this.#onProgress?.();
-    if (!this.#isFetching && !this.signal.aborted && this.#wanted > 0) void this.#fetch();
-  }
+  abstract fetchIfNeeded(): void;
 
-  /** How many more messages could start at once. Below zero, that many are waiting. */
-  get #room(): number {
+  /** To be called once the consumer has stopped. */
+  end(): void {}
+
+  /** Passes on the jobs of a reply to a request for `count`. */
+  protected abstract deliver(
+    leases: Lease<T>[],
+    count: number,
+    sentAt: number,
+    grantedAt: number | undefined,
+  ): Promise<void> | undefined;
+
+  /** The slots that have no job and none waiting. Those that are waiting may start as a short batch, which takes a whole slot. */
+  protected get emptySlots(): number {
     const { concurrency, batchSize } = this.settings;
-    return (concurrency - this.slots.busy) * batchSize - this.buffer.size;
+    return Math.max(concurrency - this.slots.busy - Math.ceil(this.buffer.size / batchSize), 0);
   }
 
-  /** The same for sure: those that are waiting may start as a short batch, which takes a whole slot. */
-  get #sureRoom(): number {
-    const { concurrency, batchSize } = this.settings;
-    return Math.max(concurrency - this.slots.busy - Math.ceil(this.buffer.size / batchSize), 0) * batchSize;
+  /** Whether a suspect could start now. */
+  protected get isQuiet(): boolean {
+    return this.buffer.size === 0 && (this.slots.busy === 0 || (this.emptySlots > 0 && this.#hasRunLong));
   }
 
-  get #wanted(): number {
-    const { concurrency, prefetch, maxAttempts } = this.settings;
-    // Under fake timers every handler seems instant, until the clock leaps and what was fetched ahead is stale.
-    const most = maxAttempts === 1 || areTimersFake() ? 0 : prefetch;
-    const ahead = Math.floor(Math.min((concurrency * LOOKAHEAD_MS) / this.slots.paceMs, most) / 2) || 0;
-    const room = this.#room;
-    return -room > ahead ? 0 : Math.min(Math.max(room, 0) + ahead, this.buffer.room);
-  }
-
-  get #isQuiet(): boolean {
-    const { busy, lastStartAt } = this.slots;
-    return (
-      this.buffer.size === 0 && (busy === 0 || (this.#room > 0 && monotonicNow() - lastStartAt > MAX_ISOLATION_MS))
-    );
-  }
-
-  async #fetch(): Promise<void> {
-    this.#isFetching = true;
-    for (let failures = 0; !this.signal.aborted && this.#wanted > 0; ) {
-      try {
-        const room = this.#sureRoom;
-        this.#isPostponing &&= !mayRunSuspect(this);
-        // After a failure it does not wait, so that it learns at once whether the queue is back.
-        const timeoutMs = failures > 0 ? 0 : this.#isPostponing ? POSTPONE_MS : this.pollMs;
-        const outcome = await this.#reserve(this.#wanted, timeoutMs, room);
-        failures = 0;
-        if (outcome !== 'refused') continue;
-        if (room === 0) await this.#waitFor(() => this.#sureRoom > 0);
-        else await this.#meetSuspect();
-      } catch (error) {
-        if (this.signal.aborted) break;
-        this.slots.onOutcome(error);
-        await pause(backoffMs(++failures), this.signal);
-      }
-    }
-    this.#isFetching = false;
-  }
-
-  async #reserve(count: number, timeoutMs: number | undefined, room?: number): Promise<'some' | 'none' | 'refused'> {
+  /** `room` is how many could start at once. Without it, the server hands over a suspect too. */
+  protected async reserve(
+    count: number,
+    timeoutMs: number | undefined,
+    room?: number,
+  ): Promise<'some' | 'none' | 'refused'> {
     const extra = room === undefined ? [] : [{ feature: 'slots', kwargs: `"slots":${room}` }];
-    if (this.#isPostponing) extra.push(POSTPONING);
+    if (this.isPostponing) extra.push(POSTPONING);
     const options = { timeoutMs, signal: this.signal, [AS_KWARGS]: this.#kwargs, [IF_SUPPORTED]: extra };
     const [sentAt, wasBusy] = [monotonicNow(), this.slots.busy > 0];
     let leases: Lease<T>[] | undefined;
@@ -149,39 +135,33 @@ export class Fetcher<T> {
     this.slots.onOutcome();
     if (leases === undefined) return 'none';
     if (leases.length === 0) return 'refused';
-    const isAll = leases.length < Math.min(count, FEW_JOBS);
     // A handler may have blocked the thread while the reply was waiting to be read.
-    this.slots.accept(leases, sentAt, wasBusy || this.slots.lastStartAt >= sentAt ? sentAt : undefined, isAll);
-    // With nothing more to fetch, the next request can wait a turn, and share a write with the acks of quick jobs.
-    if (isAll) await this.slots.sendAcksSoon();
+    const rest = this.deliver(leases, count, sentAt, wasBusy || this.slots.lastStartAt >= sentAt ? sentAt : undefined);
+    if (rest !== undefined) await rest;
     return 'some';
   }
 
-  async #meetSuspect(): Promise<void> {
-    // The server is too old to put it off.
-    if (this.#isPostponing) return pause(POSTPONE_MS, this.signal);
-    if (mayRunSuspect(this) && !(await this.#waitFor(() => this.#isQuiet))) return;
-    this.#isPostponing = !mayRunSuspect(this);
-    if (this.#isPostponing) return;
-    await inTurn(this, async () => {
-      await this.#reserve(1, 0);
-      while (!this.signal.aborted && !(await this.#waitFor(() => this.#isQuiet || this.#hasRunLong)));
+  /** Only if `mayRunSuspect`. It keeps the turn until the job that `fetch` gets has ended. */
+  protected runSuspect(fetch: () => Promise<unknown>): Promise<void> {
+    return inTurn(this, async () => {
+      await fetch();
+      while (!this.signal.aborted && !(await this.waitFor(() => this.isQuiet || this.#hasRunLong)));
     });
+  }
+
+  /** Waits a moment for something to become so, and returns whether it has. */
+  protected async waitFor(isSo: () => boolean): Promise<boolean> {
+    if (isSo()) return true;
+    const met = new AbortController();
+    this.onProgress = () => isSo() && met.abort();
+    const unwatch = onAbort(this.signal, () => met.abort());
+    await pause(ASK_AGAIN_MS, met.signal);
+    unwatch();
+    this.onProgress = undefined;
+    return isSo();
   }
 
   get #hasRunLong(): boolean {
     return this.buffer.size === 0 && monotonicNow() - this.slots.lastStartAt > MAX_ISOLATION_MS;
-  }
-
-  /** Waits a moment for something to become so, and returns whether it has. */
-  async #waitFor(isSo: () => boolean): Promise<boolean> {
-    if (isSo()) return true;
-    const met = new AbortController();
-    this.#onProgress = () => isSo() && met.abort();
-    const unwatch = onAbort(this.signal, () => met.abort());
-    await pause(ASK_AGAIN_MS, met.signal);
-    unwatch();
-    this.#onProgress = undefined;
-    return isSo();
   }
 }

@@ -6,6 +6,7 @@ import { integerIn, wrong } from '../../base/checks.js';
 import { monotonicNow } from '../../base/clock.js';
 import { TimeoutError } from '../../base/errors.js';
 import type { ActiveLease } from './active-leases.js';
+import type { AttemptObserver } from './attempt-observer.js';
 import type { BatchContext, JobContext } from './types.js';
 
 export type HandlerFunction<T> =
@@ -80,6 +81,7 @@ export class Handler<T> {
   constructor(
     private readonly handler: HandlerFunction<T>,
     private readonly timeoutMs: number,
+    private readonly observer: AttemptObserver<T> | undefined,
   ) {
     const [run] = Object.values(handler);
     if (typeof run !== 'function') throw wrong('the handler', 'a function', run);
@@ -87,7 +89,7 @@ export class Handler<T> {
 
   /** `onEnd` is called once, possibly before this returns. */
   run(batch: ActiveLease<T>[], onEnd: (failures: Failures) => void): void {
-    const { handler } = this;
+    const { handler, observer } = this;
     let failures: Failures;
     let context: LazySignal;
     let call: () => unknown;
@@ -107,7 +109,7 @@ export class Handler<T> {
     const startedAt = this.timeoutMs === Infinity ? 0 : monotonicNow();
     let result: unknown;
     try {
-      result = this.#scope.runInAsyncScope(inOwnScope, undefined, call);
+      result = this.#scope.runInAsyncScope(inOwnScope, undefined, observer ? () => observer.run(batch, call) : call);
       if (typeof (result as PromiseLike<unknown> | undefined)?.then !== 'function') result = undefined;
     } catch (error) {
       onEnd(failAll(batch.length, error, failures));

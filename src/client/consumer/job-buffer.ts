@@ -68,7 +68,7 @@ export class JobBuffer<T> {
 
   /** Takes the jobs for one call of the handler, leaving out those whose lease has been lost. */
   takeBatch(now: number): ActiveLease<T>[] {
-    if (this.staleAt === Infinity) this.#startClocks(now);
+    if (this.staleAt === Infinity) this.#makeStaleBy(now + MAX_BUFFERED_MS);
     const batch: ActiveLease<T>[] = [];
     while (batch.length < this.batchSize && this.#jobs.size > 0) {
       const job = this.#jobs.popFront();
@@ -87,6 +87,11 @@ export class JobBuffer<T> {
     this.#limitedAt = now;
   }
 
+  /** None of the jobs that it has now may start. */
+  makeStale(): void {
+    this.#makeStaleBy(-Infinity);
+  }
+
   drain(): ActiveLease<T>[] {
     return this.#jobs.drain();
   }
@@ -96,9 +101,9 @@ export class JobBuffer<T> {
     return werePrompt && !this.#watch.hasStalled(this.#filledAt, now);
   }
 
-  #startClocks(now: number): void {
+  #makeStaleBy(time: number): void {
     for (const job of this.#jobs.drain()) {
-      job.staleAt = Math.min(job.staleAt, now + MAX_BUFFERED_MS);
+      job.staleAt = Math.min(job.staleAt, time);
       this.#jobs.pushBack(job);
     }
   }

@@ -1,6 +1,7 @@
 import { Alarm } from '../../base/alarm.js';
 import { backoffMs } from '../../base/backoff.js';
 import { monotonicNow } from '../../base/clock.js';
+import { hasCode } from '../../base/errors.js';
 import { SETTLE } from '../base-client.js';
 import { isTransient } from '../errors.js';
 import type { LeaseClient } from './host.js';
@@ -17,9 +18,13 @@ interface Leased {
   readonly confirmedAt: number;
 }
 
-interface LeaseCall<L> {
+export interface LeaseCall<L> {
   readonly action: 'ack' | 'release' | 'extend';
   readonly options?: object;
+  /** In place of `options`, for those that depend on the time since the first try. */
+  optionsAfter?(elapsedMs: number): object;
+  /** Hears that the call is `invalid`, and gives the one to make in its place. */
+  onInvalid?(error: unknown): LeaseCall<L>;
   /** After a failure, the call is repeated only for those of which this still holds. */
   isWanted?(leased: L): boolean;
   /** `mayBeOwnDoing` if an earlier try may have ended the lease. */
@@ -67,9 +72,13 @@ export class LeaseCalls<L extends Leased> {
     await Promise.all(this.#running);
   }
 
-  async #repeat(whole: L[], { action, options, isWanted, onStale, onAnswer }: LeaseCall<L>): Promise<void> {
+  async #repeat(whole: L[], call: LeaseCall<L>): Promise<void> {
+    const { action, optionsAfter, onInvalid, isWanted, onStale, onAnswer } = call;
+    let firstSentAt: number | undefined;
     for (let part = whole, failures = 0; part.length > 0; ) {
       const sentAt = monotonicNow();
+      firstSentAt ??= sentAt;
+      const options = optionsAfter?.(sentAt - firstSentAt) ?? call.options;
       try {
         const receipts = part.map(({ lease }) => lease.receipt);
         const stale = await this.client[SETTLE](action, receipts, options, this.#patienceMs);
@@ -80,6 +89,7 @@ export class LeaseCalls<L extends Leased> {
           if (ended.has(leased.lease.receipt)) onStale?.(leased, wasRepeated && this.#isInTime(leased));
         return;
       } catch (error) {
+        if (onInvalid !== undefined && hasCode(error, 'invalid')) return this.#repeat(part, onInvalid(error));
         const alive = this.#worthRetrying(part, error);
         if (alive.length < part.length) this.events.onGiveUp(error);
         else if (failures === 0) this.events.onRetry(error);

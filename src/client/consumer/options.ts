@@ -1,12 +1,14 @@
 import { integerIn, onlyKnown, wrong } from '../../base/checks.js';
 import { DEFAULT_LEASE_MS, DEFAULT_MAX_ATTEMPTS } from '../../protocol/defaults.js';
 import { DURATION, MAX_INT32, POSITIVE_DURATION } from '../../protocol/value-types.js';
+import { MAX_CONCURRENCY, Pool } from './pool.js';
 import type { ConsumeManyOptions } from './types.js';
 
-const OPTIONS = ['concurrency', 'leaseMs', 'maxAttempts', 'backoffMs', 'timeoutMs', 'prefetch', 'onError'];
+const OPTIONS = ['concurrency', 'leaseMs', 'maxAttempts', 'backoffMs', 'timeoutMs', 'prefetch', 'onError', 'pool'];
 
-export type ConsumerSettings<T> = Required<Omit<ConsumeManyOptions<T>, 'onError'>> &
-  Pick<ConsumeManyOptions<T>, 'onError'>;
+export type ConsumerSettings<T> = {
+  [Name in Exclude<keyof ConsumeManyOptions<T>, 'onError' | 'pool'>]: NonNullable<ConsumeManyOptions<T>[Name]>;
+} & Pick<ConsumeManyOptions<T>, 'onError' | 'pool'>;
 
 export function checkCallback<F>(name: string, callback: F | undefined): F | undefined {
   if (callback === undefined || callback === null || typeof callback === 'function') return callback ?? undefined;
@@ -19,8 +21,11 @@ export function consumerSettingsOf<T>(options: ConsumeManyOptions<T>, takesBatch
   const backoffMs = options.backoffMs ?? 1000;
   const timeoutMs = options.timeoutMs ?? Infinity;
   const maxAttempts = options.maxAttempts ?? DEFAULT_MAX_ATTEMPTS;
+  const pool = options.pool ?? undefined;
+  if (pool !== undefined && !(pool instanceof Pool)) throw wrong('pool', 'a Pool', pool);
   return {
-    concurrency: integerIn('concurrency', options.concurrency ?? 1, 1, 100_000),
+    pool,
+    concurrency: integerIn('concurrency', options.concurrency ?? pool?.size ?? 1, 1, MAX_CONCURRENCY),
     batchSize: takesBatches ? integerIn('batchSize', options.batchSize ?? 100, 1, 10_000) : 1,
     prefetch: integerIn('prefetch', options.prefetch ?? 2000, 0, 100_000),
     leaseMs: POSITIVE_DURATION.check('leaseMs', options.leaseMs ?? DEFAULT_LEASE_MS),

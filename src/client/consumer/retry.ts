@@ -7,6 +7,7 @@ import type { ReleaseOptions } from '../types.js';
 import type { ActiveLease } from './active-leases.js';
 import { describeFailure, stackOf } from './failure.js';
 import { PermanentError } from './permanent-error.js';
+import { RetryLater } from './retry-later.js';
 import type { ConsumeOptions } from './types.js';
 
 type BackoffRule = NonNullable<ConsumeOptions['backoffMs']>;
@@ -23,18 +24,41 @@ function delayMsOf(rule: BackoffRule, attempt: number, error: unknown, onBadRule
   }
 }
 
-function isPermanent(error: unknown): boolean {
+function isInstance(error: unknown, type: typeof PermanentError | typeof RetryLater): boolean {
   try {
-    return error instanceof PermanentError;
+    return error instanceof type;
   } catch {
     // It is a proxy that has been revoked.
     return false;
   }
 }
 
+export function isPermanent(error: unknown): boolean {
+  return isInstance(error, PermanentError);
+}
+
+export function isRetryLater(error: unknown): error is RetryLater {
+  return isInstance(error, RetryLater);
+}
+
+/** The jobs that threw `RetryLater`. Those that asked for the same share a release, and so keep their order. */
+export function postponementsOf<T>(
+  errors: [ActiveLease<T>, unknown][],
+): Iterable<{ group: ActiveLease<T>[]; delayMs: number; pause: boolean }> {
+  const alike = new Map<string, { group: ActiveLease<T>[]; delayMs: number; pause: boolean }>();
+  for (const [active, error] of errors) {
+    if (!isRetryLater(error)) continue;
+    const { delayMs, pause } = error;
+    const postponement = alike.get(`${delayMs} ${pause}`) ?? { group: [], delayMs, pause: pause && delayMs > 0 };
+    postponement.group.push(active);
+    alike.set(`${delayMs} ${pause}`, postponement);
+  }
+  return alike.values();
+}
+
 /** What becomes of failed jobs. Those with the same error and attempt share a release, and so keep their order. */
 export function* releasesOf<T>(
-  errors: Map<ActiveLease<T>, unknown>,
+  errors: [ActiveLease<T>, unknown][],
   queue: string,
   rule: BackoffRule,
   onBadRule: (error: unknown) => void,

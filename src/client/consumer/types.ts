@@ -1,3 +1,5 @@
+import type { Pool } from './pool.js';
+
 /** What a handler is told about its message. */
 export interface JobContext {
   /** The same on every delivery of this message. */
@@ -20,35 +22,42 @@ export interface BatchContext {
   readonly fail: (index: number, error?: unknown) => void;
 }
 
+/** As a method, it lets the options for one type of message serve for another. */
+interface ErrorListener<T> {
+  onError(error: unknown, message?: { id: string; attempt: number; value: T; isDead: boolean }): void;
+}
+
 /** The options of `consume`. */
 export interface ConsumeOptions<T = unknown> {
-  /** How many handlers run at once. Default 1. */
-  concurrency?: number;
+  /** How many handlers run at once. Default 1, or the size of the `pool`. */
+  concurrency?: number | undefined;
+  /** Shares slots with the other consumers of this pool. Those that joined earlier are served first. Nothing is then fetched ahead. */
+  pool?: Pool | undefined;
   /** Leases are extended while a handler runs, so this is only how soon a dead worker is noticed. Default 30,000. */
-  leaseMs?: number;
+  leaseMs?: number | undefined;
   /** Deliveries before a message moves to `QUEUE.dead`, or `Infinity`. Default 5. */
-  maxAttempts?: number;
+  maxAttempts?: number | undefined;
   /** The pause before the first retry, which then doubles, up to an hour; or a function of the failed attempt and what it threw. Default 1,000. */
-  backoffMs?: number | ((attempt: number, error: unknown) => number);
+  backoffMs?: number | ((attempt: number, error: unknown) => number) | undefined;
   /** After this long the handler's signal aborts, the attempt counts as failed, and the slot is free. Default: none. */
-  timeoutMs?: number;
+  timeoutMs?: number | undefined;
   /** The most messages fetched ahead. It fetches only as many as the handlers will soon start. Default 2,000. */
-  prefetch?: number;
-  /** Hears of every failure, with the message if it concerns one. Default: the client's logger, or a process warning for an outage. */
-  onError?(error: unknown, message?: { id: string; attempt: number; value: T }): void;
+  prefetch?: number | undefined;
+  /** Hears of every failure, with the message if it concerns one. `isDead` if that has now gone to the dead queue. Default: the client's logger, or a process warning for an outage or a death. */
+  onError?: ErrorListener<T>['onError'] | undefined;
 }
 
 /** The options of `consumeMany`. */
 export interface ConsumeManyOptions<T = unknown> extends ConsumeOptions<T> {
   /** The most messages for one call. A batch is what is there; it does not wait to fill up. Default 100. */
-  batchSize?: number;
+  batchSize?: number | undefined;
 }
 
-/** A running pool of workers. */
+/** Runs a handler for the messages of one queue, until it is stopped. */
 export interface Consumer extends AsyncDisposable {
   /**
    * Takes no more messages, hands back those fetched ahead, and waits for running handlers.
    * After `timeoutMs`, it aborts their signals, hands back their messages too, and returns even if the server is silent.
    */
-  stop(options?: { timeoutMs?: number }): Promise<void>;
+  stop(options?: { timeoutMs?: number | undefined }): Promise<void>;
 }
