@@ -39,6 +39,11 @@ export function explain(error: unknown): QueueError {
   return refusal('unavailable', `Redis refused the request (${reason.slice(0, 200)})`);
 }
 
+/** An error's message, less what it says to the caller of one request. */
+export function causeOf(error: unknown): string {
+  return messageOf(error).replace(/^unavailable: |; (try again|the request may.*)$/g, '');
+}
+
 /** Rejects if Redis takes too long. */
 export function inTime<R>(answer: Promise<R>): Promise<R> {
   return new Promise((resolve, reject) => {

@@ -4,7 +4,7 @@ import type { Logger } from '../../base/logger.js';
 import { inspectSettings, Unusable, unusableFor } from './connection/inspect.js';
 import type { Replication } from './connection/replication.js';
 import type { Topology } from './connection/topology.js';
-import { NoAnswer, NotSent } from './errors.js';
+import { causeOf, NoAnswer, NotSent } from './errors.js';
 import { type KeyNames, SHARDS } from './keys.js';
 import { EarlierServers, type Layout } from './layout.js';
 import type { Scripts } from './scripts/scripts.js';
@@ -164,7 +164,7 @@ export class Health {
     if (this.#isStopped) return;
     const isAway = error instanceof NotSent || error instanceof NoAnswer;
     const headline = isAway ? AWAY : 'Redis is not taking pushes';
-    const text = messageOf(error).replace(/^unavailable: |; (try again|the request may.*)$/g, '');
+    const text = causeOf(error);
     const cause = (error instanceof NotSent && this.#connectionError) || text;
     // A Redis that refuses writes is also reconnected to, which is no news.
     if (this.#headline === undefined || (this.#headline === AWAY && !isAway)) {

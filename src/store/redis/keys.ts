@@ -1,7 +1,10 @@
 import { crc32 } from 'node:zlib';
 import { wrong } from '../../base/checks.js';
 
-export const LAYOUT_VERSION = 2;
+/** The layout that names the keys, and that they have until something is stored that it cannot hold. */
+export const BASE_LAYOUT = 2;
+/** It adds meta, done keys and timed pauses. */
+export const LATEST_LAYOUT = 3;
 
 /** Queues are spread over this many hash tags. A queue's name is never a tag, so no character in it matters. */
 export const SHARDS = 256;
@@ -24,7 +27,7 @@ export class KeyNames {
   constructor(prefix: string) {
     if (!/^[\w.:-]{1,100}$/.test(prefix))
       throw wrong('--redis-prefix', 'up to 100 letters, digits and _ . : -', prefix);
-    this.#base = `${prefix}:v${LAYOUT_VERSION}`;
+    this.#base = `${prefix}:v${BASE_LAYOUT}`;
     this.#oldBase = `${prefix}:v1`;
     this.layout = `${prefix}:layout`;
     this.waiters = `${this.#base}:waiters`;

@@ -1,15 +1,18 @@
 // Which layout the keys have, and the move from layout 1. `PREFIX:layout` is raised first, which keeps
 // earlier servers from starting. Then each shard is moved by `migrate.lua`, and serves once it has been.
+//
+// Layout 3 needs no move, and is taken only when something needs it. `PREFIX:layout` is again raised first, and
+// then the script that stores the thing raises the number of its own shard.
 
 import type { Redis } from 'ioredis';
 import { pause } from '../../base/abort.js';
-import { ActionError } from '../../base/errors.js';
+import { ActionError, refusal } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { Unusable } from './connection/inspect.js';
 import type { Topology } from './connection/topology.js';
-import { inTime } from './errors.js';
-import { type KeyNames, LAYOUT_VERSION, SHARDS } from './keys.js';
+import { causeOf, inTime } from './errors.js';
+import { BASE_LAYOUT, type KeyNames, LATEST_LAYOUT, SHARDS } from './keys.js';
 import type { Scripts } from './scripts/scripts.js';
 
 const PATIENCE_MS = 2000;
@@ -20,7 +23,7 @@ redis.call('DEL', KEYS[1]) redis.call('SET', KEYS[1], ARGV[1]) end`;
 /** The keys cannot move yet, because a server of layout 1 is still running. */
 export class EarlierServers extends ActionError {
   constructor() {
-    const advice = `the keys move to layout ${LAYOUT_VERSION} once every such server has stopped`;
+    const advice = `the keys move to layout ${BASE_LAYOUT} once every such server has stopped`;
     super('unavailable', `unavailable: an earlier ZenQueue is using this Redis; ${advice}`);
   }
 }
@@ -31,6 +34,8 @@ export class Layout {
   readonly #unmoved = new Set<number>();
   readonly #moving = new Map<number, Promise<void>>();
   #checking: Promise<void> | undefined;
+  #raising: Promise<void> | undefined;
+  #isLatest = false;
 
   constructor(
     private readonly topology: Topology,
@@ -47,6 +52,9 @@ export class Layout {
         .then(() => this.#move(shard))
         .catch(ignore);
     };
+    scripts.untilLatestLayout = () => this.#untilLatest();
+    // A failover can undo the number, and leave a shard on another node as it was.
+    scripts.listeners.onLatestLayout = () => void this.#untilLatest()?.catch(ignore);
   }
 
   /** Throws if this server must leave the keys alone. Otherwise they are marked as having its layout. */
@@ -64,24 +72,53 @@ export class Layout {
     const moves = Promise.all([...this.#unmoved].map((shard) => this.#move(shard)));
     await Promise.race([moves, pause(PATIENCE_MS, waiting.signal)]).finally(() => waiting.abort());
     if (this.#unmoved.size > 0)
-      throw new Error(`${this.#unmoved.size} of ${SHARDS} shards are still moving to layout ${LAYOUT_VERSION}`);
+      throw new Error(`${this.#unmoved.size} of ${SHARDS} shards are still moving to layout ${BASE_LAYOUT}`);
+  }
+
+  #untilLatest(): Promise<void> | undefined {
+    if (this.#isLatest) return undefined;
+    this.#raising ??= this.#raiseToLatest().finally(() => {
+      this.#raising = undefined;
+    });
+    return this.#raising;
+  }
+
+  async #raiseToLatest(): Promise<void> {
+    if (this.scripts.refusal !== undefined) throw this.scripts.refusal;
+    try {
+      await this.check();
+      if (this.#isLatest) return;
+      await this.#raise(LATEST_LAYOUT);
+    } catch (error) {
+      const cause = causeOf(error);
+      throw refusal('unavailable', `the keys could not be marked as layout ${LATEST_LAYOUT} (${cause}); try again`);
+    }
+    this.#isLatest = true;
+    this.logger.info({}, `the keys in Redis now have layout ${LATEST_LAYOUT}, which earlier servers refuse`);
+  }
+
+  #ask<R>(send: (node: Redis) => Promise<R>): Promise<R> {
+    return inTime(this.scripts.command(this.keys.layout, send));
+  }
+
+  #raise(layout: number): Promise<unknown> {
+    return this.#ask((node) => node.eval(RAISE, 1, this.keys.layout, layout));
   }
 
   async #check(): Promise<void> {
-    const key = this.keys.layout;
-    const ask = <R>(send: (node: Redis) => Promise<R>): Promise<R> => inTime(this.scripts.command(key, send));
-    const layout = Number(await ask((node) => node.get(key)));
-    if (layout === LAYOUT_VERSION) return;
-    if (layout > LAYOUT_VERSION) {
+    const layout = Number(await this.#ask((node) => node.get(this.keys.layout)));
+    this.#isLatest = layout === LATEST_LAYOUT;
+    if (layout === BASE_LAYOUT || layout === LATEST_LAYOUT) return;
+    if (layout > LATEST_LAYOUT) {
       throw new Unusable(
-        `the keys in Redis have layout ${layout}, and this ZenQueue knows only up to ${LAYOUT_VERSION}; upgrade it`,
+        `the keys in Redis have layout ${layout}, and this ZenQueue knows only up to ${LATEST_LAYOUT}; upgrade it`,
       );
     }
     if (layout > 0) {
       if (await this.#hasEarlierServers()) throw new EarlierServers();
-      this.logger.info({ from: layout }, `moving the keys in Redis to layout ${LAYOUT_VERSION}`);
+      this.logger.info({ from: layout }, `moving the keys in Redis to layout ${BASE_LAYOUT}`);
     }
-    await ask((node) => node.eval(RAISE, 1, key, LAYOUT_VERSION));
+    await this.#raise(BASE_LAYOUT);
     this.#markAllUnmoved();
   }
 

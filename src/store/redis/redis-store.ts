@@ -1,11 +1,11 @@
 import type { Logger } from '../../base/logger.js';
 import type { Batch } from '../../protocol/batch.js';
-import type { Settings, SettingsChange } from '../../protocol/settings.js';
+import { MAX_CONFIGURED_QUEUES, type Settings, type SettingsChange } from '../../protocol/settings.js';
 import { noTotals, type QueueStats } from '../../protocol/stats.js';
 import type { Census } from '../census.js';
 import { cutError, ERROR_CUTS } from '../headroom.js';
-import type { ListParams, Page, Target } from '../listing.js';
-import type { PushParams } from '../push-params.js';
+import type { ListParams, Page, StoredStatus, Target } from '../listing.js';
+import type { PushParams, Reports } from '../push-params.js';
 import type { DueSchedules, Schedule } from '../schedules.js';
 import {
   type Claim,
@@ -38,6 +38,8 @@ import { SchedulePoller } from './operations/schedule-poller.js';
 import { Schedules } from './operations/schedules.js';
 import { configure } from './operations/settings.js';
 import { census, stats } from './operations/stats.js';
+import { Sweeper } from './operations/sweeper.js';
+import { onTarget, status } from './operations/targets.js';
 import { ALL, micros, Scripts } from './scripts/scripts.js';
 import { loadSources, type Sources } from './scripts/sources.js';
 import { Wakeups } from './wakeups.js';
@@ -68,6 +70,7 @@ export class RedisStore implements Store {
   private readonly reserves: Reserves;
   private readonly scheduled: Schedules;
   private readonly poller: SchedulePoller;
+  private readonly sweeper: Sweeper;
 
   private constructor({ url, prefix, replicas, logger, clock }: RedisStoreOptions, sources: Sources) {
     const target = parseRedisUrl(url);
@@ -84,6 +87,7 @@ export class RedisStore implements Store {
     this.scheduled = new Schedules(this.scripts, this.replication);
     this.poller = new SchedulePoller(this.scripts, () => this.wakeups.host?.schedulesChanged?.());
     this.wakeups = new Wakeups(topology, this.scripts, keys, this.poller, logger);
+    this.sweeper = new Sweeper(this.scripts);
     this.pushes = new Pushes(this.scripts, this.replication);
     this.retries = new Retries(logger);
     this.pulls = new Pulls(this.scripts, this.wakeups, this.retries, this.totals);
@@ -113,14 +117,15 @@ export class RedisStore implements Store {
 
   attach(host: StoreHost): void {
     this.wakeups.host = host;
+    this.scripts.listeners.onDeaths = (queue, count) => host.died?.(queue, count);
   }
 
-  push(queue: string, messages: Batch, params: PushParams): Promise<void> {
-    return this.pushes.allOrNone(queue, messages, params);
+  push(queue: string, messages: Batch, params: PushParams, report?: Reports): Promise<void> {
+    return this.pushes.allOrNone(queue, messages, params, report);
   }
 
-  pushEach(queue: string, messages: Batch, params: PushParams): Promise<FailedMessages | undefined> {
-    return this.pushes.each(queue, messages, params);
+  pushEach(queue: string, messages: Batch, params: PushParams, report?: Reports): Promise<FailedMessages | undefined> {
+    return this.pushes.each(queue, messages, params, report);
   }
 
   take(queue: string, params: TakeParams, gathered?: Claim): Promise<Claim> {
@@ -135,14 +140,15 @@ export class RedisStore implements Store {
     return onLeases(this.scripts, 'ack', [], receipts);
   }
 
-  release(receipts: string[], { outcome, delayMs, error, stack }: ReleaseParams): Promise<string[]> {
+  release(receipts: string[], { outcome, delayMs, error, stack, pauseMs = 0 }: ReleaseParams): Promise<string[]> {
     const failure =
       error === undefined
         ? []
         : [error, stack ?? '', ...ERROR_CUTS.flatMap(({ level, length }) => [level, cutError(error, length)])];
-    const args = [outcome, micros(delayMs), ...failure];
+    const args = [outcome, micros(delayMs), micros(pauseMs), MAX_CONFIGURED_QUEUES, ...failure];
     // Each script puts its share at the head, so the last share goes first.
-    return onLeases(this.scripts, 'release', args, receipts, outcome !== 'dead' && delayMs === 0);
+    const lastFirst = outcome !== 'dead' && delayMs === 0;
+    return onLeases(this.scripts, 'release', args, receipts, { lastFirst, needsLatestLayout: pauseMs > 0 });
   }
 
   extend(receipts: string[], leaseMs: number): Promise<string[]> {
@@ -170,11 +176,15 @@ export class RedisStore implements Store {
   }
 
   remove(queue: string, target: Target): Promise<boolean> {
-    return this.#onTarget('remove', queue, target);
+    return onTarget(this.scripts, 'remove', queue, target);
   }
 
   retry(queue: string, target: Target): Promise<boolean> {
-    return this.#onTarget('retry', queue, target);
+    return onTarget(this.scripts, 'retry', queue, target);
+  }
+
+  status(queue: string, target: Target): Promise<StoredStatus | undefined> {
+    return status(this.scripts, queue, target);
   }
 
   get now(): number {
@@ -233,6 +243,7 @@ export class RedisStore implements Store {
     this.wakeups.stop();
     this.pulls.close();
     this.poller.close();
+    this.sweeper.close();
     // This round trip lets takes that are under way come back, and so be put back.
     this.wakeups.host = undefined;
     await this.scripts.allSent();
@@ -245,11 +256,6 @@ export class RedisStore implements Store {
 
   readonly #refund = (receipts: string[]): void =>
     this.retries.add(() => this.release(receipts, REFUND), 'a cancelled reserve has cost an attempt');
-
-  async #onTarget(script: 'remove' | 'retry', queue: string, target: Target): Promise<boolean> {
-    const named = 'key' in target ? ['key', target.key] : ['id', target.id];
-    return (await this.scripts.run<number>(script, shardOf(queue), [queue, ...named])) === 1;
-  }
 
   /** Stops at what was there at the first step, so that a busy producer cannot keep it going. */
   async #inSteps(script: 'purge' | 'redrive', queue: string, most: number): Promise<number> {

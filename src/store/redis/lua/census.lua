@@ -8,9 +8,10 @@ local result = finish(0)
 if sub(ARGV[3], 1, 1) == 's' then
   local page, paused = call('HSCAN', P .. 'settings', sub(ARGV[3], 2), 'COUNT', 100), {}
   for i = 1, #page[2], 2 do
-    if decode(page[2][i + 1]).paused then paused[#paused + 1] = page[2][i] end
+    local settings = decode(page[2][i + 1])
+    if settings.paused or (settings.pausedUntil or 0) > now then paused[#paused + 1] = page[2][i] end
   end
-  result[#result] = { page[1] == '0' and '0' or 's' .. page[1], 0, { 0, 0, 0, 0 }, {}, paused }
+  result[RESULT] = { page[1] == '0' and '0' or 's' .. page[1], 0, { 0, 0, 0, 0 }, {}, paused }
   return result
 end
 local names, cursor = pageOfQueues(ARGV[3], false)
@@ -23,5 +24,5 @@ for _, queue in ipairs(names) do
   if ready + delayed + leased > cutoff then deep[#deep + 1] = { queue, tonumber(stored[4]), { ready, delayed, leased, age } } end
 end
 if cursor == '0' and isConfigured then cursor = 's0' end
-result[#result] = { cursor, #names, sums, deep }
+result[RESULT] = { cursor, #names, sums, deep }
 return result

@@ -2,28 +2,21 @@
 -- Returns all the settings, or 0 if too many queues have some.
 allowWhenFull()
 advance()
-local queue, key = ARGV[3], P .. 'settings'
+local queue = ARGV[3]
 local settings, change = settingsOf(queue), cjson.decode(ARGV[4])
 if not next(change) then return finish(replyOfSettings(queue)) end
 local isNew, retention, window = not next(settings), settings.retentionMs or FAR, settings.rate and settings.rate.perMs
+local length, at = change.pauseMs, change.pausedUntil
+change.pauseMs, change.pausedUntil = nil, nil
 for name, value in pairs(change) do settings[name] = value or nil end
+if change.paused == false or length ~= nil or at ~= nil then setPause(settings, length and now + math.ceil(length * 1000) or at and at * 1000) end
 
-if not next(settings) then
-  call('HDEL', key, queue)
-  if call('EXISTS', key) == 0 then call('DEL', P .. 'configured') end
-elseif isNew and call('HLEN', key) >= tonumber(ARGV[5]) then
-  return finish(0)
-else
-  call('HSET', key, queue, encode(settings))
-  call('SET', P .. 'configured', '1')
-  isConfigured = true
-end
+if isNew and next(settings) and not hasRoomForSettings(tonumber(ARGV[5])) then return finish(0) end
+saveSettings(queue, settings)
 if window ~= (settings.rate and settings.rate.perMs) then call('HDEL', P .. 'deliveries', queue) end
 if not settings.retentionMs then
   call('HDEL', P .. 'retiming', queue)
 elseif settings.retentionMs < retention then
   retimeSome(queue, '-')
 end
--- Waiters on a paused queue do not ask to be told of its changes.
-announce(queue)
 return finish(replyOfSettings(queue))

@@ -4,6 +4,10 @@ local MAX_BYTES = 1048576
 -- Every server runs this on every shard now and then, so an untouched queue also drops what has expired.
 allowWhenFull()
 advance()
+if layout == '3' then
+  notify({ HAS_LAYOUT_3 })
+  notifyOfSweep()
+end
 local most, nowMs, found, bytes = tonumber(ARGV[3]), math.floor(now / 1000), {}, 0
 local ticks = call('ZRANGE', TICKS, 0, most, 'WITHSCORES')
 for i = 1, #ticks, 2 do

@@ -7,7 +7,7 @@ local action = ARGV[5]
 local runs, stale = leasesOf(cjson.decode(ARGV[3]), cjson.decode(ARGV[4]))
 if action == 'deliver' and #stale > 0 then return finish(#stale) end
 local queue, pulled = runs[1] and runs[1][QUEUE], 0
-if action == 'deliver' and isConfigured and settingsOf(queue).paused then return finish(-1) end
+if action == 'deliver' and isConfigured and pauseOf(settingsOf(queue)) then return finish(-1) end
 if queue and action ~= 'renew' then call('DEL', P .. 'crowded:' .. queue) end
 for _, run in ipairs(runs) do
   if action == 'renew' then

@@ -5,6 +5,11 @@ if not call('SET', P .. 'restored:' .. ARGV[3], 1, 'NX', 'EX', 3600) then return
 for i = 4, #ARGV, 2 do
   local run = decode(ARGV[i])
   local keys, rival = keysOf[run[QUEUE]].keys, nil
+  if run[KEY] then
+    -- The pull has left the key done. If it is done with another message, that one has come and gone meanwhile.
+    local doneId = doneWith(run[QUEUE], run[KEY])
+    if doneId and doneId ~= tonumber(run[ID]) then run[KEY] = false else forgetDone(run[QUEUE], run[KEY]) end
+  end
   if run[KEY] and call('HSETNX', keys, run[KEY], run[ID]) == 0 then rival, run[KEY] = load(call('HGET', keys, run[KEY])), false end
   add(run[QUEUE], 'pulled', -run[COUNT])
   -- A push with its key has come meanwhile. If that was meant to replace it, it has.

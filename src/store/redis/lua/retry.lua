@@ -1,7 +1,7 @@
--- ARGV[3..]: queue, "key" or "id", and that. Returns 1 if it named a delayed message or a dead letter, and otherwise 0.
+-- ARGV[3..]: queue, "key" or "id", that, and a state or "". Returns 1 if it named a delayed message or a dead letter, and otherwise 0.
 if not begin() then return finish('again') end
 local queue = ARGV[3]
-for _, run in ipairs(named(queue, ARGV[4], ARGV[5])) do
+for _, run in ipairs(named(queue, ARGV[4], ARGV[5], ARGV[6])) do
   if run[QUEUE] == queue and run[STATE] == 'delayed' then
     detach(run)
     run[DUE] = math.min(run[DUE], now)
@@ -10,8 +10,10 @@ for _, run in ipairs(named(queue, ARGV[4], ARGV[5])) do
     return finish(1)
   elseif run[QUEUE] ~= queue and run[STATE] ~= 'leased' then
     local key = run[FORMER_KEY]
+    local isFree = key and call('HEXISTS', keysOf[queue].keys, key) == 0 and not doneWith(queue, key)
+    if isFree then forgetDone(queue, key) end
     detach(run)
-    revive(run, queue, key and call('HEXISTS', keysOf[queue].keys, key) == 0 and key)
+    revive(run, queue, isFree and key)
     return finish(1)
   end
 end

@@ -28,5 +28,5 @@ for i, queue in ipairs(names) do
   local leased = leasedOf(queue, call('HGET', counts, 'leased'))
   rows[i] = { queue, now - oldestReady(queue), leased, replyOfSettings(queue), call('HGETALL', counts) }
 end
-result[#result] = { cursor, rows }
+result[RESULT] = { cursor, rows }
 return result

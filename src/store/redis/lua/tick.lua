@@ -1,15 +1,14 @@
 -- ARGV[3..]: queue, name, timing and time of a schedule, and its next time. If it is still stored so, this
--- pushes its message and moves it on. Returns 1 if it did, 0 if not, and the queue's `maxLength` negated if that is why.
+-- pushes its message and moves it on. Returns 1 if it did, 0 if it is not stored so, and otherwise what `push` refused.
 local queue, schedule = ARGV[3], unchangedSchedule()
 if not schedule then return reply(0) end
--- This first write takes memory, so a full Redis refuses the whole tick.
-local id = claim(1)
+local id = not isRedisFull() and claim(1)
 advance()
 local options = cjson.decode(schedule[OPTIONS])
 local ttl = options.ttlMs and math.ceil(options.ttlMs * 1000)
-local terms = { 1, options.priority or 0, 0, ttl or false, options.key or false, options.group or false }
+local terms = { 1, options.priority or 0, 0, ttl or false, options.key or false, options.group or false, false }
 local refused = push(queue, id, false, false, false, terms, { schedule[VALUE] .. '\n' }, 0)
-if refused then return finish(-refused[1]) end
+if refused then return finish(refused) end
 schedule[NEXT_AT] = tonumber(ARGV[7])
 saveSchedule(queue, ARGV[4], schedule)
 return finish(1)

@@ -63,11 +63,11 @@ export function onLeases(
   script: 'ack' | 'release' | 'extend',
   args: Argument[],
   receipts: string[],
-  lastFirst = false,
+  { lastFirst = false, needsLatestLayout = false } = {},
 ): Promise<string[]> {
   const isLive: boolean[] = new Array(receipts.length).fill(false);
   const inShard = async (shard: number, shares: Share[]): Promise<void> => {
-    const options = { moment: shares.length > 1 ? {} : undefined };
+    const options = { moment: shares.length > 1 ? {} : undefined, needsLatestLayout };
     for (const { indexes, ids, nonces } of lastFirst ? shares.reverse() : shares) {
       const stale = await (script === 'ack'
         ? scripts.runStep<number[]>(shard, { kind: script, ids, nonces }, options)

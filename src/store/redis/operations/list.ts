@@ -5,7 +5,7 @@ import type { ListParams, Page, StoredMessage } from '../../listing.js';
 import { shardOf } from '../keys.js';
 import { batchOfBody, indexesFrom } from '../scripts/bodies.js';
 import type { Argument } from '../scripts/call.js';
-import type { Scripts } from '../scripts/scripts.js';
+import { type Scripts, wholeMs } from '../scripts/scripts.js';
 import { type Cursor, decodeCursor, encodeCursor } from './cursor.js';
 
 /** The index of leases is kept for minutes, so one more try is needed only if Redis has lost it meanwhile. */
@@ -29,10 +29,6 @@ type ListedRun = [
 ];
 type ListReply = [runs?: ListedRun[], lastPlace?: Buffer, lastId?: Buffer];
 
-function toMs(micros: number): number {
-  return Math.floor(micros / 1000);
-}
-
 /** A run's messages in the order of their state, less those up to the cursor. */
 function* messagesOf(run: ListedRun, after?: Cursor): Generator<StoredMessage> {
   const [place, firstId, stateName, body, attempt, priority, pushedAt, key, group, dueAt, failedAt, error, stack] = run;
@@ -41,11 +37,11 @@ function* messagesOf(run: ListedRun, after?: Cursor): Generator<StoredMessage> {
     state,
     attempt,
     priority,
-    pushedAt: toMs(pushedAt),
+    pushedAt: wholeMs(pushedAt),
     key: key?.toString(),
     group: group?.toString(),
-    dueAt: dueAt === null ? undefined : toMs(dueAt),
-    failedAt: failedAt === null ? undefined : toMs(failedAt),
+    dueAt: dueAt === null ? undefined : wholeMs(dueAt),
+    failedAt: failedAt === null ? undefined : wholeMs(failedAt),
     error: error?.toString(),
     stack: stack?.toString() || undefined,
   };

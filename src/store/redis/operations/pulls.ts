@@ -27,14 +27,14 @@ const MAX_RUNS_PER_SCRIPT = 200;
 const PAUSED = -1;
 
 /** A held run has its id and its nonce as fields. A removed one has what it can be restored from, and nothing. */
-type Run = TakenRuns<Buffer>['runs'][number];
+type Run = TakenRuns<Buffer[]>['runs'][number];
 type HoldAction = 'renew' | 'deliver' | 'remove' | 'return';
 
 function isHeld({ fields }: Run): boolean {
   return fields[1].length > 0;
 }
 
-class PullClaim implements Claim, TakenRuns<Buffer> {
+class PullClaim implements Claim, TakenRuns<Buffer[]> {
   readonly runs: Run[] = [];
   count = 0;
   bytes = 0;
@@ -84,7 +84,7 @@ export class Pulls {
     const shard = shardOf(queue);
     const nonce = this.#newName();
     const claim = (gathered as PullClaim | undefined) ?? new PullClaim(this, queue, shard, params.end);
-    const options = { onLate: (late: TakeReply<Buffer>) => this.#putBack(shard, readRuns(late)) };
+    const options = { onLate: (late: TakeReply) => this.#putBack(shard, readRuns('pull', late)) };
     const ownFields = (follows: boolean): Field[] => {
       if (claim.count > 0) this.#holding.add(claim);
       return [

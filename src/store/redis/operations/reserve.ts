@@ -7,16 +7,36 @@ import { HELD_BACK_PAUSE_MS, heldBack } from '../../headroom.js';
 import { type Claim, type Leased, type LeaseParams, ROOM_PER_LEASE, type TakeParams } from '../../store.js';
 import { shardOf } from '../keys.js';
 import type { Field } from '../scripts/batch.js';
-import { micros, type Scripts } from '../scripts/scripts.js';
+import { micros, type Scripts, wholeMs } from '../scripts/scripts.js';
 import type { Wakeups } from '../wakeups.js';
 import { newNonce, receiptsOf } from './leases.js';
 import { type Fullness, NodeRoom } from './node-room.js';
 import { readRuns, SKIPPED_CLAIM, type TakenRuns, type TakeReply, takeRuns } from './take.js';
 
-/** The fields of a run are its first id and its attempt. */
-type Runs = TakenRuns<number>['runs'];
+type Fields = [firstId: number, attempt: number, pushedAtMicros: number, key: Buffer | null, group: Buffer | null];
+type Runs = TakenRuns<Fields>['runs'];
 
-function leasedOf(runs: Runs, end: End, shard: number, nonce: string): Leased {
+function detailsOf(runs: Runs, count: number): Leased['details'] {
+  const pushedAt: number[] = [];
+  let keys: (string | undefined)[] | undefined;
+  let groups: (string | undefined)[] | undefined;
+  for (const { fields, messages } of runs) {
+    // A message with a key or a group is a run by itself.
+    const [, , pushedAtMicros, key, group] = fields;
+    if (key !== null) {
+      keys ??= new Array(count).fill(undefined);
+      keys[pushedAt.length] = key.toString();
+    }
+    if (group !== null) {
+      groups ??= new Array(count).fill(undefined);
+      groups[pushedAt.length] = group.toString();
+    }
+    for (let step = 0; step < messages.count; step++) pushedAt.push(wholeMs(pushedAtMicros));
+  }
+  return { pushedAt, keys, groups };
+}
+
+function leasedOf(runs: Runs, end: End, shard: number, nonce: string, withDetails = false): Leased {
   let [count, size] = [0, 0];
   for (const { messages } of runs) {
     count += messages.count;
@@ -36,7 +56,8 @@ function leasedOf(runs: Runs, end: End, shard: number, nonce: string): Leased {
       attempts.push(fields[1]);
     }
   }
-  return { ids, attempts, receipts: receiptsOf(shard, ids, nonce), messages: { bytes, offsets, count } };
+  const details = withDetails ? detailsOf(runs, count) : undefined;
+  return { ids, attempts, receipts: receiptsOf(shard, ids, nonce), messages: { bytes, offsets, count }, details };
 }
 
 /** The leases begin in Redis at once, so delivering a claim needs no further script. */
@@ -57,13 +78,13 @@ export class Reserves {
     const room = this.#roomOf(shard);
     const { raises } = room;
     const nonce = newNonce();
-    const taken: TakenRuns<number> = { runs: [], count: 0, bytes: 0, capped: false, isBarred: false };
+    const taken: TakenRuns<Fields> = { runs: [], count: 0, bytes: 0, capped: false, isBarred: false };
     const giveBack = (runs: Runs): void => {
       const { ids, receipts } = leasedOf(runs, params.end, shard, nonce);
       this.giveBack(Array.from(ids, (_, index) => stringAt(receipts, index) as string));
     };
     // The leases of one request end together, and so go back in order.
-    const options = { moment: {}, onLate: (late: TakeReply<number>) => giveBack(readRuns(late)) };
+    const options = { moment: {}, onLate: (late: TakeReply) => giveBack(readRuns('reserve', late)) };
     const ownFields = (): Field[] => [
       micros(leaseMs),
       maxAttempts,
@@ -87,7 +108,7 @@ export class Reserves {
     if (room.raises > raises && taken.count === 0 && end?.why === 'full')
       return params.follows ? SKIPPED_CLAIM : this.reserve(queue, params, lease);
     const { runs, count, bytes, capped, isBarred } = taken;
-    const deliver = (): Leased[] => (count === 0 ? [] : [leasedOf(runs, params.end, shard, nonce)]);
+    const deliver = (): Leased[] => (count === 0 ? [] : [leasedOf(runs, params.end, shard, nonce, lease.details)]);
     const claim = { count, bytes, capped, isBarred, deliver, restore: () => giveBack(runs) };
     if (count > 0 || end?.why !== 'full') return claim;
     const [, maxmemory, leased] = fullness as Fullness;

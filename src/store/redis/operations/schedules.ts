@@ -1,5 +1,4 @@
 // A schedule lives in its queue's shard, so that one script can push its message and move it on.
-import { hasCode } from '../../../base/errors.js';
 import { ignore } from '../../../base/maybe-promise.js';
 import { pick } from '../../../base/pick.js';
 import { TICK_OPTION_NAMES } from '../../../protocol/push-options.js';
@@ -10,12 +9,13 @@ import {
   type Schedule,
   tooManySchedules,
 } from '../../schedules.js';
-import { queueIsFull } from '../../store.js';
 import type { OnSend, Replication } from '../connection/replication.js';
 import { shardOf } from '../keys.js';
 import { scheduleNotification } from '../notifications.js';
+import type { Refused } from '../scripts/batch.js';
 import type { Argument } from '../scripts/call.js';
 import type { Scripts } from '../scripts/scripts.js';
+import { errorOf, REDIS_IS_FULL } from './pushes.js';
 
 export type StoredSchedule = [
   queue: Buffer,
@@ -81,16 +81,11 @@ export class Schedules {
 
   async tick(due: Schedule, nextAt: number): Promise<boolean> {
     const [shard, identity] = [shardOf(due.queue), identityOf(due)];
-    try {
-      const outcome = await this.scripts.run<number>('tick', shard, [...identity, nextAt]);
-      if (outcome < 0) throw queueIsFull(-outcome);
-      return outcome === 1;
-    } catch (error) {
-      // A full Redis ends the script at its first write, so the pause takes a script of its own.
-      if (hasCode(error, 'full'))
-        await this.scripts.run('postpone', shard, [...identity, REFUSED_TICK_PAUSE_MS]).catch(ignore);
-      throw error;
-    }
+    const outcome = await this.scripts.run<number | Refused>('tick', shard, [...identity, nextAt]);
+    if (typeof outcome === 'number') return outcome === 1;
+    if (outcome[0] === REDIS_IS_FULL) this.scripts.onFull();
+    await this.scripts.run('postpone', shard, [...identity, REFUSED_TICK_PAUSE_MS]).catch(ignore);
+    throw errorOf(outcome);
   }
 
   async *#scan(script: 'schedules' | 'timings', shard: number, args: Argument[]): AsyncGenerator<StoredSchedule[]> {

@@ -7,43 +7,47 @@ import { ALL, type Scripts } from '../scripts/scripts.js';
 import type { Wakeups } from '../wakeups.js';
 import { MAX_LEASES_PER_SCRIPT } from './leases.js';
 
-/** Each run is two fields and a body. */
-export type TakeReply<Field> = [why: Buffer, nextTimerMicros: number, runs: (Field | Buffer)[], ...details: number[]];
+/** How many fields come before the body of each run. */
+const FIELDS = { pull: 2, reserve: 5 };
 
-export interface TakenRuns<Field> {
-  readonly runs: { fields: Field[]; messages: Batch }[];
+/** Each run is its fields and a body. */
+export type TakeReply = [why: Buffer, nextTimerMicros: number, runs: unknown[], ...details: number[]];
+
+export interface TakenRuns<Fields> {
+  readonly runs: { fields: Fields; messages: Batch }[];
   count: number;
   bytes: number;
   capped: boolean;
   isBarred: boolean;
 }
 
-interface Taking<Field> {
+interface Taking {
   readonly kind: TakeStep['kind'];
   readonly queue: string;
   readonly shard: number;
   readonly params: TakeParams;
-  readonly options: RunOptions<TakeReply<Field>>;
+  readonly options: RunOptions<TakeReply>;
   /** The last fields of the step, which differ between the kinds. It is called for each script. */
   ownFields(follows: boolean): TakeStep['fields'];
 }
 
 export const SKIPPED_CLAIM = { ...NO_CLAIM, isSkipped: true };
 
-export function readRuns<Field>([, , list]: TakeReply<Field>): TakenRuns<Field>['runs'] {
+export function readRuns<Fields>(kind: TakeStep['kind'], [, , list]: TakeReply): TakenRuns<Fields>['runs'] {
   const runs = [];
-  for (let at = 0; at < list.length; at += 3) {
-    runs.push({ fields: [list[at], list[at + 1]] as Field[], messages: batchOfBody(list[at + 2] as Buffer) });
+  const width = FIELDS[kind];
+  for (let at = 0; at < list.length; at += width + 1) {
+    runs.push({ fields: list.slice(at, at + width) as Fields, messages: batchOfBody(list[at + width] as Buffer) });
   }
   return runs;
 }
 
 /** Pulls or reserves until it has what is wanted or the queue is empty, adding to `sum` as it goes. Returns how the last step ended. */
-export async function takeRuns<Field>(
+export async function takeRuns<Fields>(
   scripts: Scripts,
   wakeups: Wakeups,
-  { kind, queue, shard, params, options, ownFields }: Taking<Field>,
-  sum: TakenRuns<Field>,
+  { kind, queue, shard, params, options, ownFields }: Taking,
+  sum: TakenRuns<Fields>,
 ): Promise<{ why: string; details: number[] }> {
   const [mostCount, mostBytes] = [sum.count + params.count, Math.min(sum.bytes + params.bytes, ALL)];
   let [follows, waits] = [params.follows === true, params.waits === true];
@@ -54,7 +58,7 @@ export async function takeRuns<Field>(
     const count = Math.min(mostCount - sum.count, kind === 'pull' ? ALL : MAX_LEASES_PER_SCRIPT);
     const atLeastOne = params.atLeastOne && sum.count === 0;
     const fields = [params.end === 'front', count, mostBytes - sum.bytes, atLeastOne, waits, ...ownFields(follows)];
-    const reply: TakeReply<Field> = await scripts.runStep(shard, { kind, queue, follows, isRepeat, fields }, options);
+    const reply: TakeReply = await scripts.runStep(shard, { kind, queue, follows, isRepeat, fields }, options);
     isRepeat = isAgain(reply);
     if (isRepeat) {
       if (follows) return { why: 'skipped', details };
@@ -65,7 +69,7 @@ export async function takeRuns<Field>(
     why = reply[0].toString();
     details = reply.slice(3) as number[];
     if (reply[1] >= 0) wakeups.wakeIn(shard, reply[1] / 1000);
-    for (const taken of readRuns(reply)) {
+    for (const taken of readRuns<Fields>(kind, reply)) {
       sum.runs.push(taken);
       sum.count += taken.messages.count;
       sum.bytes += taken.messages.bytes.length;

@@ -25,6 +25,9 @@ export interface PushStep {
   readonly isSeparate: boolean;
   readonly terms: Field[];
   readonly bodies: (string | Buffer)[];
+  /** Some message has meta or a keep. */
+  readonly needsLatestLayout: boolean;
+  readonly reports: boolean;
 }
 
 export interface TakeStep {
@@ -38,8 +41,10 @@ export interface TakeStep {
 
 export type Step = PushStep | TakeStep | { readonly kind: 'ack'; readonly ids: string[]; readonly nonces: string[] };
 
-/** 0 if Redis is full, and empty if all was stored. Otherwise the queue's `maxLength`, then pairs of a run's number and how many it lost. */
-export type PushResult = 0 | number[];
+/** Empty if all was stored. Otherwise the queue's `maxLength`, or 0 if Redis is full, then pairs of a run's number and how many it lost. */
+export type Refused = number[];
+/** If the step `reports`, it has the first id of each run. A duplicate has that of the message with its key, negated. */
+export type PushResult = [refused: Refused, ids?: number[]];
 
 interface Entry {
   readonly step: Step;
@@ -52,7 +57,7 @@ interface Entry {
 }
 
 type Fields = (Field | Field[])[];
-const [PUSH_COUNT, PUSH_TERMS] = [2, 6];
+const [PUSH_COUNT, PUSH_TERMS, PUSH_NEEDS_LATEST] = [2, 6, 7];
 
 function canMerge(last: Step | undefined, next: PushStep): boolean {
   return (
@@ -61,27 +66,35 @@ function canMerge(last: Step | undefined, next: PushStep): boolean {
     next.isSeparate &&
     last.queue === next.queue &&
     last.isFront === next.isFront &&
-    last.replaces === next.replaces
+    last.replaces === next.replaces &&
+    last.reports === next.reports
   );
 }
 
 function fieldsOf(step: Step): Fields {
   if (step.kind === 'ack') return [KINDS.ack, step.ids, step.nonces];
   if (step.kind !== 'push') return [KINDS[step.kind], step.queue, ...step.fields];
-  return [KINDS.push, step.queue, step.count, step.isFront, step.replaces, step.isSeparate, step.terms.slice()];
+  const { queue, count, isFront, replaces, isSeparate, terms, needsLatestLayout, reports } = step;
+  return [KINDS.push, queue, count, isFront, replaces, isSeparate, terms.slice(), needsLatestLayout, reports];
+}
+
+function refusedAmong(refused: Refused, firstRun: number, runs: number): Refused {
+  if (refused.length <= 1) return refused;
+  const own: number[] = [];
+  for (let at = 1; at < refused.length; at += 2) {
+    const run = refused[at] - firstRun;
+    if (run >= 0 && run < runs) own.push(run, refused[at + 1]);
+  }
+  return own.length === 0 ? own : [refused[0], ...own];
 }
 
 /** An entry's part of the results. Of a merged push, it hears only about its own runs. */
 function resultFor({ step, place, runsBefore }: Entry, results: unknown[]): unknown {
   if (step.kind !== 'push') return results[place];
-  const result = results[place] as PushResult;
-  if (result === 0 || result.length <= 1) return result;
-  const own: number[] = [];
-  for (let at = 1; at < result.length; at += 2) {
-    const run = result[at] - runsBefore;
-    if (run >= 0 && run < step.bodies.length) own.push(run, result[at + 1]);
-  }
-  return own.length === 0 ? own : [result[0], ...own];
+  const runs = step.bodies.length;
+  if (!step.reports) return [refusedAmong(results[place] as Refused, runsBefore, runs)];
+  const [refused, ids] = results[place] as Required<PushResult>;
+  return [refusedAmong(refused, runsBefore, runs), ids.slice(runsBefore, runsBefore + runs)];
 }
 
 /** The steps of one script. */
@@ -145,6 +158,7 @@ export class Batch implements ScriptCall {
       if (step.kind === 'push' && canMerge(last, step)) {
         const merged = steps[steps.length - 1];
         (merged[PUSH_COUNT] as number) += step.count;
+        merged[PUSH_NEEDS_LATEST] ||= step.needsLatestLayout;
         for (const term of step.terms) (merged[PUSH_TERMS] as Field[]).push(term);
       } else {
         steps.push(fieldsOf(step));

@@ -5,7 +5,7 @@ import type { End } from '../../../base/ends.js';
 import { refusal } from '../../../base/errors.js';
 import { COMMA, LF } from '../../../protocol/ascii.js';
 import { type Batch, countThatFits, reversed, sizeOf } from '../../../protocol/batch.js';
-import { numberAt, stringAt } from '../../../protocol/per-message.js';
+import { hasText, numberAt, stringAt } from '../../../protocol/per-message.js';
 import { textOf } from '../../../protocol/text.js';
 import { Differences, type PushParams } from '../../push-params.js';
 import type { Field, PushStep } from './batch.js';
@@ -39,15 +39,22 @@ export function runEnds({ offsets, count }: Batch, params: PushParams): number[]
 }
 
 /** The terms of a push's runs, as `pushing.lua` reads them, and the body of each. The batch's commas are overwritten. */
-export function runsOf(batch: Batch, params: PushParams, ends: number[]): Pick<PushStep, 'terms' | 'bodies'> {
+export function runsOf(
+  batch: Batch,
+  params: PushParams,
+  ends: number[],
+): Pick<PushStep, 'terms' | 'bodies' | 'needsLatestLayout'> {
   const { bytes, offsets, count } = batch;
-  const { end, key, group, priority, delayMs, ttlMs } = params;
+  const { end, key, group, priority, delayMs, ttlMs, keepMs } = params;
   const isSmall = sizeOf(batch) <= MAX_TEXT_BYTES;
   for (let i = 1; i <= count; i++) bytes[offsets[i] - 1] = LF;
   const terms: Field[] = [];
+  let needsLatestLayout = params.hasMeta;
   const bodies = ends.map((to, i) => {
     const from = i === 0 ? 0 : ends[i - 1];
     const ttl = numberAt(ttlMs, from);
+    const keep = hasText(key, from) ? numberAt(keepMs, from) : 0;
+    needsLatestLayout ||= keep > 0;
     terms.push(
       to - from,
       numberAt(priority, from),
@@ -55,11 +62,12 @@ export function runsOf(batch: Batch, params: PushParams, ends: number[]): Pick<P
       ttl !== Infinity && micros(ttl),
       stringAt(key, from) ?? false,
       stringAt(group, from) ?? false,
+      keep > 0 && micros(keep),
     );
     const body = end === 'back' ? bytes.subarray(offsets[from], offsets[to]) : reversed(bytes, offsets, from, to).bytes;
     return isSmall || body.length <= MAX_TEXT_BODY_BYTES ? textOf(body) : Buffer.from(body);
   });
-  return { terms, bodies };
+  return { terms, bodies, needsLatestLayout };
 }
 
 /** Finds the messages of a body in place. They still end in line feeds. */

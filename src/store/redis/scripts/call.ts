@@ -8,6 +8,8 @@ export interface RunOptions<R> {
   /** Shared by the scripts of one request, which then all take the time of the first. */
   readonly moment?: { micros?: string };
   readonly onSend?: OnSend;
+  /** It may store what only the latest layout can hold. */
+  readonly needsLatestLayout?: boolean;
   onLate?(result: R): void;
 }
 

@@ -8,6 +8,7 @@
 // server brought it back, a later script could otherwise run before them.
 
 import { atTurnEnd } from '../../../base/event-loop.js';
+import { ignore } from '../../../base/maybe-promise.js';
 import { Batch, type Step } from './batch.js';
 import type { RunOptions } from './call.js';
 
@@ -19,10 +20,17 @@ export interface GathererHost {
   send(batch: Batch, onEnd?: () => void): void;
 }
 
+/** What may be sent only once something else has been done. */
+interface Gated {
+  readonly gate: Promise<void>;
+  send(): void;
+  fail(error: unknown): void;
+}
+
 export class Gatherer {
   /** Batches, and for each other script a function that sends it. */
-  readonly #waiting: (Batch | (() => void))[] = [];
-  /** Either its turn is due, or it has an awaited batch. */
+  readonly #waiting: (Batch | Gated | (() => void))[] = [];
+  /** Either its turn is due, or it waits for a batch or a gate. */
   #isBusy = false;
 
   constructor(private readonly host: GathererHost) {}
@@ -44,6 +52,24 @@ export class Gatherer {
     else send();
   }
 
+  /** Keeps its place, so all that comes after it waits for the gate too. If the gate fails, it alone does. */
+  inOrderAfter(gate: Promise<void>, send: () => void, fail: (error: unknown) => void): void {
+    // It may fail before its turn has come.
+    gate.catch(ignore);
+    this.#waiting.push({ gate, send, fail });
+    if (!this.#isBusy) this.#sendSoon();
+  }
+
+  addAfter(gate: Promise<void>, step: Step, options: RunOptions<never>): Promise<unknown> {
+    const batch = new Batch(undefined);
+    this.inOrderAfter(
+      gate,
+      () => this.host.send(batch),
+      (error) => batch.reject(error),
+    );
+    return batch.add(step, options);
+  }
+
   readonly #sendSoon = (): void => {
     this.#isBusy = this.#waiting.length > 0;
     if (this.#isBusy) atTurnEnd(this.#send);
@@ -53,8 +79,12 @@ export class Gatherer {
     for (let next = this.#waiting[0]; next !== undefined; next = this.#waiting[0]) {
       if (next instanceof Batch) next.eachUntakenQueue(this.host.onPush);
       this.#waiting.shift();
-      if (!(next instanceof Batch)) next();
-      else if (this.#waiting.length > 0 || next.isFull || !next.hasPushes || !this.host.isNear()) this.host.send(next);
+      if (typeof next === 'function') next();
+      else if ('gate' in next) {
+        next.gate.then(next.send, next.fail).then(this.#send);
+        return;
+      } else if (this.#waiting.length > 0 || next.isFull || !next.hasPushes || !this.host.isNear())
+        this.host.send(next);
       else {
         this.host.send(next, this.#sendSoon);
         return;

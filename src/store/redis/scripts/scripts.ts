@@ -1,5 +1,5 @@
 import type { Redis } from 'ioredis';
-import { hasCode, type QueueError } from '../../../base/errors.js';
+import type { QueueError } from '../../../base/errors.js';
 import { ignore } from '../../../base/maybe-promise.js';
 import { TOTALS, type Totals } from '../../../protocol/stats.js';
 import { Pipeline } from '../connection/pipeline.js';
@@ -11,18 +11,23 @@ import { type Argument, callOf, isAgain, type RunOptions, type ScriptCall } from
 import { CatchUp } from './catch-up.js';
 import { Deadlines } from './deadlines.js';
 import { Gatherer } from './gatherer.js';
+import { type Notice, type NoticeListeners, passOn } from './notices.js';
 import { ScriptSender } from './sender.js';
 import type { ScriptName, Sources } from './sources.js';
 
 const NO_SHARD = -1;
 /** What follows the totals in every reply. */
-const [NOW, IS_BEHIND, RESULT] = [0, 1, 2].map((place) => TOTALS.length + place);
+const [NOW, IS_BEHIND, RESULT, NOTICES] = [0, 1, 2, 3].map((place) => TOTALS.length + place);
 
 /** A count with no upper bound. */
 export const ALL = Number.MAX_SAFE_INTEGER;
 
 export function chunksOf<T>(list: T[], size: number): T[][] {
   return Array.from({ length: Math.ceil(list.length / size) }, (_, i) => list.slice(i * size, (i + 1) * size));
+}
+
+export function wholeMs(micros: number): number {
+  return Math.floor(micros / 1000);
 }
 
 /** Scripts take whole microseconds. It rounds up, so that nothing ends early. */
@@ -48,6 +53,9 @@ export class Scripts {
   onFull: () => void = ignore;
   /** Hears of each script that a shard turned away for not having this layout. */
   onUnmoved: (shard: number) => void = ignore;
+  /** Marks the keys as having the latest layout. It returns nothing if they are known to be. */
+  untilLatestLayout: () => Promise<void> | undefined = () => undefined;
+  readonly listeners: NoticeListeners = {};
   readonly #catchUp = new CatchUp(async (shard) => (await this.run<number>('advance', shard, [])) === 1);
   readonly #pipelines = new Map<string, Pipeline>();
   readonly #shards: (Place & { gatherer: Gatherer })[] = [];
@@ -77,10 +85,10 @@ export class Scripts {
     for (; ; await this.#catchUp.wait(shard)) {
       const result = await new Promise((resolve, reject) => {
         const call = callOf(args, options, resolve, reject);
-        place.gatherer.inOrder(() => this.#call(name, place, call));
-      }).catch((error) => {
-        if (name === 'tick' && hasCode(error, 'full')) this.onFull();
-        throw error;
+        const send = (): void => this.#call(name, place, call);
+        const gate = options.needsLatestLayout && this.untilLatestLayout();
+        if (gate) place.gatherer.inOrderAfter(gate, send, reject);
+        else place.gatherer.inOrder(send);
       });
       if (!isAgain(result)) return result as R;
     }
@@ -88,7 +96,9 @@ export class Scripts {
 
   /** Runs a step in a script that others may share. A reserve or pull may have to be made `again`, after `untilReadable`. */
   runStep<R>(shard: number, step: Step, options: RunOptions<R> = {}): Promise<R> {
-    return this.#shardAt(shard).gatherer.add(step, options) as Promise<R>;
+    const { gatherer } = this.#shardAt(shard);
+    const gate = options.needsLatestLayout && this.untilLatestLayout();
+    return (gate ? gatherer.addAfter(gate, step, options) : gatherer.add(step, options)) as Promise<R>;
   }
 
   /** Waits for the timers that are due in a shard, if there are many, but not for long. */
@@ -159,6 +169,7 @@ export class Scripts {
         if (reply[i] !== 0 && TOTALS[i] !== 'pulled') this.totals[TOTALS[i]] += reply[i] as number;
       if (time === undefined) this.#noteTime((reply[NOW] as number) / 1000, since);
       if (reply[IS_BEHIND] === 1) this.#catchUp.start(shard);
+      if (reply.length > NOTICES) passOn(reply[NOTICES] as Notice[], shard, this.listeners);
       if (isGivenUp) call.resolveLate?.(reply[RESULT]);
       else {
         this.#deadlines.end(deadline);
@@ -166,7 +177,8 @@ export class Scripts {
         onEnd();
       }
     };
-    const start = [keys.length, ...keys, this.#catchUp.isTakingLong(shard) ? 1 : 0, time ?? this.clock?.() ?? ''];
+    const now = time === undefined ? (this.clock?.() ?? '') : `+${time}`;
+    const start = [keys.length, ...keys, this.#catchUp.isTakingLong(shard) ? 1 : 0, now];
     if (this.refusal !== undefined) reject(this.refusal);
     else
       this.#pipelineOf(keys[0]).run({

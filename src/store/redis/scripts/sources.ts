@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { minify } from './minify.js';
 
-const BASICS = ['shard', 'news'];
-const RULES = [...BASICS, 'writes', 'states', 'groups', 'rules', 'finish'];
+const BASICS = ['shard', 'done', 'news'];
+const RULES = [...BASICS, 'settings', 'writes', 'states', 'groups', 'rules', 'finish'];
 const READING = [...RULES, 'reading'];
 const TAKING = [...READING, 'limits', 'memory', 'slicing', 'taking'];
 const TARGETS = [...READING, 'slicing', 'targets'];
@@ -25,9 +25,11 @@ const SHARED = {
   census: [...READING, 'counting'],
   remove: TARGETS,
   retry: TARGETS,
+  status: TARGETS,
+  sweep: ['shard', 'done'],
   list: [...TARGETS, 'listing'],
   find: [...TARGETS, 'listing'],
-  'index-leases': [...READING, 'listing'],
+  'index-leases': [...TARGETS, 'listing'],
   schedule: ['shard', 'schedules'],
   schedules: ['shard'],
   unschedule: ['shard', 'schedules'],
@@ -35,7 +37,7 @@ const SHARED = {
   reschedule: ['shard', 'schedules'],
   timings: ['shard', 'schedules'],
   due: [...RULES, 'schedules'],
-  tick: [...RULES, 'pushing', 'schedules'],
+  tick: [...RULES, 'memory', 'pushing', 'schedules'],
   occupied: ['shard'],
   probe: ['shard'],
   presence: [],
@@ -44,10 +46,11 @@ const SHARED = {
 
 /** Shared functions that a plain push, pull, reserve or ack does not call. A script builds them only if it does. */
 const RARE = [
-  ...['wake', 'mayGain', 'drop', 'load', 'set', 'timeOf', 'isExpired', 'countHeld', 'listLease', 'underName'],
+  ...['wake', 'mayGain', 'drop', 'load', 'timeOf', 'isExpired', 'countHeld', 'listLease', 'underName'],
   ...['succeed', 'setSuccessor', 'unlistFormerKey'],
   ...['groupOf', 'leadOrFollow', 'passTurn', 'saveGroups', 'isBehindFirst', 'isOvertaken'],
-  ...['settingsOf', 'permittedOf', 'noteDeliveries', 'countOf', 'memoryLevel', 'standIn', 'crowd', 'wakeWaiters'],
+  ...['settingsOf', 'pauseOf', 'endPauses'],
+  ...['permittedOf', 'noteDeliveries', 'countOf', 'memoryLevel', 'standIn', 'crowd', 'wakeWaiters'],
 ];
 
 export type ScriptName = keyof typeof SHARED;

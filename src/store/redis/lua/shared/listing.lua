@@ -11,7 +11,7 @@ end
 
 -- A run as a listing of `queue` shows it, and the bytes that this takes. `ListedRun` names the fields.
 local function describe(queue, run, place)
-  local state = run[QUEUE] == queue and run[STATE] or 'dead'
+  local state = stateOf(queue, run)
   local due = (state == 'delayed' or state == 'leased') and run[DUE]
   -- A dead letter that was given no error failed when it died.
   local failed = run[FAILED] or (state == 'dead' and run[ATTEMPTS] > 0 and run[ENTERED])

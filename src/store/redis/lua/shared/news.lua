@@ -31,6 +31,7 @@ local function conclude(result)
         local sum = call('HINCRBY', counts, field, text(amount))
         if totals[field] then
           totals[field] = totals[field] + amount
+          if field == 'dead' then notify({ DEATHS, amount, queue }) end
         else
           hadMessages, hasMessages = hadMessages or sum > amount, hasMessages or sum > 0
         end
@@ -47,6 +48,11 @@ local function conclude(result)
         call('ZREM', QUEUES, old)
         call('DEL', P .. 'counts:' .. old)
       end
+    end
+  end
+  if soonestEnds then
+    for queue, at in pairs(soonestEnds) do
+      if call('ZADD', P .. 'sweeps', 'LT', 'CH', text(at), queue) == 1 then notify({ NEXT_SWEEP, at - now }) end
     end
   end
   for queue in pairs(woken) do

@@ -2,30 +2,36 @@
 -- tried first, and leave what the rules would. Each returns nothing, before it writes, unless its case is plain.
 local MAX_PLAIN_RUNS = 128
 
--- Messages for the back of the line, with at most a priority and a key.
-local function pushPlain(queue, count, front, replaces, _, terms)
+-- Messages for the back of the line, with at most a priority, a key and its keep.
+local function pushPlain(queue, count, front, replaces, _, terms, needsLayout3, reports)
   if front or replaces or #terms > MAX_PLAIN_RUNS * TERMS or isDeadQueue(queue) then return nil end
-  local keys, isTaken, keysKey = {}, {}, P .. 'keys:' .. queue
+  local keys, idOfKey, keysKey = {}, {}, P .. 'keys:' .. queue
   for at = 1, #terms, TERMS do
     if terms[at + 2] > 0 or terms[at + 3] or terms[at + 5] then return nil end
     keys[#keys + 1] = terms[at + 4] or nil
   end
-  for i, holder in ipairs(read(keysKey, keys)) do isTaken[keys[i]] = holder end
+  for i, holder in ipairs(read(keysKey, keys)) do idOfKey[keys[i]] = holder end
+  if layout == '3' then addDoneKeys(queue, keys, idOfKey) end
 
   local id = claim(count + #terms / TERMS)
   local firstId, order, bytes, size, metas, bodies, members, holders = id, id + count, 0, 0, {}, {}, {}, {}
+  local report = reports and {}
   for i = 1, #terms / TERMS do
-    local length, priority, _, _, key = unpack(terms, i * TERMS - 5, i * TERMS)
-    if not isTaken[key] then
+    local length, priority, _, _, key, _, keep = unpack(terms, (i - 1) * TERMS + 1, i * TERMS)
+    if report then report[i] = idOfKey[key] and -idOfKey[key] or id end
+    if not idOfKey[key] then
       local name, body, place = text(id), ARGV[skipped + i], rankOf(priority) .. sortable(order + i - 1)
       local run = { name, queue, 'ready', length, #body - length, priority, place, false, now, now, false, 0, 0, key, false, false, false }
+      if keep then set(run, KEEP, keep) end
       metas[size + 1], metas[size + 2], bodies[size + 1], bodies[size + 2] = name, encode(run), name, body
       members[size + 1], members[size + 2] = '0', place .. name
-      if key then holders[#holders + 1], holders[#holders + 2], isTaken[key] = key, name, true end
+      if key then holders[#holders + 1], holders[#holders + 2], idOfKey[key] = key, name, name end
       id, bytes, size = id + length, bytes + #body - length, size + 2
     end
   end
-  if size == 0 then return {} end
+  local result = report and { {}, report } or {}
+  if size == 0 then return result end
+  if needsLayout3 then takeLayout3() end
   if #holders > 0 then call('HSET', keysKey, unpack(holders)) end
   call('HSET', META, unpack(metas))
   call('HSET', BODIES, unpack(bodies))
@@ -34,7 +40,7 @@ local function pushPlain(queue, count, front, replaces, _, terms)
   add(queue, 'pushed', id - firstId)
   add(queue, 'bytes', bytes)
   woken[queue] = woken[queue] or true
-  return {}
+  return result
 end
 
 -- Leases of one queue, with nothing waiting for them to end.
@@ -42,10 +48,18 @@ local function ackPlain(ids, nonces)
   local runs, stale = leasesOf(ids, nonces)
   local keys = {}
   for _, run in ipairs(runs) do
-    if #run > ENTERED or run[QUEUE] ~= runs[1][QUEUE] then return nil end
+    if run[QUEUE] ~= runs[1][QUEUE] then return nil end
+    if #run > ENTERED and (run[GROUP] or run[SUCCESSOR] or run[FORMER_KEY] or run[IS_LISTED]) then return nil end
     keys[#keys + 1] = run[KEY] or nil
   end
-  if #keys > 0 then call('HDEL', P .. 'keys:' .. runs[1][QUEUE], unpack(keys)) end
+  if #keys > 0 then
+    local records = {}
+    for _, run in ipairs(runs) do
+      if run[KEEP] and run[KEY] then records[#records + 1], records[#records + 2] = run[KEY], recordOf(run, run[ATTEMPTS]) end
+    end
+    call('HDEL', P .. 'keys:' .. runs[1][QUEUE], unpack(keys))
+    if #records > 0 then call('HSET', P .. 'done:' .. runs[1][QUEUE], unpack(records)) end
+  end
   removeLeases(runs)
   return stale
 end
@@ -78,7 +92,7 @@ local function reservePlain(queue, front, count, room, _, waits, leaseTime, maxA
     run[STATE], run[FRONT], run[DUE], run[NONCE], run[ATTEMPTS], run[MAX_ATTEMPTS] = 'leased', true, due, nonce, 1, maxAttempts
     run[TIMER] = sortable(order + i - 1, true) .. id
     metas[i * 2 - 1], metas[i * 2], timers[i * 2 - 1], timers[i * 2] = id, encode(run), dueText, run[TIMER]
-    taken[i * 3 - 2], taken[i * 3 - 1], taken[i * 3] = tonumber(id), 1, bodies[i]
+    addLeased(taken, i, run, bodies[i])
   end
   call('ZREM', ready, unpack(members))
   call('HSET', META, unpack(metas))

@@ -6,7 +6,7 @@ local function pull(queue, front, count, room, atLeastOne, waits, follows, holdW
   -- The pull before it has yet to count against the rate, or may want more.
   if isLeftToNextScript() or (follows and hasHeld[queue]) then return 'again' end
   local settings, taken = isConfigured and settingsOf(queue) or {}, {}
-  if settings.paused then return { 'paused', -1, taken } end
+  if isConfigured and pauseOf(settings) then return { 'paused', pauseOf(settings), taken } end
   local permitted, rateAllowsIn = FAR, nil
   if settings.rate then permitted, rateAllowsIn = permittedOf(queue, settings.rate) end
   local runs, bodies, why, part = takeReady(queue, front, count, room, atLeastOne, permitted, true)

@@ -35,18 +35,22 @@ local function standIn(holder, run, front)
   return true
 end
 
--- The body of each run is in `bodies`, after the first `skipped`. Ids begin at `id`. Returns nothing if all is well. Past the
--- queue's `maxLength`, it stores nothing, or if the messages are `separate`, those that fit. It then returns
--- that length, followed by the number of each run that was cut short and how many of its messages it lost.
-local function push(queue, id, front, replaces, separate, terms, bodies, skipped)
-  local keys, firstId, refused = {}, id, nil
+-- The body of each run is in `bodies`, after the first `skipped`. Ids begin at `id`, which is `false` if Redis is full.
+-- Returns nothing if all is well. Past the queue's `maxLength`, it stores nothing, or if the messages are `separate`,
+-- those that fit. It then returns that length, followed by the number of each run that was cut short and how many of
+-- its messages it lost. A full Redis has room only for duplicates, and gives 0 as that length.
+-- A `report` gets the first id of each run, or for a duplicate that of its key, negated.
+local function push(queue, id, front, replaces, separate, terms, bodies, skipped, needsLayout3, report)
+  local keys, firstId, refused, isFull = {}, id, nil, not id
   for at = 5, #terms, TERMS do
     if terms[at] then keys[#keys + 1] = terms[at] end
   end
-  local holders, maxLength = holdersOf(queue, keys), isConfigured and settingsOf(queue).maxLength
+  local holders, maxLength = holdersOf(queue, keys), isFull and 0 or isConfigured and settingsOf(queue).maxLength
+  if layout == '3' and not replaces then addDoneKeys(queue, keys, holders) end
   local room = maxLength and math.max(maxLength - countOf(queue, 'ready') - countOf(queue, 'delayed') - countOf(queue, 'leased'), 0)
 
   local function makesLonger(key)
+    if isFull then return replaces or not holders[key] end
     local holder = replaces and holders[key] and load(holders[key])
     return not holders[key] or (holder and holder[STATE] == 'leased' and not holder[SUCCESSOR])
   end
@@ -68,7 +72,7 @@ local function push(queue, id, front, replaces, separate, terms, bodies, skipped
   -- `attach` stores a run at once, so one table serves for all.
   local run = { false, queue, false, 0, 0, 0, false, front, now, 0, false, 0, 0, false, false, false, false }
   for i = 1, #terms / TERMS do
-    local count, priority, delay, ttl, key, group = unpack(terms, i * TERMS - 5, i * TERMS)
+    local count, priority, delay, ttl, key, group, keep = unpack(terms, (i - 1) * TERMS + 1, i * TERMS)
     local body, holder = bodies[skipped + i], holders[key]
     if room and makesLonger(key) then
       if count > room then
@@ -81,11 +85,17 @@ local function push(queue, id, front, replaces, separate, terms, bodies, skipped
       end
       room = room - count
     end
+    if report then report[i] = holder and not replaces and -holder or id or 0 end
     if count > 0 and (replaces or not holder) then
       local name = text(id)
+      if needsLayout3 then takeLayout3() end
       for field = #run, FAILED, -1 do run[field] = nil end
       if group then set(run, GROUP, group) end
-      if key and replaces then set(run, REPLACES, true) end
+      if keep then set(run, KEEP, keep) end
+      if key and replaces then
+        set(run, REPLACES, true)
+        if layout == '3' then write(HDEL, P .. 'done:' .. queue, key) end
+      end
       run[ID], run[STATE], run[COUNT], run[BYTES] = name, 'delayed', count, #body - count
       run[PRIORITY], run[PLACE], run[DUE], run[EXPIRES], run[KEY] = priority, false, now + delay, ttl and now + ttl, key
       holder = holder and load(holder)
@@ -104,7 +114,7 @@ local function push(queue, id, front, replaces, separate, terms, bodies, skipped
       id = id + count
     end
   end
-  if id > firstId then add(queue, 'pushed', id - firstId) end
-  if refused then crowd(queue) end
+  if id ~= firstId then add(queue, 'pushed', id - firstId) end
+  if refused and not isFull then crowd(queue) end
   return refused
 end

@@ -24,7 +24,7 @@ local function judge(terms, run, taken, most)
 end
 
 -- Does what `attach` would for each message, but wakes nobody. The body of `part` is not stored yet.
--- Returns in one list the id, attempt and body of each run, and then the number of messages.
+-- Returns the list of the runs, and then the number of messages.
 local function lease(runs, bodies, part, front, due, nonce, maxAttempts)
   local taken, dueText, count, bytes = {}, text(due), 0, 0
   for _, run in ipairs(runs) do count, bytes = count + run[COUNT], bytes + run[BYTES] end
@@ -33,7 +33,7 @@ local function lease(runs, bodies, part, front, due, nonce, maxAttempts)
     local body, total, firstId = bodies[i], run[COUNT], tonumber(run[ID])
     run[STATE], run[FRONT], run[DUE], run[NONCE], run[COUNT] = 'leased', front, due, nonce, 1
     run[ATTEMPTS], run[MAX_ATTEMPTS] = run[ATTEMPTS] + 1, maxAttempts
-    taken[i * 3 - 2], taken[i * 3 - 1], taken[i * 3] = firstId, run[ATTEMPTS], body
+    addLeased(taken, i, run, body)
     -- Each message becomes a run of its own.
     local ends = (total > 1 or run == part) and endsOf(body, total)
     local returning = not isOnLastAttempt(run)
@@ -59,7 +59,7 @@ end
 local function reserve(queue, front, count, room, atLeastOne, waits, leaseTime, maxAttempts, nonce, slots, postponement, ceiling)
   if isLeftToNextScript() then return 'again' end
   local settings = isConfigured and settingsOf(queue) or {}
-  if settings.paused then return { 'paused', -1, {} } end
+  if isConfigured and pauseOf(settings) then return { 'paused', pauseOf(settings), {} } end
 
   local terms = { maxAttempts = maxAttempts, slots = slots, postponement = postponement, isLimited = settings.rate or settings.concurrency }
   local permitted, rateAllowsIn, level, scale, maxmemory = FAR, nil, nil, nil, nil

@@ -42,8 +42,8 @@ local function succeed(id)
   enqueue(run, run[FRONT])
 end
 
--- Ends all that ties a detached run to its queue.
-local function leave(run)
+-- Ends all that ties a detached run to its queue. One that is done gives the `attempt` on which it was.
+local function leave(run, attempt)
   if run[JOINED] then passTurn(run) end
   if run[FORMER_KEY] then unlistFormerKey(run) end
   if run[HOLDER] then
@@ -52,12 +52,13 @@ local function leave(run)
     succeed(run[SUCCESSOR])
   elseif run[KEY] then
     write(HDEL, keysOf[run[QUEUE]].keys, run[KEY])
+    if attempt and run[KEEP] then write(HSET, P .. 'done:' .. run[QUEUE], run[KEY], recordOf(run, attempt)) end
   end
 end
 
 -- Forgets a detached run, and counts it in a total if one is named.
 local function remove(run, total)
-  leave(run)
+  leave(run, total == 'pulled' and run[ATTEMPTS] + 1)
   saved[run[ID]] = false
   write(HDEL, META, run[ID])
   write(HDEL, BODIES, run[ID])
@@ -72,7 +73,9 @@ end
 -- Hands a detached run to the back of another queue, where it has `key` or can be found by `formerKey`.
 local function move(run, queue, key, formerKey)
   leave(run)
+  local keep = (key or formerKey) and run[KEEP]
   for field = #run, JOINED, -1 do run[field] = nil end
+  if keep then set(run, KEEP, keep) end
   run[QUEUE], run[KEY], run[DUE] = queue, key or false, now
   set(run, ENTERED, now)
   if key then write(HSET, keysOf[queue].keys, key, run[ID]) end
@@ -135,13 +138,13 @@ local function wake(run)
   if run[STATE] == 'ready' then attach(run) else enqueue(run, run[FRONT]) end
 end
 
--- Applies the timers that are due. If they are many, or a new retention has yet to reach every run, it
--- applies none unless it `must`, and then only the first.
+-- Applies the timers that are due. If they or the pauses that have ended are many, or a new retention has yet to
+-- reach every run, it applies none unless it `must`, and then only the first.
 local function advance(must)
   repeat
     hasSetOverdue = false
     local count = call('ZCOUNT', TIMERS, '-inf', text(now))
-    isBehind = count > MAX_DUE or (isConfigured and call('EXISTS', P .. 'retiming') == 1)
+    isBehind = count > MAX_DUE or (isConfigured and (layout == '3' and endPauses() or call('EXISTS', P .. 'retiming') == 1))
     if count == 0 or (isBehind and not must) then return end
     local ids = call('ZRANGE', TIMERS, 0, math.min(count, MAX_DUE) - 1)
     for i = 1, #ids do ids[i] = sub(ids[i], -16) end

@@ -1,8 +1,14 @@
--- A shard's flags, numbers, settings and counts.
+-- A shard's flags, numbers and counts.
 -- The flags come with the layout, so a shard with no settings, list of leases or refused push pays no command for them.
 local layout, isConfigured, listsLeases, wasCrowded = unpack(call('MGET', P .. 'layout', P .. 'configured', P .. 'listing', P .. 'crowded'))
-if layout ~= '2' then
+if layout ~= '2' and layout ~= '3' then
   return redis.error_reply(layout and 'ERR the keys have layout ' .. layout or 'NOLAYOUT the keys are not in layout 2 yet')
+end
+
+-- Comes before a write that a server of layout 2 would misread. From then on, the shard refuses that server's scripts.
+local function takeLayout3()
+  if layout == '2' then call('SET', P .. 'layout', '3') end
+  layout = '3'
 end
 
 local META, BODIES, TIMERS, QUEUES = P .. 'meta', P .. 'bodies', P .. 'timers', P .. 'queues'
@@ -47,25 +53,6 @@ local function memo(make)
     values[name] = value
     return value
   end })
-end
-
-local knownSettings
-
-local function settingsOf(queue)
-  knownSettings = knownSettings or memo(function(name)
-    local packed = call('HGET', P .. 'settings', name)
-    return packed and decode(packed) or {}
-  end)
-  return knownSettings[queue]
-end
-
--- Pairs of a name and a value, which is JSON unless it is a number. JSON would keep only 14 digits of that.
-local function replyOfSettings(queue)
-  local list = {}
-  for name, value in pairs(isConfigured and settingsOf(queue) or {}) do
-    list[#list + 1] = { name, type(value) == 'number' and value or cjson.encode(value) }
-  end
-  return list
 end
 
 -- By queue: what to add to its counts, and whether its waiters must look again. That is `true` if it may

@@ -1,6 +1,7 @@
 -- Comes before every script. docs/internals/formats.md describes the keys.
 -- KEYS[1]: the shard's prefix, whose hash tag all its keys share. KEYS[2]: a key of the shard that never exists.
 -- ARGV[1]: "1" if the caller has waited long enough for timers. ARGV[2]: the time, or "" for that of Redis.
+-- That begins with "+" if it is the time of an earlier script of the same request.
 -- Times are whole microseconds. Numbers are exact in Lua up to 2^53, but `..` and tostring keep only
 -- 14 digits, so they become text through %d alone.
 local call, format, sub = redis.call, string.format, string.sub
@@ -25,8 +26,10 @@ local ENTERED, GROUP, JOINED, TURN = 20, 21, 22, 23
 local REPLACES, SUCCESSOR, HOLDER = 24, 25, 26
 -- The key that a dead letter had, and a number that orders it among others that had it. Whether a lease is in `leased:`.
 local FORMER_KEY, DIED, IS_LISTED = 27, 28, 29
--- A push gives so many terms for each run: count, priority, delay, and ttl, key and group or `false`.
-local TERMS = 6
+-- How long its key stays taken once it is done.
+local KEEP = 30
+-- A push gives so many terms for each run: count, priority, delay, and ttl, key, group and keep or `false`.
+local TERMS = 7
 
 local totals = { pushed = 0, pulled = 0, acked = 0, retried = 0, dead = 0, expired = 0 }
 -- Whether timers are due that this script has left unapplied.
@@ -56,6 +59,18 @@ local function isDeadQueue(queue) return sub(queue, -5) == '.dead' end
 -- A full Redis refuses a script whose first write could take memory, and lets one that has begun go on.
 local function allowWhenFull() call('DEL', P .. 'nothing') end
 
+-- What the server must hear of, whatever it asked for. `scripts/notices.ts` describes the kinds.
+local DEATHS, NEXT_SWEEP, HAS_LAYOUT_3 = 1, 2, 3
+local notices
+
+local function notify(notice)
+  notices = notices or {}
+  notices[#notices + 1] = notice
+end
+
+-- Where a reply has the script's own result.
+local RESULT = 9
+
 local function reply(result)
-  return { totals.pushed, totals.pulled, totals.acked, totals.retried, totals.dead, totals.expired, now, isBehind and 1 or 0, result }
+  return { totals.pushed, totals.pulled, totals.acked, totals.retried, totals.dead, totals.expired, now, isBehind and 1 or 0, result, notices }
 end

@@ -1,13 +1,18 @@
 -- Finds the messages that a key or an id names. What a pull is holding is as good as gone.
 local MAX_RUN_MESSAGES, MAX_DEAD_LETTERS = 1000, 100
 
-local function isPresent(run) return run and not isHeld(run) and (run[STATE] == 'leased' or not isExpired(run)) end
+local function isStored(run) return run and (run[STATE] == 'leased' or not isExpired(run)) end
 
--- The holder of a key, then its successor, then up to `mostDead` dead letters that had it, newest first.
-local function withKey(queue, key, mostDead)
+local function isPresent(run) return isStored(run) and not isHeld(run) end
+
+-- The state of a run of this queue or of its dead queue.
+local function stateOf(queue, run) return run[QUEUE] == queue and run[STATE] or 'dead' end
+
+-- The holder of a key, then its successor, then up to `mostDead` dead letters that had it, newest first. Only those that are `wanted` count.
+local function withKey(queue, key, mostDead, wanted)
   local id, name, runs = call('HGET', keysOf[queue].keys, key), underName(key), {}
   local function offer(run)
-    if isPresent(run) then runs[#runs + 1] = run end
+    if wanted(run) then runs[#runs + 1] = run end
   end
   local holder = id and load(id)
   offer(holder)
@@ -34,6 +39,12 @@ local function runAround(id)
   end
 end
 
+-- The run that has this message in a queue or in its dead queue, if it is `wanted`.
+local function withId(queue, id, wanted)
+  local run = runAround(id)
+  return wanted(run) and (run[QUEUE] == queue or run[QUEUE] == queue .. '.dead') and run
+end
+
 -- Gives one message of a ready or delayed run a run of its own, and returns that. Every part keeps its place.
 local function isolate(run, id)
   if run[COUNT] == 1 then return run end
@@ -53,9 +64,10 @@ local function isolate(run, id)
 end
 
 -- The runs of one message that a request names in a queue or in its dead queue. `kind` is "key" or "id".
-local function named(queue, kind, value)
-  if kind == 'key' then return withKey(queue, value, MAX_DEAD_LETTERS) end
-  local run = runAround(tonumber(value))
-  if not isPresent(run) or (run[QUEUE] ~= queue and run[QUEUE] ~= queue .. '.dead') then return {} end
-  return { isolate(run, tonumber(value)) }
+-- With a `state` other than "", it names only those in that state.
+local function named(queue, kind, value, state)
+  local function wanted(run) return isPresent(run) and (state == '' or state == stateOf(queue, run)) end
+  if kind == 'key' then return withKey(queue, value, MAX_DEAD_LETTERS, wanted) end
+  local run = withId(queue, tonumber(value), wanted)
+  return { run and isolate(run, tonumber(value)) or nil }
 end

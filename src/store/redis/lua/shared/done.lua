@@ -1,0 +1,42 @@
+-- Done keys. A record is four numbers in a row: when it ends, the message's id, its attempt, and when it was done.
+-- It counts for nothing from its end on, whenever `sweep.lua` gets to remove it. Only a shard of layout 3 has any.
+
+-- By queue: when the first ends of the records that this script has made.
+local soonestEnds
+
+-- The record to store for a run that is done.
+local function recordOf(run, attempt)
+  local queue, endsAt = run[QUEUE], now + run[KEEP]
+  soonestEnds = soonestEnds or {}
+  soonestEnds[queue] = math.min(soonestEnds[queue] or FAR, endsAt)
+  return encode(endsAt, tonumber(run[ID]), attempt, now)
+end
+
+-- Adds to `holders` the id that each done one of these keys had. A record that has ended makes way for a new holder.
+local function addDoneKeys(queue, keys, holders)
+  local done = P .. 'done:' .. queue
+  for i, record in ipairs(read(done, keys)) do
+    if record then
+      local endsAt, id = decode(record)
+      if endsAt > now then holders[keys[i]] = holders[keys[i]] or id else call('HDEL', done, keys[i]) end
+    end
+  end
+end
+
+-- The id, attempt and time of the message that a key is done with, or nothing.
+local function doneWith(queue, key)
+  local record = layout == '3' and call('HGET', P .. 'done:' .. queue, key)
+  if not record then return nil end
+  local endsAt, id, attempt, doneAt = decode(record)
+  if endsAt > now then return id, attempt, doneAt end
+end
+
+local function forgetDone(queue, key)
+  if layout == '3' then call('HDEL', P .. 'done:' .. queue, key) end
+end
+
+-- Tells the server when the shard's records are next to be looked at, if it has any.
+local function notifyOfSweep()
+  local at = call('ZRANGE', P .. 'sweeps', '0', '0', 'WITHSCORES')[2]
+  if at then notify({ NEXT_SWEEP, at - now }) end
+end
