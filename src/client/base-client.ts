@@ -23,7 +23,7 @@ import {
 import { type Codec, parseJson } from './codec.js';
 import { Lease, type LeaseEntry, type Settler } from './lease.js';
 import { needsOfArguments } from './needs.js';
-import { checkPushOptions, needsOf, wantsReport, withPushOptions } from './push-options.js';
+import { checkPushOptions, needsOf, type OptionValues, wantsReport, withPushOptions } from './push-options.js';
 import { Call, type Channel, type Decode } from './requests/call.js';
 import {
   decodePage,
@@ -34,6 +34,7 @@ import {
   decodeStats,
   decodeStatus,
 } from './results.js';
+import type { Tracing } from './tracing.js';
 import type {
   MessageTarget,
   Mode,
@@ -74,14 +75,16 @@ export abstract class BaseClient<T, M extends Mode> {
   readonly name: string;
   readonly #channel: Channel;
   readonly #codec: Codec;
+  readonly #tracing: Tracing | undefined;
   /** Empty for the default queue, which is all that a 0.5.2 server has. */
   readonly #kwargs: string;
 
   /** @internal */
-  constructor(channel: Channel, codec: Codec, name: string) {
+  constructor(channel: Channel, codec: Codec, name: string, tracing?: Tracing) {
     this.name = checkQueueName(name);
     this.#channel = channel;
     this.#codec = codec;
+    this.#tracing = tracing;
     this.#kwargs = name === DEFAULT_QUEUE ? '' : wireMembers({ queue: name });
   }
 
@@ -90,20 +93,11 @@ export abstract class BaseClient<T, M extends Mode> {
   /** Adds a message. It is serialised now, so later changes to it do not count. */
   push(value: T, options?: PushOptions): Outcome<M, void>;
   push(value: T, options?: PushOptions): unknown {
-    return this.#attempt(() => {
-      const checked = checkPushOptions(options);
-      const call = new Call(
-        'push',
-        this.name,
-        this.#codec.encodeOne(value),
-        this.#kwargs,
-        wantsReport(checked) ? decodeReport : ignore,
-      );
-      call.options = checked;
-      call.needs = needsOf(checked);
-      call.merges = true;
-      return this.#channel.submit(call);
-    });
+    return this.#attempt(() =>
+      this.#tracing === undefined
+        ? this.#pushOne(value, checkPushOptions(options))
+        : this.#tracing.push(this.name, options, undefined, (checked) => this.#pushOne(value, checked)),
+    );
   }
 
   /** Adds messages in order, and returns the id of each and whether it was a duplicate. */
@@ -113,20 +107,9 @@ export abstract class BaseClient<T, M extends Mode> {
   pushMany(values: Iterable<T>, options?: PushManyOptions): unknown {
     return this.#attempt(() => {
       const list = listOf(values);
-      const checked = checkPushOptions(options, list.length);
-      const pieces = this.#codec.encodeMany(list);
-      // Concatenating copies nothing until the result is read, which the native link never does.
-      const args = pieces.reduce((text, piece) => text + piece, '');
-      const call = new Call(
-        'push_many',
-        this.name,
-        args,
-        withPushOptions(this.#kwargs, checked),
-        wantsReport(checked) ? decodeReports : ignore,
-      );
-      call.pieces = pieces;
-      call.needs = needsOf(checked);
-      return this.#channel.submit(call);
+      return this.#tracing === undefined
+        ? this.#pushList(list, checkPushOptions(options, list.length))
+        : this.#tracing.push(this.name, options, list.length, (checked) => this.#pushList(list, checked));
     });
   }
 
@@ -278,6 +261,26 @@ export abstract class BaseClient<T, M extends Mode> {
     } catch (error) {
       return this.#channel.refuse(error) as Outcome<M, R>;
     }
+  }
+
+  #pushOne(value: T, checked: OptionValues): unknown {
+    const decode = wantsReport(checked) ? decodeReport : ignore;
+    const call = new Call('push', this.name, this.#codec.encodeOne(value), this.#kwargs, decode);
+    call.options = checked;
+    call.needs = needsOf(checked);
+    call.merges = true;
+    return this.#channel.submit(call);
+  }
+
+  #pushList(list: readonly T[], checked: OptionValues): unknown {
+    const pieces = this.#codec.encodeMany(list);
+    // Concatenating copies nothing until the result is read, which the native link never does.
+    const args = pieces.reduce((text, piece) => text + piece, '');
+    const decode = wantsReport(checked) ? decodeReports : ignore;
+    const call = new Call('push_many', this.name, args, withPushOptions(this.#kwargs, checked), decode);
+    call.pieces = pieces;
+    call.needs = needsOf(checked);
+    return this.#channel.submit(call);
   }
 
   /** For an action on this queue. */

@@ -3,6 +3,7 @@ import { pullUntilClosedSync } from '../../queue/iteration.js';
 import { BaseClient } from '../base-client.js';
 import type { Codec } from '../codec.js';
 import { pauseAfterMs } from '../errors.js';
+import type { Tracing } from '../tracing.js';
 import type { Bridge } from './bridge.js';
 
 function sleep(ms: number): void {
@@ -13,17 +14,19 @@ function sleep(ms: number): void {
 export class SyncClient<T = unknown> extends BaseClient<T, 'sync'> implements Disposable {
   readonly #bridge: Bridge;
   readonly #codec: Codec;
+  readonly #tracing: Tracing | undefined;
 
   /** @internal */
-  constructor(bridge: Bridge, codec: Codec, name: string) {
-    super(bridge, codec, name);
+  constructor(bridge: Bridge, codec: Codec, name: string, tracing?: Tracing) {
+    super(bridge, codec, name, tracing);
     this.#bridge = bridge;
     this.#codec = codec;
+    this.#tracing = tracing;
   }
 
   /** The same methods for another queue, on the same connection. */
   queue<U = T>(name: string): SyncClient<U> {
-    return new SyncClient(this.#bridge, this.#codec, name);
+    return new SyncClient(this.#bridge, this.#codec, name, this.#tracing);
   }
 
   /** Pulls until the client is closed, through lost connections and restarts. */
