@@ -45,10 +45,12 @@ export type {
   ScheduleOptions,
 } from './client/types.js';
 export type { Listed, ListOptions, ListState } from './protocol/listing.js';
+export type { Meta } from './protocol/meta.js';
 export type { PushManyOptions, PushOptions } from './protocol/push-options.js';
 export type { Schedule } from './protocol/schedules.js';
 export type { Settings, SettingsChange } from './protocol/settings.js';
 export type { QueueStats, Totals } from './protocol/stats.js';
+export type { MessageState, PushReport, Status } from './protocol/status.js';
 export { createQueue } from './queue/create-queue.js';
 export type { WaitOptions } from './queue/options.js';
 export { Deque, type EndOptions, Queue, Stack } from './queue/queue.js';

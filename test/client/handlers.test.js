@@ -56,3 +56,47 @@ test.each([
   await Promise.all(ending);
   expect(signal.aborted).toBe(true);
 });
+
+test('a copy of the context has all that is known of the job', async () => {
+  const queue = connect('memory:').queue('mail');
+  const before = Date.now();
+  await queue.push('job', { key: 'k', group: 'g', meta: { requestId: 7 } });
+  await queue.push('plain');
+  const [{ id }] = await queue.peek();
+  const contexts = { job: [], plain: [] };
+  const handler = (job, context) => {
+    if (contexts[job].push({ ...context }) === 1 && job === 'job') throw new Error('once');
+  };
+  queue.consume(handler, { maxAttempts: 2, backoffMs: 0 });
+  await untilStats(queue, { ready: 0, leased: 0 });
+  const [{ pushedAt }] = contexts.job;
+  const facts = { id, queue: 'mail', key: 'k', group: 'g', meta: { requestId: 7 }, pushedAt };
+  expect(contexts.job).toEqual([
+    { ...facts, signal: expect.any(AbortSignal), attempt: 1, isLastAttempt: false },
+    { ...facts, signal: expect.any(AbortSignal), attempt: 2, isLastAttempt: true },
+  ]);
+  expect(Math.abs(pushedAt - before)).toBeLessThan(10_000);
+  expect(contexts.plain).toMatchObject([{ key: undefined, group: undefined, meta: undefined }]);
+});
+
+test.each([
+  ['jobs', 1, true],
+  ['jobs', Infinity, false],
+  ['jobs.dead', 1, false],
+])('on %s with maxAttempts %d, isLastAttempt is at first %s', async (name, maxAttempts, expected) => {
+  const queue = connect('memory:').queue(name);
+  await queue.push('job');
+  const context = await new Promise((resolve) => queue.consume((_job, each) => resolve(each), { maxAttempts }));
+  expect(context.isLastAttempt).toBe(expected);
+});
+
+test("a copy of a batch's context has a key, a group and a meta for each job", async () => {
+  const queue = connect('memory:');
+  await Promise.all([queue.push(1, { key: 'k' }), queue.push(2, { group: 'g' }), queue.push(3, { meta: { a: 1 } })]);
+  expect(await new Promise((resolve) => queue.consumeMany((_jobs, context) => resolve({ ...context })))).toMatchObject({
+    queue: 'default',
+    keys: ['k', undefined, undefined],
+    groups: [undefined, 'g', undefined],
+    metas: [undefined, undefined, { a: 1 }],
+  });
+});

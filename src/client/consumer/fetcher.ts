@@ -121,7 +121,9 @@ export abstract class Fetcher<T> {
   ): Promise<'some' | 'none' | 'refused'> {
     const extra = room === undefined ? [] : [{ feature: 'slots', kwargs: `"slots":${room}` }];
     if (this.isPostponing) extra.push(POSTPONING);
-    const options = { timeoutMs, signal: this.signal, [AS_KWARGS]: this.#kwargs, [IF_SUPPORTED]: extra };
+    // The leases learn from `maxAttempts` whether they are the last.
+    const { maxAttempts } = this.settings;
+    const options = { timeoutMs, maxAttempts, signal: this.signal, [AS_KWARGS]: this.#kwargs, [IF_SUPPORTED]: extra };
     const [sentAt, wasBusy] = [monotonicNow(), this.slots.busy > 0];
     let leases: Lease<T>[] | undefined;
     this.isAwaitingReply = true;

@@ -5,6 +5,7 @@ import { Alarm } from '../../base/alarm.js';
 import { integerIn, wrong } from '../../base/checks.js';
 import { monotonicNow } from '../../base/clock.js';
 import { TimeoutError } from '../../base/errors.js';
+import type { Meta } from '../../protocol/meta.js';
 import type { ActiveLease } from './active-leases.js';
 import type { AttemptObserver } from './attempt-observer.js';
 import type { BatchContext, JobContext } from './types.js';
@@ -43,23 +44,43 @@ class LazySignal {
 class OneContext extends LazySignal implements JobContext {
   readonly id: string;
   readonly attempt: number;
+  readonly queue: string;
+  readonly key: string | undefined;
+  readonly group: string | undefined;
+  readonly meta: Meta | undefined;
+  readonly pushedAt: number | undefined;
+  readonly isLastAttempt: boolean;
 
   constructor({ lease }: ActiveLease<unknown>) {
     super();
     this.id = lease.id;
     this.attempt = lease.attempt;
+    this.queue = lease.queue;
+    this.key = lease.key;
+    this.group = lease.group;
+    this.meta = lease.meta;
+    this.pushedAt = lease.pushedAt;
+    this.isLastAttempt = lease.isLastAttempt;
   }
 }
 
 class ManyContext extends LazySignal implements BatchContext {
   readonly ids: string[];
   readonly attempts: number[];
+  readonly queue: string;
+  readonly keys: BatchContext['keys'];
+  readonly groups: BatchContext['groups'];
+  readonly metas: BatchContext['metas'];
   readonly fail: BatchContext['fail'];
 
   constructor(batch: ActiveLease<unknown>[], failures: Map<number, unknown>) {
     super();
     this.ids = batch.map(({ lease }) => lease.id);
     this.attempts = batch.map(({ lease }) => lease.attempt);
+    this.queue = batch[0].lease.queue;
+    this.keys = batch.map(({ lease }) => lease.key);
+    this.groups = batch.map(({ lease }) => lease.group);
+    this.metas = batch.map(({ lease }) => lease.meta);
     this.fail = (index, error = new Error('the handler failed this message')) => {
       failures.set(integerIn('the index given to fail', index, 0, batch.length - 1), error);
     };

@@ -35,22 +35,21 @@ export class JobReporter<T> extends Reporter<{ id: string; attempt: number; valu
   }
 
   failed(error: unknown, lease: Lease<T>): void {
-    this.#tell(error, lease, isPermanent(error) || lease.attempt >= this.settings.maxAttempts);
+    this.#tell(error, lease, lease.isLastAttempt || (isPermanent(error) && !isDeadQueue(this.queue)));
   }
 
   /** A lease that ended before its time was removed, and did not die. */
   lost(error: unknown, lease: Lease<T>, hasRunOut: boolean): void {
-    this.#tell(error, lease, hasRunOut && lease.attempt >= this.settings.maxAttempts);
+    this.#tell(error, lease, hasRunOut && lease.isLastAttempt);
   }
 
   get #isUnheard(): boolean {
     return this.settings.onError === undefined && this.host.logger === SILENT;
   }
 
-  #tell(error: unknown, { id, attempt, value }: Lease<T>, wasLastTry: boolean): void {
+  #tell(error: unknown, { id, attempt, value }: Lease<T>, isDead: boolean): void {
     const { queue } = this;
     const { logger, storeName } = this.host;
-    const isDead = wasLastTry && !isDeadQueue(queue);
     this.report(error, 'a message failed', { queue, id, attempt }, { id, attempt, value, isDead });
     if (!isDead) return;
     if (logger !== SILENT) logger.error({ queue, id, attempt, error: describeFailure(error) }, 'a job died');

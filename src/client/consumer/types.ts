@@ -1,3 +1,4 @@
+import type { Meta } from '../../protocol/meta.js';
 import type { Pool } from './pool.js';
 
 /** What a handler is told about its message. */
@@ -8,6 +9,18 @@ export interface JobContext {
   readonly attempt: number;
   /** Aborts at `timeoutMs`, when the lease is lost, or when `stop` runs out of time: the message may then go to another worker. */
   readonly signal: AbortSignal;
+  /** The name of its queue. */
+  readonly queue: string;
+  /** The key that it was pushed with, if any. */
+  readonly key: string | undefined;
+  /** The group that it was pushed with, if any. */
+  readonly group: string | undefined;
+  /** The meta that it was pushed with, if any. */
+  readonly meta: Meta | undefined;
+  /** When it was pushed, in milliseconds since 1970. Undefined if the server is too old to say. */
+  readonly pushedAt: number | undefined;
+  /** If this attempt fails, the message goes to the dead queue. */
+  readonly isLastAttempt: boolean;
 }
 
 /** What a handler of `consumeMany` is told about its batch. */
@@ -16,9 +29,17 @@ export interface BatchContext {
   readonly ids: string[];
   /** One for each value; 1 on its first delivery. */
   readonly attempts: number[];
+  /** The name of their queue. */
+  readonly queue: string;
+  /** One for each value; undefined where it has none. */
+  readonly keys: (string | undefined)[];
+  /** One for each value; undefined where it has none. */
+  readonly groups: (string | undefined)[];
+  /** One for each value; undefined where it has none. */
+  readonly metas: (Meta | undefined)[];
   /** Aborts at `timeoutMs`, when any of the leases is lost, or when `stop` runs out of time. */
   readonly signal: AbortSignal;
-  /** Fails the message at this index alone, as if it had thrown `error`. The others succeed if the handler returns. */
+  /** Fails the message at this index alone, as if it had thrown `error`, which may be a `RetryLater`. The others succeed if the handler returns. */
   readonly fail: (index: number, error?: unknown) => void;
 }
 
