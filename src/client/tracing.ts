@@ -5,7 +5,6 @@ import type { Meta } from '../protocol/meta.js';
 import { VERSION } from '../protocol/names.js';
 import { PUSH_OPTION_NAMES } from '../protocol/push-options.js';
 import type { PushReport } from '../protocol/status.js';
-import type { AttemptHook, HookedAttempt } from './consumer/host.js';
 import type { Lease } from './lease.js';
 import { notSupported } from './needs.js';
 import { checkPushOptions, type OptionValues } from './push-options.js';
@@ -93,7 +92,8 @@ function explained(error: unknown): unknown {
   return refusal('invalid', 'this server does not take meta, which openTelemetry needs; upgrade it');
 }
 
-export class Tracing implements AttemptHook {
+/** It is also a consumer's `AttemptHook`. */
+export class Tracing {
   readonly #api: OpenTelemetryApi;
 
   constructor(api: unknown) {
@@ -137,7 +137,10 @@ export class Tracing implements AttemptHook {
   }
 
   /** One run of a handler, as a consumer span. It is never a child of the span in which `consume` was called. */
-  attempt(leases: readonly Lease[], isBatch: boolean): HookedAttempt {
+  attempt(
+    leases: readonly Lease[],
+    isBatch: boolean,
+  ): { run(handler: () => unknown): unknown; end(errors: ReadonlyMap<number, unknown>): void } {
     const { trace, context } = this.#api;
     const attributesOf = ({ id, attempt }: Lease): object => ({
       'messaging.message.id': id,
