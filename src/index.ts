@@ -35,6 +35,7 @@ export {
 export type { Lease } from './client/lease.js';
 export type { ClientOptions } from './client/options.js';
 export type { SyncClient } from './client/sync/sync-client.js';
+export type { OpenTelemetryApi } from './client/tracing.js';
 export type {
   MessageTarget,
   Page,

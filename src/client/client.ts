@@ -8,9 +8,13 @@ import type { ConsumerHost } from './consumer/host.js';
 import type { BatchContext, ConsumeManyOptions, ConsumeOptions, Consumer, JobContext } from './consumer/types.js';
 import { pauseAfterMs } from './errors.js';
 import type { Dispatcher } from './requests/dispatcher.js';
+import type { Tracing } from './tracing.js';
 
 /** What the clients of one connection share, besides the connection. */
-type Shared = Pick<ConsumerHost, 'storeName' | 'tracing'>;
+interface Shared {
+  readonly storeName: string;
+  readonly tracing?: Tracing | undefined;
+}
 
 /** A client whose calls return promises. It connects on first use, and again after a lost connection. */
 export class Client<T = unknown> extends BaseClient<T, 'async'> implements AsyncDisposable {
@@ -20,7 +24,7 @@ export class Client<T = unknown> extends BaseClient<T, 'async'> implements Async
 
   /** @internal */
   constructor(dispatcher: Dispatcher, codec: Codec, name: string, shared: Shared = { storeName: '' }) {
-    super(dispatcher, codec, name);
+    super(dispatcher, codec, name, shared.tracing);
     this.#dispatcher = dispatcher;
     this.#codec = codec;
     this.#shared = shared;

@@ -7,6 +7,7 @@ import { type ClientOptions, connectionSettingsOf } from './options.js';
 import { Dispatcher } from './requests/dispatcher.js';
 import { Bridge } from './sync/bridge.js';
 import { SyncClient } from './sync/sync-client.js';
+import { Tracing } from './tracing.js';
 import type { Mode } from './types.js';
 
 type Urls = string | readonly string[];
@@ -52,8 +53,10 @@ export function createClient(first?: Urls | Either | URL, second?: Either): Clie
   const url = first instanceof URL ? first.href : (first as Urls | undefined);
   const settings = connectionSettingsOf(hasUrl ? url : undefined, options);
   const codec = options.raw ? RAW : VALUES;
+  const api = options.openTelemetry ?? undefined;
+  const tracing = api === undefined ? undefined : new Tracing(api);
   if (oneOf('mode', options.mode ?? 'async', MODES) === 'sync')
-    return new SyncClient(new Bridge(settings), codec, settings.queue);
+    return new SyncClient(new Bridge(settings), codec, settings.queue, tracing);
   const storeName = storeNameOf(settings.addresses[0]);
-  return new Client(new Dispatcher(settings, codec), codec, settings.queue, { storeName });
+  return new Client(new Dispatcher(settings, codec), codec, settings.queue, { storeName, tracing });
 }

@@ -6,6 +6,7 @@ import { DURATION } from '../protocol/value-types.js';
 import { STORE_OPTIONS, type StoreOptions, storeSettingsOf } from '../server/store-options.js';
 import { type Address, targetOfParts, targetOfUrls } from './address.js';
 import { guardedLogger } from './guarded-logger.js';
+import type { OpenTelemetryApi } from './tracing.js';
 import type { Mode } from './types.js';
 
 /** How to reach a server. The options of a store apply only to `memory:` and `file:`. */
@@ -34,6 +35,8 @@ export interface ClientOptions<M extends Mode = 'async'> extends StoreOptions {
   maxPendingBytes?: number | undefined;
   /** Hears of lost connections and of failures that no call is there to receive. Also of each job's start and end, at debug level, and of its death. */
   logger?: Logger | undefined;
+  /** The module `@opentelemetry/api`. Each push and each attempt is then a span, in one trace. */
+  openTelemetry?: OpenTelemetryApi | undefined;
 }
 
 /** Plain data but for the store's logger, so that it can cross to another thread. */
@@ -64,6 +67,7 @@ const OWN_OPTIONS = [
   'offlineTimeoutMs',
   'heartbeatMs',
   'maxPendingBytes',
+  'openTelemetry',
 ];
 
 function checkLocalStore(options: StoreOptions, directory: string | undefined): void {
