@@ -5,8 +5,8 @@ import { ConnectionError, TimeoutError } from '../../base/errors.js';
 import { afterTimers, holdProcess } from '../../base/event-loop.js';
 import type { Lease } from '../lease.js';
 import type { ReleaseOptions } from '../types.js';
-import type { LeaseClient } from './host.js';
 import { type CallEvents, type LeaseCall, LeaseCalls } from './lease-calls.js';
+import type { LeaseClient } from './lease-client.js';
 
 /** A lease that this process is answerable for. */
 export class ActiveLease<T> {

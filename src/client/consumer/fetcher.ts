@@ -17,8 +17,8 @@ import { hasCode } from '../../base/errors.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { AS_KWARGS, IF_SUPPORTED, withOptions } from '../arguments.js';
 import type { Lease } from '../lease.js';
-import type { LeaseClient } from './host.js';
 import type { JobBuffer } from './job-buffer.js';
+import type { LeaseClient } from './lease-client.js';
 import type { ConsumerSettings } from './options.js';
 import { inTurn, POSTPONE_MS } from './suspect-turns.js';
 

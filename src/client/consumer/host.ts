@@ -1,9 +1,6 @@
-// All that a consumer needs of the client that it runs on.
+// What a consumer needs of the client that it runs on, besides its calls.
 import type { Logger } from '../../base/logger.js';
-import type { BaseClient, SETTLE } from '../base-client.js';
 import type { Lease } from '../lease.js';
-
-export type LeaseClient<T> = Pick<BaseClient<T, 'async'>, 'name' | 'reserve' | typeof SETTLE>;
 
 /** Every run of a handler passes through this. */
 export interface AttemptHook {

@@ -4,7 +4,7 @@ import { monotonicNow } from '../../base/clock.js';
 import { hasCode } from '../../base/errors.js';
 import { SETTLE } from '../base-client.js';
 import { isTransient } from '../errors.js';
-import type { LeaseClient } from './host.js';
+import type { LeaseClient } from './lease-client.js';
 
 const MAX_RECEIPTS_PER_CALL = 5000;
 const MIN_PATIENCE_MS = 250;
