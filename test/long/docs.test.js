@@ -11,36 +11,25 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ACTIONS } from '../../dist/protocol/actions.js';
 import { parseRedisUrl } from '../../dist/store/redis/connection/url.js';
 import { connect, serve, stoppedAfter, tempDirectory, untilStats } from '../support/fixtures.js';
-import { CLI, launch, portOf, zenqueue } from '../support/processes.js';
+import { blocksOf, compile, install, ROOT, read, withPortsOf } from '../support/manual.js';
+import { launch, portOf, zenqueue } from '../support/processes.js';
 import { lacks } from '../support/tools.js';
 
-const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const DOCS = readdirSync(join(ROOT, 'docs'), { recursive: true }).map((name) => `docs/${name}`);
 const PAGES = ['README.md', 'CONTRIBUTING.md', ...DOCS].filter((name) => name.endsWith('.md'));
-const read = (page) => readFileSync(join(ROOT, page), 'utf8');
 
+/** The recipes are parts of programs, which recipes.test.js runs. */
 function blocksIn(language) {
-  const fence = new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms');
-  return PAGES.flatMap((page) =>
-    [...read(page).matchAll(fence)].map(([, code], index) => [`${page}, block ${index + 1}`, code]),
+  return PAGES.filter((page) => page !== 'docs/recipes.md').flatMap((page) =>
+    blocksOf(read(page), language).map((code, index) => [`${page}, block ${index + 1}`, code]),
   );
 }
 
-/** Makes a directory a project that has the package installed. */
-function install(directory) {
-  mkdirSync(join(directory, 'node_modules/.bin'), { recursive: true });
-  symlinkSync(ROOT, join(directory, 'node_modules/zenqueue'));
-  symlinkSync(join(ROOT, 'node_modules/@types'), join(directory, 'node_modules/@types'));
-  symlinkSync(CLI, join(directory, 'node_modules/.bin/zenqueue'));
-  return directory;
-}
-
-/** Such a project, and a fresh server in place of the default ports. */
+/** A project that has the package installed, and a fresh server in place of the default ports. */
 async function setUp(code) {
   const directory = install(tempDirectory());
   const server = await serve();
@@ -48,8 +37,7 @@ async function setUp(code) {
     ZENQUEUE_URL: server.url,
     PATH: `${directory}/node_modules/.bin:${dirname(process.execPath)}:${process.env.PATH}`,
   };
-  const ports = { 3000: portOf(server.url), 3080: portOf(server.httpUrl) };
-  return { directory, env, server, text: code.replace(/\b30[08]0\b/g, (port) => ports[port]) };
+  return { directory, env, server, text: withPortsOf(server, code) };
 }
 
 function expectPromisedOutput(code, { stdout, stderr, code: exitCode }) {
@@ -59,13 +47,6 @@ function expectPromisedOutput(code, { stdout, stderr, code: exitCode }) {
     expect(rest).toContain(promised);
     rest = rest.slice(rest.indexOf(promised) + promised.length);
   }
-}
-
-/** `sources` are pairs of a name and a text. Each becomes `NAME.mjs`. */
-function compile(cwd, sources) {
-  for (const [name, text] of sources) writeFileSync(join(cwd, `${name}.mts`), text);
-  const args = ['--strict', '--declaration', '--module', 'nodenext', ...sources.map(([name]) => `${name}.mts`)];
-  return launch(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc'), ...args], { cwd }).exited;
 }
 
 test('options and results have types that a user can name, and misplaced options do not compile', async () => {

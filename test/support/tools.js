@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
 /** Programs that some tests need, and what is skipped without each. */
@@ -7,6 +7,7 @@ export const OPTIONAL_TOOLS = {
   'redis-server': 'the Redis store',
   'redis-cli': 'resharding',
   'redis-sentinel': 'failover',
+  initdb: 'the outbox on PostgreSQL',
   promtool: 'the alert rules',
   openssl: 'TLS',
   python3: 'the Python example and terminal behaviour',
@@ -14,8 +15,14 @@ export const OPTIONAL_TOOLS = {
   nc: "the manual's shell examples",
 };
 
+/** Debian keeps PostgreSQL's server off PATH, in a directory for each version. */
+function postgresDirectories() {
+  const root = '/usr/lib/postgresql';
+  return existsSync(root) ? readdirSync(root).map((version) => join(root, version, 'bin')) : [];
+}
+
 export function findTool(name) {
-  return process.env.PATH.split(delimiter)
+  return [...process.env.PATH.split(delimiter), ...postgresDirectories()]
     .map((directory) => join(directory, name))
     .find(existsSync);
 }
