@@ -19,7 +19,8 @@ export interface Payload {
 export type Settings = Wire<OwnSettings>;
 export type SettingChanges = Wire<SettingsChange>;
 export type Stats = Wire<QueueStats>;
-export type Message = Wire<Listed<string>> & Payload;
+/** Its `meta` is JSON text too. */
+export type Message = Omit<Wire<Listed<string>>, 'meta'> & Payload & { meta?: string };
 export type Schedule = Wire<OwnSchedule<string>> & Payload;
 export type PageQuery = Wire<ListOptions> & { queue: string; limit: number };
 export type Greeting = ServerInfo;

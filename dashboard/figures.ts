@@ -6,7 +6,10 @@ const SUMMED = ['ready', 'leased', 'delayed', 'dead', 'waiting', 'bytes', 'pause
  * What is shown of a queue, or of all together. `paused` counts queues.
  * `in`, `out` and `failed` are per second, and NaN until known.
  */
-export type Figures = Record<(typeof SUMMED)[number] | 'age', number>;
+export type Figures = Record<(typeof SUMMED)[number] | 'age', number> & {
+  /** When the queue's pause will end by itself, if it will. */
+  resumesAt?: number;
+};
 
 export interface Reading {
   /** In seconds. */
@@ -55,6 +58,7 @@ export function figuresOf({ time, queues }: Reading, before: Reading | undefined
   const seconds = time - (before?.time ?? Number.NaN);
   for (const [name, stats] of queues) {
     const { ready, leased, delayed, waiting, bytes, oldest_age: age } = stats;
+    const { paused, paused_until } = stats.settings ?? {};
     const owner = ownerOf(name);
     const own = owner === name && {
       ready,
@@ -63,7 +67,8 @@ export function figuresOf({ time, queues }: Reading, before: Reading | undefined
       waiting,
       bytes,
       age,
-      paused: stats.settings?.paused ? 1 : 0,
+      paused: paused || paused_until !== undefined ? 1 : 0,
+      resumesAt: paused ? undefined : paused_until,
       ...ratesOf(name, stats, seconds, before),
     };
     result.set(owner, { ...(result.get(owner) ?? noFigures()), ...(own || { dead: ready + leased + delayed }) });

@@ -35,3 +35,9 @@ export function dateAndTime(time: number): string {
   const date = new Date(time * 1000);
   return date.toLocaleString('en-GB', { dateStyle: 'medium', timeStyle: 'long' });
 }
+
+/** For a time to come, in little room: the time of day, or the date if it is a day or more away. */
+export function timeOrDate(time: number): string {
+  const isSoon = time - Date.now() / 1000 < 86_400;
+  return new Date(time * 1000).toLocaleString('en-GB', isSoon ? { timeStyle: 'short' } : { dateStyle: 'medium' });
+}

@@ -34,18 +34,19 @@ export function isOneValue(text: string): boolean {
   return endOfValue(text, 0) === text.length;
 }
 
-/** Rewrites a reply so that each `value` is a string of its own JSON text, cut to `most` characters. */
+/** Rewrites a reply so that each `value` and `meta` is a string of its own JSON text, cut to `most` characters. */
 export function quoteValues(reply: string, most: number): string {
   let result = '';
   let copied = 0;
   for (let at = reply.indexOf('"'); at >= 0; at = reply.indexOf('"', at)) {
     const isValue = reply.startsWith('"value":', at);
+    const isMeta = reply.startsWith('"meta":', at);
     at = endOfString(reply, at);
-    if (!isValue) continue;
+    if (!isValue && !isMeta) continue;
     const start = at + 1;
     at = endOfValue(reply, start);
     const shown = JSON.stringify(reply.slice(start, Math.min(at, start + most)));
-    result += `${reply.slice(copied, start)}${shown},"length":${at - start}`;
+    result += `${reply.slice(copied, start)}${shown}${isValue ? `,"length":${at - start}` : ''}`;
     copied = at;
   }
   return result + reply.slice(copied);

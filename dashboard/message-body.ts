@@ -63,10 +63,12 @@ function fieldList({ id, key, group, priority, pushed_at, failed_at }: Message):
 }
 
 export function createBody(message: Message): HTMLElement {
-  const { error, stack } = message;
+  const { error, stack, meta } = message;
   const body = element('div', 'body');
   if (error) body.append(copyable('Error', error, textBox('error', error)));
   if (stack) body.append(copyable('Stack', stack, textBox('stack', stack)));
-  body.append(valueSection(message), fieldList(message));
+  body.append(valueSection(message));
+  if (meta) body.append(copyable('Meta', meta, textBox('meta', indent(meta))));
+  body.append(fieldList(message));
   return body;
 }

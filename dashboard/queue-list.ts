@@ -1,6 +1,6 @@
 import { byId, element, holdsSelection, setChildren, setLiveText } from './dom.js';
 import { type Figures, noFigures } from './figures.js';
-import { compact, count } from './format.js';
+import { compact, count, timeOrDate } from './format.js';
 import { ALL, linkTo } from './route.js';
 
 const MAX_ROWS = 100;
@@ -19,10 +19,11 @@ function createRow(name: string): HTMLElement {
 }
 
 function fillRow(row: HTMLElement, name: string, figures: Figures, isChosen: boolean): void {
-  const { ready, leased, delayed, dead, paused } = figures;
+  const { ready, leased, delayed, dead, paused, resumesAt } = figures;
   const link = row.children[0];
   link.setAttribute('aria-current', String(isChosen));
-  setLiveText(link.children[1], paused === 0 || name === ALL ? '' : 'paused');
+  const end = resumesAt === undefined ? '' : ` until ${timeOrDate(resumesAt)}`;
+  setLiveText(link.children[1], paused === 0 || name === ALL ? '' : `paused${end}`);
   setLiveText(link.children[2], dead === 0 ? '' : `${compact(dead)} dead`);
   setLiveText(link.children[3], count(ready + leased + delayed));
 }

@@ -33,8 +33,8 @@ interface Field<T> {
 const COUNT = { read: readCount, write: String };
 const PERIOD = { read: readPeriod, write: writeDuration };
 
-/** `paused` has a button of its own. */
-type Name = Exclude<keyof Settings, 'paused'>;
+/** A pause has a button of its own, so saving never touches it. */
+type Name = Exclude<keyof Settings, 'paused' | 'paused_until'>;
 
 const FIELDS: { [Each in Name]: Field<Required<Settings>[Each]> } = {
   concurrency: { ...COUNT, label: 'Concurrency', hint: 'How many messages may be leased at once.', example: '5' },

@@ -1,7 +1,7 @@
 import { hasToken, type Stats } from './api.js';
 import { byId, setLiveText, setText } from './dom.js';
 import { DEAD_SUFFIX, type Figures, figuresOf, MAX_LISTED_QUEUES, noFigures, type Reading, sumOf } from './figures.js';
-import { age, count, size } from './format.js';
+import { age, count, dateAndTime, size } from './format.js';
 import { createPlot } from './plot.js';
 import { showQueues } from './queue-list.js';
 import { explainReady } from './ready-hint.js';
@@ -43,6 +43,11 @@ function showDetail(chosen: string): void {
   for (const draw of plots) draw(history.of(chosen));
   const isPaused = chosen !== ALL && figures.paused > 0;
   byId('paused-note').hidden = !isPaused;
+  const { resumesAt } = figures;
+  setLiveText(
+    byId('pause-end'),
+    resumesAt === undefined ? 'you resume' : `${dateAndTime(resumesAt)}, unless you resume`,
+  );
   byId('pause').dataset.paused = String(isPaused);
   setText(byId('pause'), isPaused ? 'Resume' : 'Pause');
   if (chosen === ALL) return;

@@ -5,12 +5,12 @@ import { VERSION } from '../protocol/names.js';
 import { addBench } from './commands/bench.js';
 import { addForward } from './commands/forward.js';
 import { addList } from './commands/list.js';
+import { addRemove, addRetry, addStatus } from './commands/one-message.js';
 import { addPeek } from './commands/peek.js';
 import { addPull } from './commands/pull.js';
 import { addPurge } from './commands/purge.js';
 import { addPush } from './commands/push.js';
 import { addRedrive } from './commands/redrive.js';
-import { addRemoveAndRetry } from './commands/remove-retry.js';
 import { addScheduleCommands } from './commands/schedules.js';
 import { addServe } from './commands/serve.js';
 import { addConfigure, addPauseAndResume } from './commands/settings.js';
@@ -18,6 +18,7 @@ import { addStats } from './commands/stats.js';
 import { addWork } from './commands/work.js';
 import { applyVariables, namingVariables } from './environment.js';
 import { EXIT, UsageError } from './exit.js';
+import { namingFlags } from './option-flags.js';
 import { harmless, print } from './output/text.js';
 import { endOnSignalsAsInit } from './signals.js';
 
@@ -71,8 +72,10 @@ for (const add of [
   addStats,
   addPeek,
   addList,
+  addStatus,
   addPauseAndResume,
-  addRemoveAndRetry,
+  addRemove,
+  addRetry,
   addRedrive,
   addPurge,
   addConfigure,
@@ -95,7 +98,7 @@ async function run(): Promise<void> {
 function explain(error: unknown): string {
   const text = messageOf(error).replace(/^invalid: /, '');
   // The server's own advice is for those who speak the protocol.
-  return (running === undefined ? text : namingVariables(running, text)).replace(
+  return (running === undefined ? text : namingVariables(running, namingFlags(running, text))).replace(
     /needs (a|its) token.*/,
     'needs a token; give --token or set ZENQUEUE_TOKEN',
   );

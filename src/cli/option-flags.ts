@@ -2,9 +2,11 @@
 import { type Command, Option } from 'commander';
 import { wrong } from '../base/checks.js';
 import { FLAG_HELP } from '../protocol/descriptions.js';
+import { MAX_META_BYTES, type Meta, metaTooLarge } from '../protocol/meta.js';
 import { PARAMETERS } from '../protocol/parameters.js';
 import { MAX_RATE_COUNT, type Schema } from '../protocol/value-types.js';
 import { longNameOf, SECOND } from '../protocol/wire.js';
+import { checkUsage, UsageError } from './exit.js';
 import { parsedFlag, parseInteger, parsePeriod } from './flags.js';
 
 type FlagName = keyof typeof FLAG_HELP;
@@ -21,7 +23,23 @@ function parseRate(flag: string, text: string): object {
   };
 }
 
+/** Its pairs add up if it is repeated. */
+function metaFlag(): Option {
+  return new Option('--meta <name=text>', FLAG_HELP.meta).argParser((pair, earlier: Meta | undefined) =>
+    checkUsage(() => {
+      const at = pair.indexOf('=');
+      if (at < 1) throw wrong('--meta', 'a name and a text, such as user=ann', pair);
+      // A computed name is an own property, even if it is `__proto__`.
+      const meta = { ...earlier, [pair.slice(0, at)]: pair.slice(at + 1) };
+      const bytes = Buffer.byteLength(JSON.stringify(meta));
+      if (bytes > MAX_META_BYTES) throw new UsageError(metaTooLarge('--meta', bytes).message);
+      return meta;
+    }),
+  );
+}
+
 function optionOf(name: FlagName, isClearable: boolean): Option {
+  if (name === 'meta') return metaFlag();
   const [long, help, { schema, check }] = [longNameOf(name), FLAG_HELP[name], PARAMETERS[name]];
   const parsed = (placeholder: string, parse: (flag: string, text: string) => unknown): Option =>
     parsedFlag(`--${long} <${placeholder}>`, help, (flag, text) =>
@@ -55,4 +73,16 @@ export function addOptionFlags<Values>(
     return isClearable && value === NONE ? null : value;
   };
   return () => Object.fromEntries(flags.map(([name, flag]) => [name, valueIn(flag)])) as Values;
+}
+
+/** Rewords the error for a server that lacks a feature, so that it names the flags or the command that asked for it. */
+export function namingFlags(command: Command, message: string): string {
+  return message.replace(/(?<=^this server does not take )[\w, ]+(?=;)/, (names) => {
+    const own = names.split(/, | or /).flatMap((name) => {
+      const flag = name === 'pauseMs' ? '--for' : `--${longNameOf(name)}`;
+      if (command.options.some(({ long }) => long === flag)) return [flag];
+      return name === command.name() ? [name] : [];
+    });
+    return own.join(' or ') || names;
+  });
 }

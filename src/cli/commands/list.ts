@@ -6,7 +6,7 @@ import { type ClientFlags, liveQueueOf, runWithClient } from '../connect.js';
 import { integerFlag, parsedFlag } from '../flags.js';
 import { noteOtherStates } from '../output/other-states.js';
 import { stdout } from '../output/standard-streams.js';
-import { cell, cellOfMessage, lineOfEntry, table, timeText } from '../output/text.js';
+import { cell, cellOfMessage, jsonOfMeta, lineOfEntry, table, timeText } from '../output/text.js';
 
 interface ListFlags extends ClientFlags {
   state?: ListState;
@@ -15,29 +15,41 @@ interface ListFlags extends ClientFlags {
   json?: boolean;
 }
 
-const HEADINGS = ['ID', 'STATE', 'ATTEMPT', 'TIME', 'KEY', 'GROUP', 'ERROR', 'MESSAGE'];
+const HEADINGS = ['ID', 'STATE', 'ATTEMPT', 'TIME', 'KEY', 'GROUP', 'ERROR'];
 const NAME_WIDTH = 40;
 const ERROR_WIDTH = 100;
+const META_WIDTH = 100;
 
-function asRow({ id, state, attempt, pushedAt, dueAt, failedAt, key, group, error, value }: Listed<string>): string[] {
+function asRow(message: Listed<string>, withMeta: boolean): string[] {
+  const { id, state, attempt, pushedAt, dueAt, failedAt, key, group, error, meta, value } = message;
   const time = timeText((state === 'dead' ? failedAt : dueAt) ?? pushedAt);
-  const texts = [cell(key, NAME_WIDTH), cell(group, NAME_WIDTH), cell(error, ERROR_WIDTH), cellOfMessage(value)];
-  return [id, state, `${attempt}`, time, ...texts];
+  const texts = [cell(key, NAME_WIDTH), cell(group, NAME_WIDTH), cell(error, ERROR_WIDTH)];
+  if (withMeta) texts.push(cell(meta && jsonOfMeta(meta), META_WIDTH));
+  return [id, state, `${attempt}`, time, ...texts, cellOfMessage(value)];
 }
 
-function asTable(messages: Listed<string>[], withHeadings: boolean): string {
-  const text = table([HEADINGS, ...messages.map(asRow)], 2, 2);
-  return withHeadings ? text : text.slice(text.indexOf('\n') + 1);
+/** Makes one table of the pages. It gains a column, and new headings, at the first page that has meta. */
+function pagedTable(): (messages: Listed<string>[]) => string {
+  let hadMeta: boolean | undefined;
+  return (messages) => {
+    const withMeta = hadMeta || messages.some(({ meta }) => meta !== undefined);
+    const headings = [...HEADINGS, ...(withMeta ? ['META'] : []), 'MESSAGE'];
+    const text = table([headings, ...messages.map((message) => asRow(message, withMeta))], 2, 2);
+    const hasNewHeadings = withMeta !== hadMeta;
+    hadMeta = withMeta;
+    return hasNewHeadings ? text : text.slice(text.indexOf('\n') + 1);
+  };
 }
 
 /** Each page is written before the next is asked for, so a slow reader costs no memory. */
 async function list(client: Client<string>, { state, key, count = Infinity, json }: ListFlags): Promise<void> {
+  const asTable = pagedTable();
   let listed = 0;
   let after: string | undefined;
   do {
     const { messages, next } = await client.list({ state, key, after, limit: Math.min(count - listed, MAX_PAGE) });
     if (messages.length > 0) {
-      if (!(await stdout.write(json ? messages.map(lineOfEntry).join('') : asTable(messages, listed === 0)))) return;
+      if (!(await stdout.write(json ? messages.map(lineOfEntry).join('') : asTable(messages)))) return;
       listed += messages.length;
     }
     after = next;

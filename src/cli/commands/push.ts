@@ -7,7 +7,9 @@ import { ignore } from '../../base/maybe-promise.js';
 import { plural } from '../../base/units.js';
 import type { Client } from '../../client/client.js';
 import { PUSH_OPTION_NAMES, type PushManyOptions, type PushOptions } from '../../protocol/push-options.js';
+import type { PushReport } from '../../protocol/status.js';
 import { strictDecoder } from '../../protocol/text.js';
+import { toWire } from '../../protocol/wire.js';
 import { type ClientFlags, withClient, withClientFlags } from '../connect.js';
 import { checkUsage, UsageError } from '../exit.js';
 import { withExamples } from '../flags.js';
@@ -16,7 +18,7 @@ import { readJson } from '../input/json.js';
 import { checkJson, hintAtJson } from '../input/json-arguments.js';
 import { readLines } from '../input/lines.js';
 import { addOptionFlags } from '../option-flags.js';
-import { Progress } from '../output/text.js';
+import { Progress, print } from '../output/text.js';
 
 interface PushFlags extends ClientFlags {
   file?: string;
@@ -37,25 +39,39 @@ async function openInput(file: string | undefined): Promise<{ stream: Readable; 
   }
 }
 
+function lineOfReport(report: PushReport, asJson: boolean | undefined): string {
+  if (asJson) return `${JSON.stringify(toWire(report))}\n`;
+  return report.isDuplicate ? `${report.id} duplicate\n` : `${report.id}\n`;
+}
+
+/** Pushes a batch, and returns what there is to print of it. */
+type Send = (batch: string[]) => Promise<string>;
+
+function senderOf(client: Client<string>, options: PushManyOptions, asJson: boolean | undefined): Send {
+  if (!options.report) return (batch) => client.pushMany(batch, options).then(() => '');
+  return async (batch) => {
+    const reports = await client.pushMany(batch, { ...options, report: true });
+    return reports.map((report) => lineOfReport(report, asJson)).join('');
+  };
+}
+
 /** Pushes a batch, in halves if the server finds it too large, and counts what has been stored. */
-async function deliver(
-  client: Client<string>,
-  batch: string[],
-  options: PushManyOptions,
-  progress: Progress,
-): Promise<void> {
+async function deliver(send: Send, batch: string[], progress: Progress): Promise<void> {
   try {
-    await client.pushMany(batch, options);
+    const reports = await send(batch);
     progress.done += batch.length;
+    if (reports === '') return;
+    if (process.stdout.isTTY) progress.clear();
+    await print(reports);
   } catch (error) {
     if (!hasCode(error, 'too_large', 'full') || batch.length === 1) throw error;
-    await deliver(client, batch.slice(0, batch.length >> 1), options, progress);
-    await deliver(client, batch.slice(batch.length >> 1), options, progress);
+    await deliver(send, batch.slice(0, batch.length >> 1), progress);
+    await deliver(send, batch.slice(batch.length >> 1), progress);
   }
 }
 
 /** One batch is sent while the next is read, and none after a failure, so the count of pushed messages is exact. */
-async function pushInput(client: Client<string>, flags: PushFlags, options: PushManyOptions): Promise<void> {
+async function pushInput(send: Send, flags: PushFlags): Promise<void> {
   const { stream, size } = await openInput(flags.file);
   if (stream === process.stdin && process.stdin.isTTY) process.stderr.write('Type one message a line; Ctrl-D ends.\n');
   const progress = new Progress('pushed');
@@ -74,7 +90,7 @@ async function pushInput(client: Client<string>, flags: PushFlags, options: Push
     for await (const batch of flags.json ? readJson(texts, size === 0) : readLines(texts)) {
       if (batch.length === 0) continue;
       await sending;
-      sending = deliver(client, batch, options, progress);
+      sending = deliver(send, batch, progress);
       // A slow pipe must not hide a failure until its next line.
       sending.catch(() => stream.on('error', ignore).destroy());
     }
@@ -97,12 +113,15 @@ async function push(messages: string[], flags: PushFlags, { key, ...options }: P
   if (key !== undefined && messages.length !== 1)
     throw new UsageError('--key names one message, so give exactly one as an argument');
   if (options.replace && key === undefined) throw new UsageError('--replace needs --key');
+  if (options.keepMs && key === undefined) throw new UsageError('--keep needs --key');
   if (encoding !== undefined) checkUsage(() => strictDecoder(encoding));
   if (flags.json) checkJson(messages, 'nothing was pushed');
-  const use = (client: Client<string>): Promise<void> =>
-    messages.length === 0
-      ? pushInput(client, flags, options)
-      : client.pushMany(messages, { ...options, key: key === undefined ? undefined : [key] });
+  const use = async (client: Client<string>): Promise<void> => {
+    const send = senderOf(client, { ...options, key: key === undefined ? undefined : [key] }, flags.json);
+    if (messages.length === 0) return pushInput(send, flags);
+    const reports = await send(messages);
+    if (reports !== '') await print(reports);
+  };
   await withClient(flags, use, { raw: flags.json === true });
   if (!flags.json) hintAtJson(messages);
 }
@@ -123,5 +142,6 @@ export function addPush(program: Command): void {
     'zenqueue push --json --file jobs.jsonl',
     'zenqueue push --key remind-7 --replace --delay 1h call',
     'zenqueue push --group customer-42 created paid',
+    'zenqueue push --key event-9 --keep 1d --meta request=r1 --report paid',
   ).action((messages: string[], flags: PushFlags) => push(messages, flags, options()));
 }

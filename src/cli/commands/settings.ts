@@ -3,29 +3,29 @@ import type { Command } from 'commander';
 import { SETTING_NAMES, type Settings, type SettingsChange } from '../../protocol/settings.js';
 import { isTime, longNameOf, toWire } from '../../protocol/wire.js';
 import { runWithClient } from '../connect.js';
+import { periodFlag } from '../flags.js';
 import { addOptionFlags, NONE } from '../option-flags.js';
-import { exactDuration, print, table, tellPerson } from '../output/text.js';
+import { cellOfPause, exactDuration, print, table, tellPerson, timeText } from '../output/text.js';
+
+/** A pause has commands of its own. */
+const LIMIT_NAMES = SETTING_NAMES.filter((name) => name !== 'paused' && name !== 'pausedUntil');
 
 /** As its flag would take it. */
 function cellOf(name: keyof Settings, value: Settings[keyof Settings]): string {
-  if (name === 'paused') return value ? 'yes' : 'no';
   if (typeof value === 'object') return `${value.count}/${exactDuration(value.perMs)}`;
   return typeof value === 'number' && isTime(name) ? exactDuration(value) : `${value ?? NONE}`;
 }
 
 function asTable(settings: Settings): string {
-  return table(
-    SETTING_NAMES.map((name) => [longNameOf(name), cellOf(name, settings[name])]),
-    Infinity,
-  );
+  const limits = LIMIT_NAMES.map((name) => [longNameOf(name), cellOf(name, settings[name])]);
+  return table([['paused', cellOfPause(settings)], ...limits], Infinity);
 }
 
 export function addConfigure(program: Command): void {
   const command = program
     .command('configure')
     .description(`change a queue's limits, and print its settings; "${NONE}" clears one`);
-  const names = SETTING_NAMES.filter((name) => name !== 'paused' && name !== 'pausedUntil');
-  const change = addOptionFlags<SettingsChange>(command, names, { isClearable: true });
+  const change = addOptionFlags<SettingsChange>(command, LIMIT_NAMES, { isClearable: true });
   command.option('--json', 'print JSON');
   const examples = [
     'zenqueue configure -q mail --concurrency 5 --rate 10/1s',
@@ -39,12 +39,21 @@ export function addConfigure(program: Command): void {
 }
 
 export function addPauseAndResume(program: Command): void {
-  const add = (name: string, description: string, paused: boolean): void => {
-    runWithClient(program.command(name).description(description), [`zenqueue ${name} -q jobs`], async (client) => {
-      await client.configure({ paused });
-      tellPerson(`queue ${client.name} is ${paused ? 'paused' : 'resumed'}`);
-    });
-  };
-  add('pause', "stop delivering a queue's messages; pushes and running jobs go on", true);
-  add('resume', "deliver a paused queue's messages again", false);
+  const pause = program
+    .command('pause')
+    .description("stop delivering a queue's messages; pushes and running jobs go on")
+    .addOption(periodFlag('--for <duration>', 'end the pause after this long', 1));
+  const examples = ['zenqueue pause -q jobs', 'zenqueue pause -q jobs --for 10m'];
+  runWithClient<{ for?: number }>(pause, examples, async (client, { for: pauseMs }) => {
+    const { paused, pausedUntil } = await client.configure(pauseMs === undefined ? { paused: true } : { pauseMs });
+    if (paused && pauseMs !== undefined)
+      process.stderr.write(`zenqueue: queue ${client.name} was paused already, and stays so until it is resumed\n`);
+    else tellPerson(`queue ${client.name} is paused${pausedUntil && !paused ? ` until ${timeText(pausedUntil)}` : ''}`);
+  });
+
+  const resume = program.command('resume').description("deliver a paused queue's messages again");
+  runWithClient(resume, ['zenqueue resume -q jobs'], async (client) => {
+    await client.configure({ paused: false });
+    tellPerson(`queue ${client.name} is resumed`);
+  });
 }

@@ -8,7 +8,7 @@ import { deadQueueOf, isDeadQueue } from '../../protocol/names.js';
 import type { QueueStats, Totals } from '../../protocol/stats.js';
 import { toWire } from '../../protocol/wire.js';
 import { type ClientFlags, deadLettersOf, runWithClient } from '../connect.js';
-import { cell, number, perSecond, print, table } from '../output/text.js';
+import { cell, cellOfPause, number, perSecond, print, table } from '../output/text.js';
 import { interruptions } from '../signals.js';
 
 interface StatsFlags extends ClientFlags {
@@ -58,7 +58,7 @@ function asTable(sample: Sample, withRates: boolean | undefined, before: Sample 
       formatSize(bytes),
       ready === 0 ? '-' : formatDuration(oldestAgeMs),
       deadCell(name, sample),
-      settings?.paused ? 'yes' : 'no',
+      cellOfPause(settings),
       ...(withRates ? rateCells(name, totals, sample.at, before) : []),
     ]);
   return table([[...HEADINGS, ...(withRates ? Object.keys(RATES) : [])], ...rows], 1);

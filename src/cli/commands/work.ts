@@ -4,21 +4,21 @@ import { aborted, pause } from '../../base/abort.js';
 import { messageOf, QueueError } from '../../base/errors.js';
 import { plural } from '../../base/units.js';
 import type { Client } from '../../client/client.js';
-import { PermanentError } from '../../client/consumer/permanent-error.js';
 import type { Consumer, JobContext } from '../../client/consumer/types.js';
 import { isTransient } from '../../client/errors.js';
 import { DEFAULT_MAX_ATTEMPTS } from '../../protocol/defaults.js';
-import { deadQueueOf, isDeadQueue } from '../../protocol/names.js';
+import { deadQueueOf } from '../../protocol/names.js';
 import type { QueueStats } from '../../protocol/stats.js';
 import { MAX_INT32 } from '../../protocol/value-types.js';
 import { type ClientFlags, withClient, withClientFlags } from '../connect.js';
-import { EXIT, exitSoon } from '../exit.js';
+import { EXIT, exitSoon, UsageError } from '../exit.js';
 import { durationFlag, integerFlag, integersFlag, withExamples } from '../flags.js';
-import { harmless, number, Progress, plainText } from '../output/text.js';
+import { harmless, number, Progress, plainText, timeText } from '../output/text.js';
 import { interruptions, onFatalSignal } from '../signals.js';
 import { CannotRun, runJob } from '../work/job.js';
 import { killGroups, stopGroups } from '../work/process-group.js';
 import { ServerCheck } from '../work/server-check.js';
+import { variablesOfJob } from '../work/variables.js';
 
 interface WorkFlags extends ClientFlags {
   jobs: number;
@@ -27,6 +27,7 @@ interface WorkFlags extends ClientFlags {
   lease?: number;
   timeout?: number;
   noRetryOn?: number[];
+  retryLaterOn?: number[];
   drain?: boolean;
   json?: boolean;
 }
@@ -35,10 +36,13 @@ const CHECK_MS = 250;
 /** With no counts to follow, a check only shows that the server is there. */
 const SLOW_CHECK_MS = 2000;
 const HURRIED_EXIT_MS = 1000;
+const DEFAULT_BACKOFF_MS = 1000;
 
 /** Why a drain cannot end soon, if no job of any worker is the reason. */
 function delayOfDrain(queue: string, { ready, delayed, leased, settings }: QueueStats): string | undefined {
   if (settings?.paused && ready + delayed > 0) return `${queue} is paused; waiting until it is resumed`;
+  if (settings?.pausedUntil !== undefined && ready + delayed > 0)
+    return `${queue} is paused until ${timeText(settings.pausedUntil)}; waiting until then`;
   return ready + leased === 0 && delayed > 0 ? 'only delayed messages are left; waiting until they are due' : undefined;
 }
 
@@ -87,18 +91,19 @@ async function work(client: Client<string>, command: string[], flags: WorkFlags)
   let diedAnywhere = 0;
   let running = 0;
 
-  const handle = async (json: string, { id, attempt, signal }: JobContext): Promise<void> => {
+  const handle = async (json: string, context: JobContext): Promise<void> => {
+    const { signal } = context;
     if (halted.signal.aborted) return aborted(signal);
-    const env = { ZENQUEUE_MESSAGE_ID: id, ZENQUEUE_ATTEMPT: `${attempt}` };
     running++;
     try {
       await runJob({
         command,
         message: flags.json ? json : plainText(json),
-        env,
+        env: variablesOfJob(context),
         signal,
         timeoutMs: flags.timeout,
         permanentCodes: flags.noRetryOn,
+        retryLater: flags.retryLaterOn && { codes: flags.retryLaterOn, delayMs: flags.backoff ?? DEFAULT_BACKOFF_MS },
         beforeOutput: () => progress.clear(),
       });
     } catch (error) {
@@ -111,14 +116,12 @@ async function work(client: Client<string>, command: string[], flags: WorkFlags)
     if (halted.signal.aborted) await aborted(signal);
     else progress.done++;
   };
-  const onError = (error: unknown, message?: { id: string; attempt: number }): void => {
+  const onError = (error: unknown, message?: { id: string; attempt: number; isDead: boolean }): void => {
     if (message === undefined && !isTransient(error)) giveUp(error);
     else if (message === undefined || error instanceof QueueError) progress.note(`zenqueue: ${messageOf(error)}`);
     else {
-      const isLast = error instanceof PermanentError || message.attempt >= flags.maxAttempts;
-      const isDead = isLast && !isDeadQueue(client.name);
-      if (isDead) died++;
-      const fate = isDead ? `moved to ${deadQueueOf(client.name)}` : 'will be retried';
+      if (message.isDead) died++;
+      const fate = message.isDead ? `moved to ${deadQueueOf(client.name)}` : 'will be retried';
       progress.note(
         `zenqueue: message ${message.id} failed on attempt ${message.attempt} (${harmless(messageOf(error).split(':')[0])}); ${fate}`,
       );
@@ -193,11 +196,23 @@ export function addWork(program: Command): void {
         255,
       ),
     )
+    .addOption(
+      integersFlag(
+        '--retry-later-on <codes>',
+        'exit codes, such as 75, that put a message off for --backoff and use no attempt',
+        1,
+        255,
+      ),
+    )
     .option('--json', 'pass strings as JSON too');
   withExamples(
     withClientFlags(command),
     'zenqueue work -q images -j 4 --drain -- optipng -- {}',
     'zenqueue work -q pages --timeout 30s -- ./render.sh {}',
     'zenqueue work -q mail --no-retry-on 65,67 -- ./send.sh',
-  ).action((words: string[], flags: WorkFlags) => withClient(flags, (client) => work(client, words, flags)));
+  ).action((words: string[], flags: WorkFlags) => {
+    const shared = flags.retryLaterOn?.find((code) => flags.noRetryOn?.includes(code));
+    if (shared !== undefined) throw new UsageError(`--no-retry-on and --retry-later-on both list ${shared}`);
+    return withClient(flags, (client) => work(client, words, flags));
+  });
 }

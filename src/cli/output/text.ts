@@ -1,4 +1,7 @@
 import { formatDuration, parseDuration } from '../../base/units.js';
+import { asReceived } from '../../client/codec.js';
+import { META, type Meta } from '../../protocol/meta.js';
+import type { Settings } from '../../protocol/settings.js';
 import { wireMembers } from '../../protocol/wire.js';
 import { stdout } from './standard-streams.js';
 
@@ -12,6 +15,11 @@ export async function print(text: string): Promise<boolean> {
 /** A string as itself, and any other message as its JSON. */
 export function plainText(json: string): string {
   return json.startsWith('"') ? JSON.parse(json) : json;
+}
+
+/** The meta that a raw client has read, as the JSON that was pushed. */
+export function jsonOfMeta(meta: Meta): string {
+  return META.check('meta', asReceived(meta));
 }
 
 /** Controls, and the characters that break a line or reverse what follows them. */
@@ -41,13 +49,20 @@ export function cellOfMessage(json: string): string {
 }
 
 /** One line of JSON, with the protocol's names and units. `value` is JSON already. */
-export function lineOfEntry<Entry extends { value: string }>({ value, ...fields }: Entry): string {
-  return lineOfMessage(`{${wireMembers(fields)},"value":${value}}`, true);
+export function lineOfEntry<Entry extends { value: string; meta?: Meta }>({ value, meta, ...fields }: Entry): string {
+  const metaMember = meta === undefined ? '' : `,"meta":${jsonOfMeta(meta)}`;
+  return lineOfMessage(`{${wireMembers(fields)}${metaMember},"value":${value}}`, true);
 }
 
 /** In UTC, to the second. */
 export function timeText(ms: number): string {
   return new Date(ms).toISOString().replace(/\.\d+Z$/, 'Z');
+}
+
+/** Whether a queue is paused. The end of a timed pause does not lift `paused`. */
+export function cellOfPause({ paused, pausedUntil }: Settings = {}): string {
+  if (pausedUntil === undefined) return paused ? 'yes' : 'no';
+  return `yes, ${paused ? 'also after' : 'until'} ${timeText(pausedUntil)}`;
 }
 
 /** As a flag would take it, with nothing rounded away. */

@@ -6,6 +6,7 @@ import { messageOf, systemCode } from '../../base/errors.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { formatDuration } from '../../base/units.js';
 import { PermanentError } from '../../client/consumer/permanent-error.js';
+import { RetryLater } from '../../client/consumer/retry-later.js';
 import { stderr, stdout } from '../output/standard-streams.js';
 import { HAS_PROCESS_GROUPS, ProcessGroup } from './process-group.js';
 import { Relay } from './relay.js';
@@ -18,11 +19,13 @@ const STDERR_TAIL_BYTES = 2000;
 interface Job {
   readonly command: string[];
   readonly message: string;
-  readonly env: Record<string, string>;
+  readonly env: NodeJS.ProcessEnv;
   readonly signal: AbortSignal;
   readonly timeoutMs?: number;
   /** The exit codes after which a retry cannot help. */
   readonly permanentCodes?: number[];
+  /** The exit codes that put the message off with no attempt used, and for how long. */
+  readonly retryLater?: { codes: number[]; delayMs: number };
   /** Called before any of the command's output is passed on. */
   beforeOutput(): void;
 }
@@ -51,6 +54,7 @@ function run(job: Job): Promise<void> {
     signal,
     timeoutMs,
     permanentCodes,
+    retryLater,
     beforeOutput,
   } = job;
   return new Promise((resolve, reject) => {
@@ -104,6 +108,7 @@ function run(job: Job): Promise<void> {
       if (stopReason !== undefined) reject(new Error(text));
       else if (status === 0) resolve();
       else if (killedBy === 'SIGPIPE' && sharesOutput) reject(new CannotRun('the reader of the output has gone'));
+      else if (status !== null && retryLater?.codes.includes(status)) reject(new RetryLater(retryLater.delayMs));
       else reject(status !== null && permanentCodes?.includes(status) ? new PermanentError(text) : new Error(text));
     });
   });

@@ -3,11 +3,12 @@ import { Alarm } from '../../base/alarm.js';
 import { backoffMs } from '../../base/backoff.js';
 import { integerIn, onlyKnown, wrong } from '../../base/checks.js';
 import { monotonicNow } from '../../base/clock.js';
-import { hasCode, refusal } from '../../base/errors.js';
+import { hasCode, messageOf, refusal } from '../../base/errors.js';
 import { type Logger, SILENT } from '../../base/logger.js';
 import { ignore } from '../../base/maybe-promise.js';
 import type { ServerInfo } from '../../protocol/actions.js';
 import { DEFAULT_LEASE_MS, MAX_ENTRIES } from '../../protocol/defaults.js';
+import { META } from '../../protocol/meta.js';
 import { canNeverFit } from '../../protocol/reply.js';
 import { DURATION, POSITIVE_DURATION } from '../../protocol/value-types.js';
 import { checkWait } from '../../queue/options.js';
@@ -71,6 +72,19 @@ function settingsOfEndpoint(name: string, endpoint: Endpoint): ConnectionSetting
   const { url, ...options } = typeof endpoint === 'string' ? { url: endpoint } : (endpoint ?? {});
   if (url === undefined) throw wrong(name, 'a URL', endpoint);
   return connectionSettingsOf(url, { ...options, offlineTimeoutMs: OFFLINE_TIMEOUT_MS });
+}
+
+function bytesOf({ text, meta }: Message): number {
+  return Buffer.byteLength(text) + 1 + (meta === undefined ? 0 : Buffer.byteLength(META.check('meta', meta)));
+}
+
+/** The reason is that of a server that is older than meta. */
+function metaRefused(error: unknown): Error {
+  const reason = messageOf(error).replace(/^invalid: /, '');
+  return refusal(
+    'invalid',
+    `the next message has meta, which the target refuses, so it stays in the source (${reason})`,
+  );
 }
 
 /** One batch at a time, so that order holds: take, deliver, confirm. */
@@ -153,7 +167,7 @@ class ForwardLoop {
       if (messages.length === 0) return;
       for (const each of messages) {
         this.#held.push(each);
-        bytes += Buffer.byteLength(each.text) + 1;
+        bytes += bytesOf(each);
       }
       sendAt ??= monotonicNow() + this.#lingerMs;
     } while (this.#held.length < this.#batchSize && bytes < this.#batchBytes && monotonicNow() < sendAt);
@@ -163,8 +177,13 @@ class ForwardLoop {
   async #deliver(source: Source): Promise<void> {
     for (let size = this.#held.length; this.#held.length > 0; ) {
       const batch = this.#held.slice(0, size);
+      const firstWithMeta = batch.findIndex(({ meta }) => meta !== undefined);
       try {
-        await this.#to.pushMany(batch.map(({ text }) => text));
+        const options = firstWithMeta < 0 ? undefined : { meta: batch.map(({ meta }) => meta ?? null) };
+        await this.#to.pushMany(
+          batch.map(({ text }) => text),
+          options,
+        );
         source.confirm(this.#held.splice(0, batch.length));
         this.totals.forwarded += batch.length;
         if (this.#failures > 0) this.#logger.info({}, 'forwarding again');
@@ -176,7 +195,10 @@ class ForwardLoop {
         if (canNeverFit(error)) {
           if (batch.length === 1) this.#refuse(source, error);
         } else if (this.signal.aborted) return;
-        else await this.#waitToRetry(error, 'target');
+        else if (firstWithMeta < 0 || !hasCode(error, 'invalid')) await this.#waitToRetry(error, 'target');
+        // Going past that message would break the order, so only those before it are sent.
+        else if (firstWithMeta > 0) size = firstWithMeta;
+        else throw metaRefused(error);
       }
     }
   }
@@ -200,7 +222,7 @@ class ForwardLoop {
 }
 
 /**
- * Drains one queue into another in batches, keeping order and bytes. Delivery is at least once.
+ * Drains one queue into another in batches, keeping order, bytes and meta. Delivery is at least once.
  *
  * @example
  * const forwarder = forward({ from: 'zenq://127.0.0.1:3000/logs', to: 'zenq://far.example:3000/logs' });

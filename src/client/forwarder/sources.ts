@@ -2,14 +2,18 @@ import { hasCode, messageOf, refusal } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { NO_LAST_ATTEMPT } from '../../protocol/actions.js';
+import type { Meta } from '../../protocol/meta.js';
 import { deadQueueOf, isDeadQueue } from '../../protocol/names.js';
 import type { Client } from '../client.js';
+import { asReceived } from '../codec.js';
 import { type ActiveLease, ActiveLeases } from '../consumer/active-leases.js';
 import { describeFailure } from '../consumer/failure.js';
 
 export interface Message {
   /** The message's JSON text. */
   readonly text: string;
+  /** As `asReceived` gives it. */
+  readonly meta?: Meta | undefined;
 }
 
 /** Where a forwarder's messages come from. Each one that it takes is confirmed, set aside or returned. */
@@ -51,7 +55,10 @@ export class LeasedSource implements Source<Leased> {
   async take(count: number, maxBytes: number, timeoutMs: number | undefined, signal: AbortSignal): Promise<Leased[]> {
     const options = { leaseMs: this.leaseMs, maxAttempts: NO_LAST_ATTEMPT, maxBytes, timeoutMs, signal };
     const leases = await this.client.reserve(count, options).catch(noneOnTimeout);
-    return this.#activeLeases.add(leases).map((held) => ({ text: held.lease.value, held }));
+    return this.#activeLeases.add(leases).map((held) => {
+      const { value, meta } = held.lease;
+      return { text: value, meta: meta && asReceived(meta), held };
+    });
   }
 
   confirm(messages: Leased[]): void {
