@@ -4,6 +4,7 @@ import {
   closedAfter,
   connect,
   drain,
+  http,
   proxyTo,
   serve,
   statsOf,
@@ -41,6 +42,49 @@ test.each(['url', 'httpUrl'])('over %s, it keeps order and bytes, in bounded bat
   expect(await forwarder.stop()).toEqual({ forwarded: 1000, refused: 0 });
   expect([proxy.sent.match(/push_many/g).length, await source.stats()]).toEqual([10, {}]);
 });
+
+test.each(['url', 'httpUrl'])('over %s, it carries the bytes of each meta', async (address) => {
+  const { near, far, source, target } = await setUp();
+  const metas = '{"id": 9007199254740993, "x": 1.0},null,{"2":"\\u00e9","1":NaN},{}';
+  await http(near.httpUrl, 'POST', '/push_many/', { body: `[[1,2,3,4],{"meta":[${metas}]}]` });
+  start({ from: near[address], to: far[address] });
+  await Promise.all([untilStats(target, { ready: 4 }), untilStats(source, { ready: 0, leased: 0 })]);
+  const { text } = await http(far.httpUrl, 'GET', '/queues/default/list');
+  expect(
+    text
+      .match(/"id":"\d+".*?"value":\d/g)
+      .map((entry) => /"meta":(\{.*?\})/.exec(entry)?.[1] ?? 'null')
+      .join(),
+  ).toBe(metas);
+});
+
+test('meta counts towards the size of a batch', async () => {
+  const { near, far, source, target } = await setUp();
+  const proxy = Object.assign(await proxyTo(far.url), { record: true });
+  await source.pushMany(['1', '2', '3'], { meta: { text: 'x'.repeat(1000) } });
+  start({ from: near.url, to: proxy.url, batchBytes: 1000, lingerMs: 60_000 });
+  await target.pullMany(3);
+  expect(proxy.sent.match(/push_many/g)).toHaveLength(3);
+});
+
+test.each(['without meta', '0.5.2'])(
+  'a target that is %s gets what comes before the first meta, and the rest stays',
+  async (kind) => {
+    const { near, far, source } = await setUp();
+    const editReply = (text) => text.replace('"meta"', '"META"');
+    const { url } =
+      kind === '0.5.2' ? closedAfter(await startLegacyServer()) : Object.assign(await proxyTo(far.url), { editReply });
+    await source.pushMany(['1', '2', '3', '4'], { meta: [null, null, { n: 3 }, null] });
+    await expect(start({ from: near.url, to: url, onError() {} }).done).rejects.toThrow(
+      /has meta, which the target refuses.*upgrade it/,
+    );
+    expect(await drain(connect(url))).toEqual([1, 2]);
+    expect((await source.list()).messages).toMatchObject([
+      { value: '3', meta: { n: 3 }, attempt: 0 },
+      { value: '4', attempt: 0 },
+    ]);
+  },
+);
 
 test('while the target is away it holds one batch and keeps trying; a stop returns that batch', async () => {
   const { near, source } = await setUp();
