@@ -7,6 +7,7 @@ import { range } from '../support/random.js';
 import { EMPTY } from '../support/workers.js';
 
 const fail = (text) => Promise.reject(new Error(text));
+const putOff = () => Promise.reject(new RetryLater(1));
 const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 
 function recordWarnings() {
@@ -21,6 +22,12 @@ test.each([
   ['it fails in a dead queue', 'jobs.dead', () => Promise.reject(new PermanentError()), [false, false, false]],
   ['it is removed in its last attempt', 'jobs', (queue, context) => removeLast(queue, context), [false, false]],
   ['its last lease runs out', 'jobs', (_queue, { attempt }) => (attempt < 2 ? fail('no') : block(600)), [false, true]],
+  [
+    'it is put off too late',
+    'jobs',
+    (_queue, { attempt }) => (attempt < 2 ? fail('no') : putOff(block(600))),
+    [false, true],
+  ],
 ])('onError says whether a job is dead when %s', async (_when, name, run, expected) => {
   const [queue, heard] = [connect('memory:').queue(name), new Queue()];
   await queue.push('job');
@@ -41,7 +48,7 @@ test("the logger gets each attempt's start and end, and a death even if onError 
   const queue = connect((await serve()).url, { logger, queue: 'mail' });
   await queue.push('job');
   const [{ id }] = await queue.peek();
-  const steps = [() => Promise.reject(new RetryLater(1)), () => sleep(20).then(() => fail('line\nbreak'))];
+  const steps = [putOff, () => sleep(20).then(() => fail('line\nbreak'))];
   queue.consume(() => steps.shift()(), { maxAttempts: 1, onError() {} });
   await untilStats(queue, EMPTY);
   const job = { queue: 'mail', id, attempt: 1 };

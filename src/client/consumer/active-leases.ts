@@ -126,10 +126,13 @@ export class ActiveLeases<T> {
     const plain: LeaseCall<ActiveLease<T>> = {
       action: 'release',
       optionsAfter: (elapsedMs) => ({ refund: true, delayMs: left(elapsedMs) }),
+      onStale: (active, mayBeOwnDoing) => {
+        if (!mayBeOwnDoing) this.#reportLost(active, new TimeoutError('the lease ended before the job was put off'));
+      },
     };
     if (onNoPause === undefined) return this.#calls.send(leases, plain);
     return this.#calls.send(leases, {
-      action: 'release',
+      ...plain,
       optionsAfter: (elapsedMs) => ({ refund: true, delayMs: left(elapsedMs), pauseMs: left(elapsedMs) }),
       onInvalid: (error) => {
         onNoPause(error);
