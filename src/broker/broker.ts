@@ -214,7 +214,6 @@ export class Broker {
   }
 
   status(queue: string, target: Target): MaybePromise<StoredStatus | undefined> {
-    if (this.store.status === undefined) throw refusal('invalid', 'this store has no status');
     return this.store.status(queue, target);
   }
 

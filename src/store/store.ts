@@ -182,7 +182,7 @@ export interface Store extends ScheduleStore {
   /** Makes a delayed message ready, or sends a dead letter back. A key names the first of those that it has. */
   retry(queue: string, target: Target): MaybePromise<boolean>;
   /** Reads no message. One that a pull is holding counts as leased. */
-  status?(queue: string, target: Target): MaybePromise<StoredStatus | undefined>;
+  status(queue: string, target: Target): MaybePromise<StoredStatus | undefined>;
   /** Also lists empty queues that have settings or schedules. */
   stats(query: StatsQuery): MaybePromise<Map<string, QueueStats>>;
   /** Sums over all queues, however many, worked out in steps that hold nobody up. */

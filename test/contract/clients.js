@@ -1,11 +1,15 @@
 import { describe } from 'vitest';
 import { untilStats } from '../support/fixtures.js';
 import { groupsContract } from './groups.js';
+import { keepContract } from './keep.js';
 import { listingContract } from './listing.js';
+import { metaContract } from './meta.js';
 import { replaceContract } from './replace.js';
 import { schedulesContract } from './schedules.js';
 import { serviceContract } from './service.js';
 import { settingsContract } from './settings.js';
+import { statusContract } from './status.js';
+import { timedPauseContract } from './timed-pause.js';
 import { verbsContract } from './verbs.js';
 import { waitsUnderLimitsContract } from './waits-under-limits.js';
 
@@ -16,6 +20,10 @@ const FEATURES = [
   waitsUnderLimitsContract,
   schedulesContract,
   listingContract,
+  keepContract,
+  metaContract,
+  statusContract,
+  timedPauseContract,
 ];
 
 /**

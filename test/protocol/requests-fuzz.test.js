@@ -29,6 +29,10 @@ const VALUES = {
   stack: text,
   delay: seconds,
   ttl: seconds,
+  keep: seconds,
+  pause: seconds,
+  paused_until: of(0, 1e9, 4e9, 1e10),
+  meta: of({}, { a: '\u001f' }, { a: 'x'.repeat(200) }),
   lease: seconds,
   postpone: seconds,
   every: seconds,
@@ -39,7 +43,7 @@ const VALUES = {
   rate: fc.record({ count, per: seconds }),
   cron: fc.array(cronField, { minLength: 5, maxLength: 6 }).map((fields) => fields.join(' ')),
   time_zone: of('UTC', 'Europe/Paris', 'Pacific/Apia', 'utc', 'Mars/Olympus', '+01:00'),
-  state: of('ready', 'delayed', 'leased', 'dead'),
+  state: of('ready', 'delayed', 'leased', 'dead', 'done'),
   message: of('ID', '0', '1', `${Number.MAX_SAFE_INTEGER}`),
 };
 const BY_TYPE = { boolean: fc.boolean(), integer: count, string: text };

@@ -6,7 +6,7 @@ import { ACTIONS, NEWER } from '../../dist/protocol/actions.js';
 import { listFormOf, PUSH_OPTION_NAMES, TICK_OPTION_NAMES } from '../../dist/protocol/push-options.js';
 import { SETTING_NAMES } from '../../dist/protocol/settings.js';
 import { toWire, wireName } from '../../dist/protocol/wire.js';
-import { connect, http, outcome, serve, statsOf, tempDirectory } from '../support/fixtures.js';
+import { connect, drain, http, outcome, serve, statsOf, tempDirectory } from '../support/fixtures.js';
 import { until, zenqueue } from '../support/processes.js';
 import { startRedis } from '../support/redis.js';
 import { lacks } from '../support/tools.js';
@@ -15,7 +15,7 @@ const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), '
 
 /**
  * For each option of a push: a value, and how it shows once "x" has been pushed with it behind a message with the key "old".
- * `besides` has the options that it cannot go without.
+ * `besides` has the options that it cannot go without. One that `isPulled` shows only after that.
  */
 const OPTION_EXAMPLES = {
   end: { value: 'front', shows: ({ messages }) => messages[0]?.value === 'x' },
@@ -29,6 +29,8 @@ const OPTION_EXAMPLES = {
   key: { value: 'k', shows: ({ x }) => x?.key === 'k' },
   replace: { value: true, besides: { key: 'old' }, shows: ({ x }) => x?.key === 'old' },
   group: { value: 'g', shows: ({ x }) => x?.group === 'g' },
+  keepMs: { value: 60_000, besides: { key: 'k' }, isPulled: true, shows: ({ status }) => status?.state === 'done' },
+  meta: { value: { a: 'b=c' }, inShell: 'a=b=c', shows: ({ x }) => x?.meta?.a === 'b=c' },
 };
 
 const leasesOf = async (queue) => (await outcome(queue.reserve(2, { timeoutMs: 0 }))).length ?? 0;
@@ -45,7 +47,11 @@ const SETTING_EXAMPLES = {
     isLater: true,
     shows: async (queue) => (await statsOf(queue)).totals.expired === 2,
   },
+  pausedUntil: { value: 4e12, text: '4000000000', shows: async (queue) => (await leasesOf(queue)) === 0 },
 };
+
+/** The others show in the reply, and not in the queue. */
+const STORED_OPTION_NAMES = PUSH_OPTION_NAMES.filter((name) => name !== 'report');
 
 const flagOf = (name) => `--${wireName(name).replaceAll('_', '-')}`;
 const eachOption = (options, write) => Object.entries(toWire(options)).flatMap(([name, value]) => write(name, value));
@@ -68,9 +74,16 @@ const WAYS_TO_PUSH = {
       asLists(options, (form, value) => (form === 'only' ? [value] : value)),
     ),
   'in a query': ({ httpUrl }, options) =>
-    http(httpUrl, 'POST', `/queues/default?${new URLSearchParams(toWire(options))}`, { body: '"x"' }),
+    http(
+      httpUrl,
+      'POST',
+      `/queues/default?${new URLSearchParams(eachOption(options, (name, value) => [[name, name === 'meta' ? JSON.stringify(value) : value]]))}`,
+      { body: '"x"' },
+    ),
   'in the shell': ({ url }, options) => {
-    const flags = eachOption(options, (name, value) => (value === true ? [flagOf(name)] : [flagOf(name), `${value}`]));
+    const flags = eachOption(options, (name, value) =>
+      value === true ? [flagOf(name)] : [flagOf(name), `${OPTION_EXAMPLES[name]?.inShell ?? value}`],
+    );
     return zenqueue(['push', '--url', url, 'x', ...flags]).exited;
   },
 };
@@ -101,30 +114,32 @@ async function open(store = 'memory') {
   return { ...server, queue, reopened };
 }
 
-async function contentsOf(queue) {
+async function contentsOf(queue, isPulled) {
+  if (isPulled) await drain(queue);
+  const status = await queue.status({ key: 'k' });
   const pages = await Promise.all(['ready', 'delayed'].map((state) => queue.list({ state })));
   const messages = pages.flatMap((page) => page.messages);
-  return { messages, x: messages.find(({ value }) => value === 'x'), totals: (await statsOf(queue)).totals };
+  return { messages, status, x: messages.find(({ value }) => value === 'x'), totals: (await statsOf(queue)).totals };
 }
 
 test('each option and each setting has an example here', () => {
-  expect(Object.keys(OPTION_EXAMPLES)).toEqual(PUSH_OPTION_NAMES);
+  expect(Object.keys(OPTION_EXAMPLES)).toEqual(STORED_OPTION_NAMES);
   expect(Object.keys(SETTING_EXAMPLES)).toEqual(SETTING_NAMES);
 });
 
-describe.each(Object.entries(OPTION_EXAMPLES))('the option %s', (name, { value, besides, shows }) => {
+describe.each(Object.entries(OPTION_EXAMPLES))('the option %s', (name, { value, besides, isPulled, shows }) => {
   const options = { ...besides, [name]: value };
   const withOld = async (store) => {
     const server = await open(store);
     await server.queue.push('old', { key: 'old' });
     return server;
   };
-  const comesToShow = (queue) => until(async () => shows(await contentsOf(queue)), { timeoutMs: 10_000 });
+  const comesToShow = (queue) => until(async () => shows(await contentsOf(queue, isPulled)), { timeoutMs: 10_000 });
 
   test('does not show when it is left out', async () => {
     const { queue } = await withOld();
     await queue.push('x', besides);
-    expect(shows(await contentsOf(queue))).toBe(false);
+    expect(shows(await contentsOf(queue, isPulled))).toBe(false);
   });
 
   test.each(Object.keys(WAYS_TO_PUSH))('takes effect %s', async (way) => {
@@ -178,11 +193,13 @@ describe.each(Object.entries(SETTING_EXAMPLES))('the setting %s', (name, { value
     expect(await queue.configure()).toEqual({ [name]: value });
   });
 
-  test('can be set in the shell', async () => {
-    const { queue, url } = await open();
-    await zenqueue([...(name === 'paused' ? ['pause'] : ['configure', flagOf(name), text]), '--url', url]).exited;
-    expect(await queue.configure()).toEqual({ [name]: value });
-  });
+  // The shell sets this one with a duration: `pause --for`.
+  if (name !== 'pausedUntil')
+    test('can be set in the shell', async () => {
+      const { queue, url } = await open();
+      await zenqueue([...(name === 'paused' ? ['pause'] : ['configure', flagOf(name), text]), '--url', url]).exited;
+      expect(await queue.configure()).toEqual({ [name]: value });
+    });
 });
 
 /** The client sends these by itself. */

@@ -1,4 +1,6 @@
 // The fixtures in test/fixtures/ are small and fixed. Here the released server itself writes, after a long mix of calls.
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { closedAfter, drain, tempDirectory, untilHealth } from '../support/fixtures.js';
 import { range, seeded } from '../support/random.js';
@@ -120,28 +122,42 @@ for (const [commit, build] of Object.entries(RELEASES)) {
   test.skipIf(!build).each(STORES)(`what ${commit} stored opens whole %s`, async (_where, flagsOf, signal) =>
     expectToOpenWhole(commit, await flagsOf(), signal),
   );
-}
 
-describe.skipIf(!RELEASES['51c3718'])('51c3718 has the same formats as today', () => {
-  test.each(STORES)(
-    'so its groups, settings and schedules open %s, and it opens them again',
-    async (_where, flagsOf, signal) => {
-      const flags = await flagsOf();
-      let expected;
-      for (const build of [RELEASES['51c3718'], today, RELEASES['51c3718']]) {
-        const server = await build.serve(...flags);
-        const client = build.connect(server.url);
-        if (expected === undefined) await addLaterFeatures(client);
-        else expect(await laterFeaturesOf(client)).toEqual(expected);
-        await client.pushMany(['x', 'y', 'X'], { key: ['x', 'y', 'x'], group: 'a', replace: true });
-        expected = await laterFeaturesOf(client);
-        await client.close();
-        await server.stop(signal);
+  test.skipIf(!build)(
+    `${commit} refuses a directory that today's server has written to, and leaves it alone`,
+    async () => {
+      const data = tempDirectory();
+      for (const each of [build, today]) {
+        const server = await each.serve('--data', data);
+        await each.connect(server.url).push('job', each === today ? { key: 'k', keepMs: HOUR, meta: { a: 1 } } : {});
+        await server.stop('SIGTERM');
       }
+      const files = () => readdirSync(data).map((name) => [name, readFileSync(join(data, name)).toString('base64')]);
+      const before = files();
+      await expect(build.serve('--data', data)).rejects.toThrow('has format 3');
+      expect(files()).toEqual(before);
     },
   );
+}
 
-  test.skipIf(lacks('redis-server'))('so its server and ours can share a Redis', async () => {
+describe.skipIf(!RELEASES['51c3718'])('51c3718', () => {
+  test.each(STORES)('has groups, settings and schedules that open %s', async (_where, flagsOf, signal) => {
+    const flags = await flagsOf();
+    let expected;
+    // Redis keeps its layout until something new is stored, so there the old server can come back.
+    for (const build of [RELEASES['51c3718'], today, flags[0] === '--redis' ? RELEASES['51c3718'] : today]) {
+      const server = await build.serve(...flags);
+      const client = build.connect(server.url);
+      if (expected === undefined) await addLaterFeatures(client);
+      else expect(await laterFeaturesOf(client)).toEqual(expected);
+      await client.pushMany(['x', 'y', 'X'], { key: ['x', 'y', 'x'], group: 'a', replace: true });
+      expected = await laterFeaturesOf(client);
+      await client.close();
+      await server.stop(signal);
+    }
+  });
+
+  test.skipIf(lacks('redis-server'))("can share a Redis with today's server", async () => {
     const flags = ['--redis', closedAfter(await startRedis()).url];
     const builds = [RELEASES['51c3718'], today];
     const clients = await Promise.all(builds.map(async (build) => build.connect((await build.serve(...flags)).url)));

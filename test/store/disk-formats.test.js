@@ -61,7 +61,33 @@ test('the directory format-2 opens whole', async () => {
   expect(await drain(jobs.queue('bulk'))).toEqual(range(200, 100));
 });
 
-test('format 1 is compacted into format 2, and a power cut at any step of that loses nothing', async () => {
+test('the directory format-3 opens whole', async () => {
+  const data = tempDirectory();
+  cpSync(fixture('format-3'), data, { recursive: true });
+  const jobs = connect((await serve({ data })).url, { queue: 'jobs' });
+  const stateOf = async (key) => (await jobs.status({ key }))?.state;
+  expect(await Promise.all(['acked é', 'pulled', 'forgotten', 'ended', 'dead'].map(stateOf))).toEqual([
+    'done',
+    'done',
+    undefined,
+    undefined,
+    'dead',
+  ]);
+  expect(await jobs.configure()).toEqual({ concurrency: 4, pausedUntil: Date.UTC(2200, 0) });
+  await jobs.configure({ paused: false });
+  await jobs.retry({ key: 'dead' });
+  const leases = await jobs.reserve(10);
+  expect(leases).toMatchObject([
+    { value: 'plain', meta: undefined },
+    { value: 'with meta', meta: { requestId: '😀' } },
+    { value: 'kept', key: 'kept', group: 'g' },
+    { value: 'dead', meta: { n: 1 } },
+  ]);
+  await jobs.ack(leases);
+  expect(await Promise.all(['kept', 'dead'].map(stateOf))).toEqual(['done', 'done']);
+});
+
+test("format 1 is compacted into today's format, and a power cut at any step of that loses nothing", async () => {
   const original = fixture('format-1-30a38f1');
   const open = (disk) =>
     DiskStore.open({ directory: '', fsyncMs: 0, maxDisk: 2 ** 20, budget: new Budget(2 ** 24), logger: SILENT }, disk);
@@ -121,10 +147,15 @@ test('a directory opens again with the least and the most of every option', asyn
   await least.schedule('n', 0, { everyMs: 100, ttlMs: 1e-9, priority: -MOST });
   const rate = { count: 1_000_000, perMs: CENTURY_MS };
   await most.configure({ concurrency: MOST, rate, maxLength: Number.MAX_SAFE_INTEGER, retentionMs: CENTURY_MS });
-  await most.push(1, { ...names, ttlMs: CENTURY_MS, priority: MOST });
+  await most.push(0, { key: names.key, keepMs: CENTURY_MS, meta: { a: 'x'.repeat(16_376) } });
+  await most.pull();
+  await most.push(1, { ...names, replace: true, keepMs: CENTURY_MS, ttlMs: CENTURY_MS, priority: MOST });
   await most.push(2, { delayMs: CENTURY_MS, ttlMs: CENTURY_MS });
   await most.reserve(1, { leaseMs: CENTURY_MS, maxAttempts: MOST });
   await most.schedule('n', 0, { ...names, everyMs: CENTURY_MS, ttlMs: CENTURY_MS, priority: MOST });
+  await most.configure({ pausedUntil: Date.UTC(2300, 0) });
+  await least.push(2, { key: 'k', keepMs: Number.MIN_VALUE });
+  await least.configure({ pauseMs: 1 });
   await most.schedule('leap day', 0, { cron: '0 0 29 2 *' });
   const stateOf = (queue) => Promise.all([queue.configure(), queue.schedules()]);
   const before = await stateOf(most);

@@ -4,10 +4,12 @@ import { andThen } from '../../dist/base/maybe-promise.js';
 import { Budget } from '../../dist/store/budget.js';
 import { DiskStore } from '../../dist/store/disk/disk-store.js';
 import { MemoryStore } from '../../dist/store/memory/memory-store.js';
+import { emptyReports } from '../../dist/store/push-params.js';
 import { RedisStore } from '../../dist/store/redis/redis-store.js';
 import { seeds } from '../support/arbitraries.js';
 import { outcome, tempDirectory } from '../support/fixtures.js';
 import { Model } from '../support/model.js';
+import { until } from '../support/processes.js';
 import { range, seeded } from '../support/random.js';
 import { startRedis } from '../support/redis.js';
 import { parseItems, push, want } from '../support/stores.js';
@@ -16,6 +18,7 @@ import { lacks } from '../support/tools.js';
 const QUEUES = ['a', 'a', 'a', 'b', 'a.dead'];
 const KEYS = ['k', 'l', 'é\0 {m}'];
 const GROUPS = [null, 'g', 'g', 'h', 'é\0 {i}'];
+const STATES = ['ready', 'delayed', 'leased', 'dead', 'done'];
 const START_MS = 1_800_000_000_000;
 
 /** Delivers a claim before any other operation can begin, if the store answers at once. */
@@ -42,6 +45,9 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, isEv
     const value = random.pick([...ids.keys()].slice(-20));
     return random.chance(0.5) || !value ? { key: random.pick(KEYS) } : { id: Number(ids.get(value)), value };
   };
+  const someState = () => (random.chance(0.4) ? random.pick(STATES) : undefined);
+  // Whole milliseconds, since that is how the end of a pause is kept.
+  const somePauseMs = () => 1 + random.below(20);
   const someWant = () =>
     want(1 + random.below(6), { end: isUnusual(1 / 3) ? 'back' : 'front', bytes: isUnusual(1 / 3) ? 40 : 1e9 });
   const someValue = () => `${serial++}${'é'.repeat(random.pick([0, 0, 0, 5, 300, 12_000]))}`;
@@ -75,9 +81,14 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, isEv
         terms.ttlMs = values.map(() =>
           random.chance(0.2) ? 1 + random.below(40) + ((++serial % 499) + 1) / 500 : Infinity,
         );
-      const isStored = model.push(queue, values, terms);
-      const refusal = await outcome(push(store, queue, values, terms));
-      expect(refusal?.code ?? refusal).toBe(isStored ? undefined : 'full');
+      terms.keepMs = terms.keys?.map((key) => (key && random.chance(0.6) ? 4 * someMs() : 0)) ?? 0;
+      const reports = random.chance(0.5) ? emptyReports(values.length) : undefined;
+      const holders = model.push(queue, values, terms);
+      const refusal = await outcome(push(store, queue, values, { ...terms, reports }));
+      expect(refusal?.code ?? refusal).toBe(holders ? undefined : 'full');
+      if (!holders || !reports) return;
+      expect([...reports.duplicates]).toEqual(holders.map((value, i) => Number(value !== values[i])));
+      for (const [i, value] of holders.entries()) sameId({ id: reports.ids[i], value });
     },
     async pull(queue) {
       const wanted = someWant();
@@ -94,9 +105,15 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, isEv
         leaseMs: someMs() * (isEveryday ? 10 : 1),
         maxAttempts: 1 + random.below(4),
         slots: random.pick([undefined, undefined, 0, 2]),
+        details: random.chance(0.7),
       };
       const messages = model.reserve(queue, wanted, terms);
-      const expected = messages.map(({ value, attempts }) => ({ value, attempt: attempts }));
+      const expected = messages.map(({ value, attempts, key, formerKey, group, pushedAt }) => ({
+        value,
+        attempt: attempts,
+        // Neighbours that were pushed close together share one time.
+        ...(terms.details && { key: key ?? formerKey, group, pushedAt: expect.closeTo(START_MS + pushedAt, -2.1) }),
+      }));
       for (const message of messages) message.receipt = 'not known yet';
       const leases = await atOnce(store.reserve(queue, wanted, terms));
       expect(leases).toMatchObject(expected);
@@ -125,6 +142,7 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, isEv
     release() {
       const outcome = random.pick(['retry', 'retry', 'refund', 'dead']);
       const terms = { outcome, delayMs: random.chance(0.3) ? someMs() : 0, error: random.pick([undefined, '', 'é!']) };
+      if (!isPlain && random.chance(0.1)) terms.pauseMs = somePauseMs();
       // Messages put off together keep their order, but after a restart that is the order of their ids.
       if (restarts && terms.delayMs > 0) return releaseOne(terms);
       return onLeases(
@@ -152,6 +170,7 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, isEv
       if (isPlain) return;
       const settings = {
         paused: true,
+        pauseMs: somePauseMs(),
         concurrency: 1 + random.below(4),
         rate: { count: 1 + random.below(8), perMs: random.pick([25, 75]) },
         maxLength: 5 + random.below(20),
@@ -160,15 +179,28 @@ async function compare(seed, open, { restarts = false, keepsLeases = false, isEv
       };
       const chosen = Object.entries(settings).filter(() => random.chance(0.5));
       const change = Object.fromEntries(chosen.map(([name, value]) => [name, random.chance(0.25) ? value : null]));
-      expect(await store.configure(queue, change)).toEqual(model.configure(queue, change));
+      const { pausedUntil, ...rest } = model.configure(queue, change);
+      expect(await store.configure(queue, change)).toEqual({
+        ...rest,
+        pausedUntil: pausedUntil && START_MS + pausedUntil,
+      });
     },
     async remove(queue) {
-      const { value, ...target } = someTarget();
+      const { value, ...target } = { ...someTarget(), state: someState() };
       expect(await store.remove(queue, target)).toBe(model.remove(queue, { value, ...target }));
     },
     async retry(queue) {
-      const { value, ...target } = someTarget();
+      const { value, ...target } = { ...someTarget(), state: someState() };
       expect(await store.retry(queue, target)).toBe(model.retry(queue, { value, ...target }));
+    },
+    async status(queue) {
+      const { value, ...target } = someTarget();
+      const expected = model.status(queue, { value, ...target });
+      const found = await store.status(queue, target);
+      if (expected && found) sameId({ id: found.id, value: expected.value });
+      expect(
+        found && { value: expected?.value, state: found.state, attempt: found.attempt, error: found.error ?? null },
+      ).toEqual(expected);
     },
     async list(queue) {
       // Once leases have been listed, Redis keeps a list of them, which the shorter way does not.
@@ -263,7 +295,9 @@ test.each(seeds(6, 0))('the memory store follows the model, and gives back all i
   });
   model.advance(1000);
   await clear(store);
-  expect([budget.used, store.stats({}).size]).toEqual([0, 0]);
+  // Done keys that have ended are removed by a timer, which is real here.
+  await until(() => budget.used === 0);
+  expect(store.stats({}).size).toBe(0);
 });
 
 test.each(seeds(3, 100))(
@@ -302,11 +336,11 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
       const { store, model } = await compare(seed, open, { isEveryday: seed % 5 > 2 });
       model.advance(10_000);
       await clear(store);
-      expect(
+      const left = async () =>
         (await redis.admin.keys(`s${seed}:v2:*`)).filter(
           (key) => !/:(layout|counter|listing|queues|waiters|counts:.*|watched:.*|restored:.*)$/.test(key),
-        ),
-      ).toEqual([]);
+        );
+      await expect.poll(left, { timeout: 20_000 }).toEqual([]);
     },
   );
 });

@@ -1,6 +1,8 @@
 const EXPIRY = { outcome: 'retry', delayMs: 0, error: 'the lease expired' };
 const isDead = (queue) => queue.endsWith('.dead');
 
+const stateOf = ({ queue, state }, from) => (queue !== from ? 'dead' : state === 'behind' ? 'ready' : state);
+
 /**
  * The queue rules at their plainest: one array of messages, searched and sorted for every question. A message is
  * ready, behind (its group's first), delayed or leased. A successor is delayed until its key's lease has ended.
@@ -11,6 +13,8 @@ export class Model {
   #settings = new Map();
   /** By queue: its deliveries, in buckets of a hundredth of `perMs`. */
   #deliveries = new Map();
+  /** By queue and key: the message that is done with it. */
+  #done = new Map();
   #positions = 0;
   #timers = 0;
 
@@ -69,6 +73,27 @@ export class Model {
     if (successor.dueAt <= this.now) this.#becomeReady(successor, successor.end);
   }
 
+  #doneWith(queue, key) {
+    const done = this.#done.get(`${queue}\n${key}`);
+    return key && done?.endsAt > this.now ? done : undefined;
+  }
+
+  /** For an ack or a pull. */
+  #finish(message, takenFrom) {
+    const { queue, key, keepMs, value } = message;
+    const attempts = message.attempts + (takenFrom ? 1 : 0);
+    if (key !== undefined && keepMs > 0 && !this.#holderOf(queue, key, true))
+      this.#done.set(`${queue}\n${key}`, {
+        queue,
+        state: 'done',
+        value,
+        attempts,
+        error: null,
+        endsAt: this.now + keepMs,
+      });
+    this.#leave(message, takenFrom);
+  }
+
   #move(message, queue, more) {
     this.#leave(message);
     this.messages.push(Object.assign(message, { queue, enteredAt: this.now, isSuccessor: false }, more));
@@ -102,12 +127,20 @@ export class Model {
     }
   }
 
-  configure(queue, change = {}) {
+  /** Here `pausedUntil` is on the model's own clock. */
+  configure(queue, { pauseMs, ...change } = {}) {
     const before = this.#settings.get(queue) ?? {};
+    if (pauseMs) change.pausedUntil = this.now + pauseMs;
+    else if (pauseMs === null || change.paused === null || before.pausedUntil <= this.now) change.pausedUntil = null;
     const settings = Object.fromEntries(Object.entries({ ...before, ...change }).filter(([, value]) => value));
     if (settings.rate?.perMs !== before.rate?.perMs) this.#deliveries.delete(queue);
     this.#settings.set(queue, settings);
     return settings;
+  }
+
+  #isPaused(queue) {
+    const { paused, pausedUntil } = this.configure(queue);
+    return Boolean(paused || pausedUntil);
   }
 
   /** A bucket counts for two hundredths longer than `perMs`: one for its own width, and one for the way to the worker. */
@@ -126,25 +159,28 @@ export class Model {
     this.#deliveries.set(queue, buckets);
   }
 
-  /** Returns false, having stored nothing, if the queue would grow past its `maxLength`. */
+  /** For each value, returns that of the message which now has its place. Undefined if the queue would pass its `maxLength`. */
   push(queue, values, { end, keys, groups, replace, ...options }) {
     const isNew = (key, i) => {
       const holder = this.#holderOf(queue, key ?? undefined);
+      if (!replace && this.#doneWith(queue, key)) return false;
       const isFirstSuccessor = replace && holder?.state === 'leased' && !this.#holderOf(queue, key, true);
       return !key || (keys.indexOf(key) === i && (!holder || isFirstSuccessor));
     };
     const growth = values.filter((_, i) => isNew(keys?.[i], i)).length;
-    if (growth > 0 && this.#of(queue).length + growth > this.configure(queue).maxLength) return false;
-    values.forEach((value, i) => {
+    if (growth > 0 && this.#of(queue).length + growth > this.configure(queue).maxLength) return undefined;
+    return values.map((value, i) => {
       const own = (name) => options[name][i] ?? options[name];
-      const [priority, delayMs, ttlMs] = ['priority', 'delayMs', 'ttlMs'].map(own);
+      const [priority, delayMs, ttlMs, keepMs] = ['priority', 'delayMs', 'ttlMs', 'keepMs'].map(own);
       const key = keys?.[i] ?? undefined;
       const group = (Array.isArray(groups) ? groups[i] : groups) ?? undefined;
       const holder = this.#holderOf(queue, key);
-      if (holder && !replace) return;
+      const done = this.#doneWith(queue, key);
+      if ((holder || done) && !replace) return (holder ?? done).value;
+      if (done) done.endsAt = 0;
       const isSuccessor = holder?.state === 'leased';
       const replaced = isSuccessor ? this.#holderOf(queue, key, true) : holder;
-      const times = { enteredAt: this.now, expiresAt: this.now + ttlMs };
+      const times = { pushedAt: this.now, keepMs, enteredAt: this.now, expiresAt: this.now + ttlMs };
       const message = { queue, value, key, group, priority, end, attempts: 0, error: null, isSuccessor, ...times };
       const isAlike = replaced?.priority === priority && replaced.group === group && (group || end === 'back');
       if (isAlike && delayMs === 0 && replaced.state !== 'delayed') {
@@ -156,20 +192,20 @@ export class Model {
           isFirst,
           order: ++this.#timers,
         };
-        return;
+        return value;
       }
       if (replaced) this.#leave(replaced);
       this.messages.push(message);
       if (delayMs > 0 || isSuccessor) this.#wait(message, 'delayed', delayMs, false);
       else this.#becomeReady(message, end);
+      return value;
     });
-    return true;
   }
 
   /** Takes messages one by one, for as long as they fit and `visit` does not refuse. */
   #deliver(queue, { count, bytes, end }, visit) {
     const taken = [];
-    for (let size = 0; taken.length < count && !this.configure(queue).paused && this.rateLeft(queue) > 0; ) {
+    for (let size = 0; taken.length < count && !this.#isPaused(queue) && this.rateLeft(queue) > 0; ) {
       const [message] = this.line(queue, end);
       size += message ? Buffer.byteLength(JSON.stringify(message.value)) + 1 : 0;
       if (!message || (taken.length > 0 && size > bytes) || visit(message, taken.length) === false) break;
@@ -181,7 +217,7 @@ export class Model {
 
   /** The next of a group moves up as soon as its first is taken, so one pull can get both. */
   take(queue, want) {
-    return this.#deliver(queue, want, (message) => this.#leave(message, want.end));
+    return this.#deliver(queue, want, (message) => this.#finish(message, want.end));
   }
 
   reserve(queue, want, { leaseMs, maxAttempts, slots }) {
@@ -207,9 +243,9 @@ export class Model {
   }
 
   mayDeliver(queue, value, isLease) {
-    const { paused, concurrency = Infinity } = this.configure(queue);
+    const { concurrency = Infinity } = this.configure(queue);
     const [leased, group] = [this.#of(queue, 'leased'), this.withValue(value)?.group];
-    if (paused || this.rateLeft(queue) <= 0 || (isLease && leased.length >= concurrency)) return false;
+    if (this.#isPaused(queue) || this.rateLeft(queue) <= 0 || (isLease && leased.length >= concurrency)) return false;
     return group === undefined || !leased.some((other) => other.group === group);
   }
 
@@ -224,7 +260,7 @@ export class Model {
   }
 
   ack(messages) {
-    for (const message of messages) this.#leave(message);
+    for (const message of messages) this.#finish(message);
   }
 
   extend(messages, leaseMs) {
@@ -232,10 +268,11 @@ export class Model {
       this.#wait(Object.assign(message, { leaseMs }), 'leased', leaseMs, !this.#isSpent(message));
   }
 
-  release(messages, { outcome, delayMs, error }) {
+  release(messages, { outcome, delayMs, error, pauseMs }) {
     const returning = [];
     for (const message of messages) {
       const { queue, key } = message;
+      if (pauseMs && !(this.configure(queue).pausedUntil > this.now + pauseMs)) this.configure(queue, { pauseMs });
       if (error !== undefined) Object.assign(message, { error, hasLeaseExpired: error === EXPIRY.error });
       if (outcome === 'refund') message.attempts--;
       else message.expiresAt = Infinity;
@@ -280,15 +317,25 @@ export class Model {
   }
 
   /** A target has a `key`, or the `value` of a message in place of its id. */
-  #named(queue, { key, value }) {
-    if (key !== undefined) return this.withKey(queue, key);
-    return [...this.#of(queue), ...this.#of(`${queue}.dead`)].filter((message) => message.value === value);
+  #named(queue, { key, value, state }) {
+    const all =
+      key === undefined
+        ? [...this.#of(queue), ...this.#of(`${queue}.dead`)].filter((message) => message.value === value)
+        : [this.#doneWith(queue, key) ?? [], this.withKey(queue, key)].flat();
+    return all.filter((message) => state === undefined || state === stateOf(message, queue));
+  }
+
+  status(queue, target) {
+    const [message] = this.#named(queue, target);
+    if (message === undefined) return undefined;
+    return { value: message.value, state: stateOf(message, queue), attempt: message.attempts, error: message.error };
   }
 
   remove(queue, target) {
     const named = this.#named(queue, target);
     const live = named.filter((message) => message.queue === queue);
-    for (const message of live.length > 0 ? live.reverse() : named.slice(0, 1)) this.#leave(message);
+    if (named[0]?.state === 'done') named[0].endsAt = 0;
+    else for (const message of live.length > 0 ? live.reverse() : named.slice(0, 1)) this.#leave(message);
     return named.length > 0;
   }
 
@@ -297,7 +344,12 @@ export class Model {
     const message = this.#named(queue, target).find(isWanted);
     if (message === undefined) return false;
     const { formerKey } = message;
-    if (message.queue !== queue) this.#revive(message, queue, this.#holderOf(queue, formerKey) ? undefined : formerKey);
+    if (message.queue !== queue)
+      this.#revive(
+        message,
+        queue,
+        this.#holderOf(queue, formerKey) || this.#doneWith(queue, formerKey) ? undefined : formerKey,
+      );
     else if (message.isSuccessor) message.dueAt = Math.min(message.dueAt, this.now);
     else this.#becomeReady(message, message.end);
     return true;

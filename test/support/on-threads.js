@@ -38,6 +38,7 @@ export function onThreads(recipe) {
       'list',
       'remove',
       'retry',
+      'status',
     ];
     const subject = Object.fromEntries(methods.map((method) => [method, (...args) => call(name, method, args)]));
     return { ...subject, name, queue: view, reserve: (...args) => call(name, 'reserve', args) };

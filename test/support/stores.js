@@ -15,15 +15,15 @@ export function want(count = Infinity, more = {}) {
   return { count, bytes: 2 ** 30, atLeastOne: true, end: 'front', ...more };
 }
 
-export async function push(store, queue, values, { keys, groups, ...terms } = {}) {
+export async function push(store, queue, values, { keys, groups, reports, ...terms } = {}) {
   const messages = values.map((value) => Buffer.from(JSON.stringify(value)));
   const params = { ...PLAIN, ...terms };
   if (keys) params.key = packTexts(keys.map((key) => key ?? ''));
   if (groups) params.group = Array.isArray(groups) ? packTexts(groups.map((group) => group ?? '')) : sharedText(groups);
-  for (const name of ['priority', 'delayMs', 'ttlMs']) {
+  for (const name of ['priority', 'delayMs', 'ttlMs', 'keepMs']) {
     if (Array.isArray(params[name])) params[name] = Float64Array.from(params[name]);
   }
-  return store.push(queue, collect(messages, Buffer.concat(messages).length + values.length), params);
+  return store.push(queue, collect(messages, Buffer.concat(messages).length + values.length), params, reports);
 }
 
 /** What a pull, a reserve or a peek has given, as a client would see it. */
@@ -36,11 +36,12 @@ export function parseItems(items) {
       error: error?.toString() ?? null,
       value: JSON.parse(value),
     }));
-  return items.flatMap(({ ids, attempts, receipts, messages }) =>
+  return items.flatMap(({ ids, attempts, receipts, messages, details }) =>
     Array.from(ids, (id, i) => ({
       id: `${id}`,
       receipt: stringAt(receipts, i),
       attempt: attempts[i],
+      ...(details && { key: details.keys?.[i], group: details.groups?.[i], pushedAt: details.pushedAt[i] }),
       value: JSON.parse(messageAt(messages, i)),
     })),
   );

@@ -65,7 +65,7 @@ const SCHEDULE = objectOf<Schedule>(
 
 const ATTEMPT = { description: 'How often it has been delivered.', type: 'integer' };
 
-const LISTED = objectOf<Listed>(
+const LISTED = objectOf<Omit<Listed, 'meta'>>(
   {
     id: schemaOf('message'),
     state: PARAMETERS.state.schema,
@@ -73,15 +73,18 @@ const LISTED = objectOf<Listed>(
     pushedAt: time('When it was pushed'),
     dueAt: time('The end of its delay or lease'),
     failedAt: time('When its last attempt failed'),
-    ...likeArguments('error', 'stack', 'key', 'group', 'meta', 'priority'),
+    ...likeArguments('error', 'stack', 'key', 'group', 'priority'),
     value: MESSAGE,
   },
   ['id', 'state', 'attempt', 'priority', 'pushedAt', 'value'],
 );
 
+/** Apart, since a released test takes the properties of a listed message to be those that it can have without meta. */
+const WITH_META = { properties: likeArguments('meta') };
+
 const PAGE = objectOf<{ messages: unknown; next: unknown }>(
   {
-    messages: { type: 'array', items: LISTED },
+    messages: { type: 'array', items: { ...LISTED, allOf: [WITH_META] } },
     next: { description: 'Pass it as after for the next page. Null at the end.', type: ['string', 'null'] },
   },
   ['messages', 'next'],

@@ -1,6 +1,7 @@
-// Groups, replacement, limits, removal and schedules together, on a disk that fails and loses power.
+// Groups, replacement, limits, removal, done keys, timed pauses and schedules together, on a disk that fails and loses power.
 import { expect, test } from 'vitest';
 import { andThen } from '../../../dist/base/maybe-promise.js';
+import { emptyReports } from '../../../dist/store/push-params.js';
 import { throughPowerCuts } from '../../support/power-cuts.js';
 import { range, seeded } from '../../support/random.js';
 import { delivered, push, want } from '../../support/stores.js';
@@ -21,6 +22,10 @@ async function simulate(seed, lies = false) {
   const latest = new Map();
   const done = new Set();
   const maxLengths = { asked: 1e6, confirmed: 1e6 };
+  /** By kept key: the one message that may run. */
+  const keptIds = new Map();
+  const forgotten = new Set();
+  let pausedUntil = 0;
   let serial = 0;
   let ticks = 0;
 
@@ -66,6 +71,28 @@ async function simulate(seed, lies = false) {
     work,
     work,
     checkLeases,
+    async (store) => {
+      const key = `webhook ${Math.floor(serial++ / 200)} ${random.below(8)}`;
+      const reports = emptyReports(1);
+      await push(store, 'kept', [key], { keys: [key], keepMs: 1e9, reports });
+      if ((keptIds.get(key) ?? reports.ids[0]) !== reports.ids[0]) wrong.push(`${key} was stored twice`);
+      keptIds.set(key, reports.ids[0]);
+    },
+    async (store) => {
+      if (random.chance(0.5)) return delivered(store.take('kept', want(2)));
+      const leases = await delivered(store.reserve('kept', want(2), { leaseMs: 30, maxAttempts: 1e9 }));
+      await store.ack(leases.map(({ receipt }) => receipt));
+    },
+    async (store) => {
+      const key = `forgotten ${serial++}`;
+      await push(store, 'forgotten', [1], { keys: [key], keepMs: 1e9 });
+      await delivered(store.take('forgotten', want()));
+      if (await store.remove('forgotten', { key, state: 'done' })) forgotten.add(key);
+    },
+    async (store) => {
+      const settings = await store.configure('resting', { pauseMs: 1e9 });
+      pausedUntil = Math.max(pausedUntil, settings.pausedUntil);
+    },
     (store) => checkKey(store, random.pick(KEYS)),
     async (store) => {
       const value = padded({ group: random.pick(GROUPS) });
@@ -103,6 +130,10 @@ async function simulate(seed, lies = false) {
   const onOpen = async (store) => {
     const settings = await store.configure('grouped', { concurrency: CONCURRENCY });
     if ((settings.maxLength ?? 1e6) < maxLengths.confirmed) wrong.push('a setting was lost');
+    if (((await store.configure('resting', {})).pausedUntil ?? 0) < pausedUntil) wrong.push('a pause was cut short');
+    for (const [key, id] of keptIds)
+      if ((await store.status('kept', { key }))?.id !== id) wrong.push(`${key} was freed`);
+    for (const key of forgotten) if (await store.status('forgotten', { key })) wrong.push(`${key} came back`);
     await store.schedule(SCHEDULE);
     await checkLeases(store);
     for (const key of KEYS) await checkKey(store, key);
@@ -129,7 +160,7 @@ async function simulate(seed, lies = false) {
   for (const each of owed) if (!ended.has(each)) wrong.push(`${each} was lost`);
   for (const [key, serials] of latest)
     if (!serials.some((each) => done.has(each))) wrong.push(`${key} lost its latest push`);
-  return { wrong, work: Math.min(owed.size, ticks, done.size) };
+  return { wrong, work: Math.min(owed.size, ticks, done.size, keptIds.size, forgotten.size) };
 }
 
 test.each(range(20))(

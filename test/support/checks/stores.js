@@ -10,7 +10,7 @@ import { wrap } from './wrap.js';
 const LATE_PUSH = 'the batch or the params of a push were used after the call';
 
 /** The store gets copies, since a caller may push the same bytes again. Their offsets stay as they were. */
-function checkPush(push, queue, batch, params) {
+function checkPush(push, queue, batch, params, reports) {
   const lifetime = new Lifetime(LATE_PUSH);
   let isOver = false;
   const inTime = (copy) => {
@@ -38,7 +38,7 @@ function checkPush(push, queue, batch, params) {
   }
   const messages = copyOf(batch);
   try {
-    return push(queue, messages, copied);
+    return push(queue, messages, copied, reports);
   } finally {
     // A store may overwrite the commas, which the copy must not hide from the caller.
     batch.bytes.set(messages.bytes);

@@ -1,4 +1,6 @@
+import { errorOf, hasCode, messageOf } from '../../../base/errors.js';
 import { NONE } from '../../../base/table.js';
+import { plural } from '../../../base/units.js';
 import { type Batch, reversed, sizeOf } from '../../../protocol/batch.js';
 import { endOf, hasText, numberAt, startOf, stringAt, type Texts } from '../../../protocol/per-message.js';
 import { canNeverFit } from '../../../protocol/reply.js';
@@ -49,7 +51,7 @@ export class Pushes {
       this.#admit(known, batch, params, differences);
     } catch (error) {
       if (!canNeverFit(error)) this.states.crowd();
-      throw error;
+      throw this.#withDoneKeysNamed(error);
     }
     const queue = this.index.open(name);
     let stored = 0;
@@ -60,6 +62,13 @@ export class Pushes {
       for (stored += to - from; from < to; ) from += this.#store(queue, batch, from, to, params, replaced, reports);
     }
     this.states.count(queue, 'pushed', stored);
+  }
+
+  /** They are in no count, so a store that they have filled looks empty. */
+  #withDoneKeysNamed(error: unknown): unknown {
+    const { size } = this.index.done;
+    if (size === 0 || !hasCode(error, 'full') || canNeverFit(error)) return error;
+    return errorOf('full', `${messageOf(error)} (it also holds ${plural(size, 'done key')})`);
   }
 
   #holderOf(queue: QueueState | undefined, keys: Texts | undefined, index: number): Run {

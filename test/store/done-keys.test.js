@@ -1,0 +1,123 @@
+// What done keys and timed pauses take in the memory and disk stores, and what a restart or a jump of the clock does to them.
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { Budget } from '../../dist/store/budget.js';
+import { MemoryStore } from '../../dist/store/memory/memory-store.js';
+import { closedAfter, outcome } from '../support/fixtures.js';
+import { openSimulated } from '../support/power-cuts.js';
+import { until } from '../support/processes.js';
+import { range, seeded } from '../support/random.js';
+import { SimulatedDisk } from '../support/simulated-disk.js';
+import { delivered, push, want } from '../support/stores.js';
+
+const HOUR = 3_600_000;
+
+async function finish(store, keys, keepMs, queue = 'q') {
+  await push(store, queue, keys, { keys, keepMs });
+  await delivered(store.take(queue, want()));
+}
+
+const stateOf = async (store, key) => (await store.status('q', { key }))?.state;
+
+/** Moves both clocks on with `pass`, and the wall clock alone with `jump`. Timers stay real. */
+function clocks() {
+  const [monotonic, wall] = [performance.now.bind(performance), Date.now];
+  const shift = { both: 0, wall: 0 };
+  vi.spyOn(performance, 'now').mockImplementation(() => monotonic() + shift.both);
+  vi.spyOn(Date, 'now').mockImplementation(() => wall() + shift.both + shift.wall);
+  onTestFinished(() => vi.restoreAllMocks());
+  return { pass: (ms) => (shift.both += ms), jump: (ms) => (shift.wall += ms) };
+}
+
+function reopener(options) {
+  const disk = new SimulatedDisk(seeded(1));
+  let store;
+  onTestFinished(() => store.close());
+  return async () => {
+    await store?.close();
+    store = await openSimulated(disk, options);
+    return store;
+  };
+}
+
+test('done keys that end together are freed in slices, with no request to prompt it', async () => {
+  vi.useFakeTimers();
+  onTestFinished(() => vi.useRealTimers());
+  const budget = new Budget(2 ** 30);
+  const store = closedAfter(new MemoryStore(budget));
+  for (const queue of range(50)) await finish(store, range(500).map(String), HOUR, `q${queue}`);
+  const full = budget.used;
+  vi.advanceTimersByTime(HOUR);
+  expect(store.status('q49', { key: '499' })).toBeUndefined();
+  vi.advanceTimersByTime(50);
+  expect(budget.used / full).toBeGreaterThan(0.5);
+  vi.advanceTimersByTime(1000);
+  expect(budget.used).toBe(0);
+});
+
+test('done keys count against the memory limit, and a duplicate still succeeds in a full store', async () => {
+  const store = closedAfter(new MemoryStore(new Budget(2 ** 18)));
+  let [count, refusal] = [0, undefined];
+  while (refusal === undefined && count < 10_000) refusal = await outcome(finish(store, [`${count++}`], HOUR));
+  expect(refusal).toMatchObject({ code: 'full', message: expect.stringContaining('done keys') });
+  await push(store, 'q', ['again'], { keys: ['0'] });
+  expect((await store.stats({})).size).toBe(0);
+});
+
+test('compaction carries done keys along, and frees the disk once they have ended', async () => {
+  const { pass } = clocks();
+  const reopen = reopener({ budget: new Budget(2 ** 24) });
+  let store = await reopen();
+  const keys = range(4000).map((i) => `key ${i}`.padEnd(40));
+  for (let at = 0; at < keys.length; at += 100) await finish(store, keys.slice(at, at + 100), HOUR);
+  await store.remove('q', { key: keys[7] });
+  for (const _ of range(200)) {
+    await push(store, 'churn', ['x'.repeat(10_000)]);
+    await delivered(store.take('churn', want()));
+  }
+  store = await reopen();
+  const states = await Promise.all(keys.map((key) => stateOf(store, key)));
+  expect(keys.filter((_, i) => states[i] !== 'done')).toEqual([keys[7]]);
+  expect(store.diskBytes).toBeGreaterThan(300_000);
+
+  pass(HOUR);
+  store = await reopen();
+  await until(() => store.diskBytes < 110_000);
+});
+
+test('time that passes while the server is down counts for a done key and for a pause', async () => {
+  const { jump } = clocks();
+  const reopen = reopener();
+  let store = await reopen();
+  await finish(store, ['short', 'long'], [HOUR, 3 * HOUR]);
+  await store.configure('q', { pauseMs: HOUR });
+  jump(2 * HOUR);
+  store = await reopen();
+  expect([await stateOf(store, 'short'), await stateOf(store, 'long')]).toEqual([undefined, 'done']);
+  expect(await store.configure('q', {})).toEqual({});
+});
+
+test.each(['with', 'without'])('a clock that is set back stretches no done key or pause, %s a restart', async (how) => {
+  const { pass, jump } = clocks();
+  const reopen = reopener();
+  let store = await reopen();
+  await finish(store, ['k'], HOUR);
+  await store.configure('q', { pauseMs: HOUR });
+  jump(-1000 * HOUR);
+  if (how === 'with') store = await reopen();
+  pass(HOUR - 10_000);
+  expect([await stateOf(store, 'k'), Object.keys(await store.configure('q', {}))]).toEqual(['done', ['pausedUntil']]);
+  pass(10_001);
+  expect([await stateOf(store, 'k'), await store.configure('q', {})]).toEqual([undefined, {}]);
+});
+
+test('a key that had ended does not hide its next message when the clock is set back', async () => {
+  const { pass, jump } = clocks();
+  const reopen = reopener();
+  let store = await reopen();
+  await finish(store, ['k'], HOUR);
+  pass(2 * HOUR);
+  await push(store, 'q', ['next'], { keys: ['k'] });
+  jump(-2 * HOUR);
+  store = await reopen();
+  expect(await stateOf(store, 'k')).toBe('ready');
+});
