@@ -211,9 +211,14 @@ describe.skipIf(lacks('redis-server'))('with Redis', () => {
       await Promise.all([first.extend(), first.ack(), second.release({ dead: true })]);
       expect([await client.pullMany(9, { timeoutMs: 50 }), await client.redrive()]).toEqual([[3, 4], 1]);
       expect([(await client.peek()).length, (await metricsOf(server)).queues, await client.purge()]).toEqual([1, 1, 1]);
+      await client.push(5, { key: 'kept', keepMs: 1 });
+      expect(await client.pull()).toBe(5);
+      await client.configure({ pauseMs: 60_000 });
       const { stderr, stdout } = await server.stop('SIGTERM');
       const lines = (stdout + stderr).trim().split('\n');
-      return lines.map((line) => JSON.parse(line)).filter(({ level }) => level > 30);
+      return lines
+        .map((line) => JSON.parse(line))
+        .filter(({ level, msg }) => level > 30 && !msg.includes('dead queue'));
     }
 
     test("the manual's user can do everything", async () => {

@@ -1,7 +1,7 @@
 // The fixtures of Redis layouts: what was done to write them, and how they are saved and loaded.
 import { readFileSync } from 'node:fs';
 import { range } from './random.js';
-import { delivered, want } from './stores.js';
+import { delivered, PLAIN, want } from './stores.js';
 
 /** The time, in microseconds, at which the clock of a fixture stands. */
 export const WRITTEN_AT = 1_800_000_000_000_000;
@@ -53,6 +53,23 @@ export async function writeFeatures(store, push) {
   await store.list('grouped', { state: 'leased', count: 9, bytes: 1e9 });
   await store.schedule(NIGHTLY);
   return leased.receipt;
+}
+
+export const KEPT_KEYS = ['acked é', 'pulled', 'dead', 'leased'];
+export const WITH_META = '\x1f{"trace":"é"}\x1f"with meta"';
+
+/** What layout 2 could not hold. Returns the receipt of the live lease. */
+export async function writeKept(store, push) {
+  await push('kept', KEPT_KEYS.with(0, 'acked'), { keys: KEPT_KEYS, keepMs: Float64Array.of(1000, 2000, 3000, 4000) });
+  const reserve = () => delivered(store.reserve('kept', want(1), { leaseMs: 60_000, maxAttempts: 3 }));
+  await store.ack([(await reserve())[0].receipt]);
+  await delivered(store.take('kept', want(1)));
+  await store.release([(await reserve())[0].receipt], { outcome: 'dead', delayMs: 0, error: 'broken' });
+  const [{ receipt }] = await reserve();
+  const bytes = Buffer.from(`${WITH_META},`);
+  await store.push('kept', { bytes, offsets: [0, bytes.length], count: 1 }, { ...PLAIN, hasMeta: true });
+  await store.configure('kept', { maxLength: 9, pauseMs: 500 });
+  return receipt;
 }
 
 /** Every key, as the command that makes it. Bytes are written as Latin-1. */

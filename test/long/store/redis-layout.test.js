@@ -7,7 +7,16 @@ import { closedAfter, outcome, recordingLogger } from '../../support/fixtures.js
 import { until } from '../../support/processes.js';
 import { range } from '../../support/random.js';
 import { startCluster, startRedis } from '../../support/redis.js';
-import { BULK, commandsFor, loadLayout, NIGHTLY, SETTINGS, WRITTEN_AT } from '../../support/redis-layouts.js';
+import {
+  BULK,
+  commandsFor,
+  KEPT_KEYS,
+  loadLayout,
+  NIGHTLY,
+  SETTINGS,
+  WITH_META,
+  WRITTEN_AT,
+} from '../../support/redis-layouts.js';
 import { delivered, parseItems, push, want } from '../../support/stores.js';
 import { lacks } from '../../support/tools.js';
 
@@ -120,6 +129,30 @@ describe.skipIf(lacks('redis-server'))('the layout in Redis', () => {
     expect((await redis.admin.keys('*')).filter((key) => !expected.test(key))).toEqual([]);
   });
 
+  test('layout 3 opens whole', async () => {
+    const [receipt] = await load(3);
+    const { store, time } = await open(redis.url);
+    const at = WRITTEN_AT / 1000;
+    const statusOf = (key) => store.status('kept', { key });
+    const take = async () => Buffer.concat(await (await store.take('kept', want())).deliver()).toString();
+    expect(await Promise.all(['acked é', 'pulled', 'dead'].map(statusOf))).toMatchObject([
+      { state: 'done', attempt: 1, doneAt: at },
+      { state: 'done', attempt: 1, doneAt: at },
+      { state: 'dead', error: 'broken' },
+    ]);
+    expect([await store.configure('kept', {}), await take()]).toEqual([{ maxLength: 9, pausedUntil: at + 500 }, '']);
+    expect([await store.ack([receipt]), await store.retry('kept', { key: 'dead' })]).toEqual([[], true]);
+    time.passedMs = 500;
+    expect(await take()).toBe(`${WITH_META},"dead",`);
+    const states = async () => (await Promise.all(KEPT_KEYS.map(statusOf))).map((status) => status?.state);
+    expect(await states()).toEqual(['done', 'done', 'done', 'done']);
+    time.passedMs = 1000;
+    expect(await states()).toEqual([undefined, 'done', 'done', 'done']);
+    time.passedMs = 5000;
+    await store.dueSchedules();
+    await until(async () => (await redis.admin.exists(`${KEYS.shard(shardOf('kept'))}done:kept`)) === 0);
+  });
+
   test('the messages of layout 1 can be removed and retried, and come under retention', async () => {
     await load(1);
     const { store, time } = await open(redis.url);
@@ -216,10 +249,10 @@ describe.skipIf(lacks('redis-server'))('the layout in Redis', () => {
 
   test('a running server stops serving a shard, and then all, whose layout has risen', async () => {
     const { store } = await open(redis.url);
-    const refused = { code: 'unavailable', message: expect.stringContaining('layout 3') };
-    await redis.admin.set(`${KEYS.shard(shardOf('jobs'))}layout`, 3);
+    const refused = { code: 'unavailable', message: expect.stringContaining('layout 4') };
+    await redis.admin.set(`${KEYS.shard(shardOf('jobs'))}layout`, 4);
     expect(await outcome(push(store, 'jobs', [1]))).toMatchObject(refused);
-    await redis.admin.set(KEYS.layout, 3);
+    await redis.admin.set(KEYS.layout, 4);
     await until(() => store.trouble?.includes('upgrade it'));
     expect(await outcome(push(store, 'bulk', [1]))).toMatchObject(refused);
     expect(await redis.admin.keys('*:meta')).toEqual([]);

@@ -221,8 +221,8 @@ describe.skipIf(lacks('redis-server'))('with Redis', () => {
     await a.push(1);
     expect(await connect((await serve({ redis: redis.url, redisPrefix: 'other' })).url).stats()).toEqual({});
     expect(logger.lines).toContainEqual(expect.objectContaining({ level: 'warn', policy: 'allkeys-lru' }));
-    await redis.admin.set('next:layout', 3);
-    await expect(serve({ redis: redis.url, redisPrefix: 'next' })).rejects.toThrow('layout 3');
+    await redis.admin.set('next:layout', 4);
+    await expect(serve({ redis: redis.url, redisPrefix: 'next' })).rejects.toThrow('layout 4');
     await expect(serve({ redis: redis.url, redisPrefix: '{a}' })).rejects.toThrow('--redis-prefix');
   });
 

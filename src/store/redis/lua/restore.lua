@@ -5,6 +5,8 @@ if not call('SET', P .. 'restored:' .. ARGV[3], 1, 'NX', 'EX', 3600) then return
 for i = 4, #ARGV, 2 do
   local run = decode(ARGV[i])
   local keys, rival = keysOf[run[QUEUE]].keys, nil
+  -- A failover may have undone the push that raised the layout. A message with meta begins with this byte.
+  if run[KEEP] or string.find(ARGV[i + 1], '\31', 1, true) then takeLayout3() end
   if run[KEY] then
     -- The pull has left the key done. If it is done with another message, that one has come and gone meanwhile.
     local doneId = doneWith(run[QUEUE], run[KEY])

@@ -3,8 +3,6 @@
 -- An index by time would hold each key a second time. So a queue's records are scanned instead, once a sample shows
 -- that an eighth of them have ended. That reads about eight for each that it removes, however many the queue has.
 local SAMPLE, SHARE, RECORDS_AT_ONCE, QUEUES_AT_ONCE = 64, 8, 500, 10
--- A sample can mislead, so it is trusted for no longer than this.
-local TRUST_MICROS = 600000000
 local SWEEPS, CURSORS = P .. 'sweeps', P .. 'sweeping'
 allowWhenFull()
 
@@ -14,7 +12,7 @@ local function nextScanOf(done)
   for i = 1, #sample / 2 do ends[i] = decode(sample[i * 2]) end
   table.sort(ends)
   local at = ends[math.ceil(#ends / SHARE)]
-  return #ends == SAMPLE and math.min(at, now + TRUST_MICROS) or at
+  return at and math.min(at, now + MAX_SWEEP_GAP)
 end
 
 -- Returns whether it has more to do for the queue, or has done a script's worth.

@@ -50,7 +50,7 @@ const RARE = [
   ...['succeed', 'setSuccessor', 'unlistFormerKey'],
   ...['groupOf', 'leadOrFollow', 'passTurn', 'saveGroups', 'isBehindFirst', 'isOvertaken'],
   ...['settingsOf', 'pauseOf', 'endPauses'],
-  ...['permittedOf', 'noteDeliveries', 'countOf', 'memoryLevel', 'standIn', 'crowd', 'wakeWaiters'],
+  ...['permittedOf', 'noteDeliveries', 'countOf', 'heldOf', 'memoryLevel', 'standIn', 'crowd', 'wakeWaiters'],
 ];
 
 export type ScriptName = keyof typeof SHARED;

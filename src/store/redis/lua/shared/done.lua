@@ -1,14 +1,16 @@
 -- Done keys. A record is four numbers in a row: when it ends, the message's id, its attempt, and when it was done.
 -- It counts for nothing from its end on, whenever `sweep.lua` gets to remove it. Only a shard of layout 3 has any.
 
--- By queue: when the first ends of the records that this script has made.
-local soonestEnds
+-- A queue's records are looked at this often, even if none is expected to have ended.
+local MAX_SWEEP_GAP = 600000000
+-- By queue: when the records that this script has made are first to be looked at.
+local sweepTimes
 
 -- The record to store for a run that is done.
 local function recordOf(run, attempt)
   local queue, endsAt = run[QUEUE], now + run[KEEP]
-  soonestEnds = soonestEnds or {}
-  soonestEnds[queue] = math.min(soonestEnds[queue] or FAR, endsAt)
+  sweepTimes = sweepTimes or {}
+  sweepTimes[queue] = math.min(sweepTimes[queue] or now + MAX_SWEEP_GAP, endsAt)
   return encode(endsAt, tonumber(run[ID]), attempt, now)
 end
 

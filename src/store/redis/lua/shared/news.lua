@@ -50,8 +50,8 @@ local function conclude(result)
       end
     end
   end
-  if soonestEnds then
-    for queue, at in pairs(soonestEnds) do
+  if sweepTimes then
+    for queue, at in pairs(sweepTimes) do
       if call('ZADD', P .. 'sweeps', 'LT', 'CH', text(at), queue) == 1 then notify({ NEXT_SWEEP, at - now }) end
     end
   end
