@@ -192,7 +192,7 @@ recipe('Run several jobs at a time for each customer', (setUp) => {
   });
 });
 
-recipe('Trace a job', (setUp) => {
+recipe('Tracing', (setUp) => {
   const TRACED = `
     import { trace } from '@opentelemetry/api';
     import { NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
