@@ -34,11 +34,14 @@ test.each(seeds(12, 1))(
   FUZZ_TIMEOUT,
   async (seed) => {
     vi.useFakeTimers();
-    onTestFinished(() => vi.useRealTimers());
     const random = seeded(seed);
     const pool = new Pool(1 + random.below(5));
     const clients = [connect('memory:'), connect('memory:')];
     const members = [];
+    onTestFinished(() => {
+      vi.useRealTimers();
+      return Promise.all(members.map(({ consumer }) => consumer.stop({ timeoutMs: 0 })));
+    });
     const allRunning = () => members.flatMap(({ running }) => [...running]);
     let [joined, mostAtOnce] = [0, 0];
     const addMember = () => {
@@ -92,8 +95,5 @@ test.each(seeds(12, 1))(
       if (isEarlierWaiting) expect(allRunning(), 'no slot is left unused').toHaveLength(pool.size);
     }
     expect(mostAtOnce).toBeOneOf(range(pool.size, 1));
-    const stopped = members.map(({ consumer }) => consumer.stop({ timeoutMs: 0 }));
-    await vi.advanceTimersByTimeAsync(2);
-    await Promise.all(stopped);
   },
 );
