@@ -10,12 +10,12 @@ const KEEP_MS = 86_400_000;
 
 // With `raw`, a job stays text, so its large numbers survive.
 const client = createClient(process.env.ZENQUEUE_URL, { raw: true, token: process.env.ZENQUEUE_TOKEN });
-// The timeout frees the rows of a relay that hangs, or whose machine has gone.
-const db = new pg.Client({ connectionString: process.env.DATABASE_URL, idle_in_transaction_session_timeout: 60_000 });
+const db = new pg.Client(process.env.DATABASE_URL);
 await db.connect();
 
 for (;;) {
-  await db.query('BEGIN');
+  // The timeout frees the rows of a relay that hangs, or whose machine has gone.
+  await db.query("BEGIN; SET LOCAL idle_in_transaction_session_timeout = '60 s'");
   // It remembers no position in the table, since an earlier row can commit later.
   const { rows } = await db.query(
     'SELECT id, queue, job::text FROM outbox WHERE push_at <= now() ORDER BY push_at LIMIT 100 FOR UPDATE SKIP LOCKED',

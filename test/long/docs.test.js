@@ -22,9 +22,9 @@ import { lacks } from '../support/tools.js';
 const DOCS = readdirSync(join(ROOT, 'docs'), { recursive: true }).map((name) => `docs/${name}`);
 const PAGES = ['README.md', 'CONTRIBUTING.md', ...DOCS].filter((name) => name.endsWith('.md'));
 
-/** The recipes are parts of programs, which recipes.test.js runs. */
+/** The recipes in TypeScript are parts of programs, which recipes.test.js runs. */
 function blocksIn(language) {
-  return PAGES.filter((page) => page !== 'docs/recipes.md').flatMap((page) =>
+  return PAGES.filter((page) => language !== 'ts' || page !== 'docs/recipes.md').flatMap((page) =>
     blocksOf(read(page), language).map((code, index) => [`${page}, block ${index + 1}`, code]),
   );
 }
