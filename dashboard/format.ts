@@ -39,5 +39,8 @@ export function dateAndTime(time: number): string {
 /** For a time to come, in little room: the time of day, or the date if it is a day or more away. */
 export function timeOrDate(time: number): string {
   const isSoon = time - Date.now() / 1000 < 86_400;
-  return new Date(time * 1000).toLocaleString('en-GB', isSoon ? { timeStyle: 'short' } : { dateStyle: 'medium' });
+  return new Date(time * 1000).toLocaleString(
+    'en-GB',
+    isSoon ? { timeStyle: 'short' } : { day: 'numeric', month: 'short' },
+  );
 }

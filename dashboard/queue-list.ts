@@ -22,7 +22,7 @@ function fillRow(row: HTMLElement, name: string, figures: Figures, isChosen: boo
   const { ready, leased, delayed, dead, paused, resumesAt } = figures;
   const link = row.children[0];
   link.setAttribute('aria-current', String(isChosen));
-  const end = resumesAt === undefined ? '' : ` until ${timeOrDate(resumesAt)}`;
+  const end = resumesAt === undefined ? '' : `\nuntil ${timeOrDate(resumesAt)}`;
   setLiveText(link.children[1], paused === 0 || name === ALL ? '' : `paused${end}`);
   setLiveText(link.children[2], dead === 0 ? '' : `${compact(dead)} dead`);
   setLiveText(link.children[3], count(ready + leased + delayed));

@@ -19,7 +19,7 @@ describe.skipIf(lacks('chromium'))('on the dashboard', () => {
     const { page, texts, mail, pausedUntil } = await startPaused({ pauseMs: 630_000 }, 'ready');
     const time = new Date(pausedUntil).toTimeString().slice(0, 8);
     await texts('#paused-note:visible').toEqual([expect.stringContaining(time)]);
-    await texts('.paused:visible').toEqual([`paused until ${time.slice(0, 5)}`]);
+    await texts('.paused:visible').toEqual([`paused\nuntil ${time.slice(0, 5)}`]);
     await texts('#ready-hint').toEqual([expect.stringMatching(/pause to end in \d+ min/)]);
     await page.click('#pause');
     await texts('#pause').toEqual(['Pause']);
