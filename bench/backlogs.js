@@ -84,7 +84,7 @@ export function drainDelayed(count, isJittered) {
 }
 
 /** The longest that a ping takes, in milliseconds, during `step` and the clearing up that may follow it. */
-async function longestPing(url, step) {
+export async function longestPing(url, step, request = '["ping"]') {
   const socket = connect({ host: '127.0.0.1', port: portOf(url), noDelay: true });
   await once(socket, 'connect');
   let longest = 0;
@@ -92,7 +92,7 @@ async function longestPing(url, step) {
   const ping = async () => {
     while (!isOver) {
       const sentAt = performance.now();
-      socket.write('["ping"]\n');
+      socket.write(`${request}\n`);
       await once(socket, 'data');
       longest = Math.max(longest, performance.now() - sentAt);
       await sleep(1);

@@ -35,7 +35,23 @@ export function workOnAll(client, tally, concurrency, count, step) {
 }
 
 const priorityOf = (message) => 1 + (message.id % 3);
-export const everydayOptionsOf = (message) => ({ key: keyOf(message), priority: priorityOf(message) });
+const everydayOptionsOf = (message) => ({ key: keyOf(message), priority: priorityOf(message) });
+
+let rounds = 0;
+
+/** The options of a round's jobs. Where some contenders keep their keys, all have new ones in each round. */
+export function jobOptionsFor({ keeps }) {
+  if (keeps === undefined) return everydayOptionsOf;
+  const round = rounds++;
+  const keyIn = (message) => `${round}-${keyOf(message)}`;
+  if (!keeps) return (message) => ({ key: keyIn(message), priority: priorityOf(message) });
+  return (message) => ({
+    key: keyIn(message),
+    priority: priorityOf(message),
+    keepMs: 3_600_000,
+    meta: { requestId: `request-${message.id}` },
+  });
+}
 
 const MIXED_QUEUES = 8;
 /** The options of a push, by what differs from one push to the next. */
@@ -99,7 +115,8 @@ export const PATTERNS = {
     await pushInBatches(client, messages, 1000, latencies);
     await workOnAll(client, tally, concurrency, messages.length);
   },
-  everyday: (...round) => pushWhileWorking(...round, everydayOptionsOf),
+  everyday: (clients, messages, tally, latencies, plan) =>
+    pushWhileWorking(clients, messages, tally, latencies, plan, jobOptionsFor(plan)),
   /** Keyed jobs in this many `groups`, or in none. Each group's order is checked. */
   async grouped(clients, messages, tally, latencies, plan) {
     const groupOf = (message) => plan.groups && `customer-${message.id % plan.groups}`;

@@ -22,7 +22,12 @@ export function peakResidentBytes(pid) {
 
 export async function startZenQueue(args = [], address = 'url', afterwards = () => {}) {
   const server = await serveProcess(args);
-  return { url: server[address], child: server.child, close: () => server.stop('SIGTERM').then(afterwards) };
+  return {
+    url: server[address],
+    httpUrl: server.httpUrl,
+    child: server.child,
+    close: () => server.stop('SIGTERM').then(afterwards),
+  };
 }
 
 async function startProgram(program, argsFor, options) {

@@ -3,7 +3,7 @@ import { fork } from 'node:child_process';
 import { on } from 'node:events';
 import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises';
 import { messagesOf, Tally } from './messages.js';
-import { byCallers, everydayOptionsOf, percentilesOf, timed, workOnAll } from './patterns.js';
+import { byCallers, jobOptionsFor, percentilesOf, timed, workOnAll } from './patterns.js';
 import { expectCount, secondsOf } from './steps.js';
 
 /** A worker's start is no part of a job's cost. */
@@ -26,13 +26,14 @@ export async function runProducers(clients, plan) {
   }
   const messages = messagesOf(plan.message, plan.count);
   const latencies = [];
+  const optionsOf = jobOptionsFor(plan);
   worker.send({ ...plan, role: 'worker', connections: 1 });
   await heardFromWorker();
   const seconds = await secondsOf(() =>
     Promise.all([
       heardFromWorker(),
       byCallers(clients, clients.length, plan.count, (client, index) =>
-        timed(latencies, () => client.push(messages[index], everydayOptionsOf(messages[index]))),
+        timed(latencies, () => client.push(messages[index], optionsOf(messages[index]))),
       ),
     ]),
   );

@@ -1,5 +1,6 @@
 import { drainDelayed, jobMemory, longestPings, restartWithJobs } from './backlogs.js';
 import { amongCrowd, idleLoad } from './crowds.js';
+import { doneKeyMemory, doneKeysEnding } from './done-keys.js';
 import { PEERS } from './peers.js';
 import { entrant, figuresOf, standalone } from './race.js';
 import {
@@ -108,6 +109,22 @@ function fromConnections(connections) {
   };
   return [inMemory, durably];
 }
+
+const STORES = { Memory: 'zenqueue', Disk: 'zenqueueDisk', Redis: 'zenqueueOnRedis' };
+
+/** On each store, jobs with `keepMs` and a small `meta` against the same without. `counts` are by store. */
+const withKeptKeys = (id, shape, plan, counts) => ({
+  id,
+  title: `Everyday jobs with \`keepMs\` and \`meta\`, ${shape}`,
+  plan,
+  rounds: 9,
+  contenders: Object.entries(STORES).flatMap(([store, peer], i) =>
+    [true, false].map((keeps) =>
+      entrant(keeps ? store : `${store}, without`, peer, { driver: 'zenqueue', keeps, count: counts[i] }),
+    ),
+  ),
+  ratios: [0, 2, 4].map((at) => [at, at + 1]),
+});
 
 /** `ratios` pairs contenders by their place in the list. The `chart` has those of the headline workloads. */
 export const WORKLOADS = [
@@ -452,6 +469,31 @@ export const WORKLOADS = [
     unit: 'ms',
     rounds: 1,
     contenders: [...stallsOf('Memory', 'zenqueue'), ...stallsOf('Disk', 'zenqueueDisk')],
+    ratios: [],
+  },
+  withKeptKeys('kept', '256 callers', { ...EVERYDAY, ...ONE_WORKER }, [100_000, 60_000, 20_000]),
+  withKeptKeys('kept-16', '16 connections', { ...DEPLOYMENT, connections: 16 }, [30_000, 15_000, 12_000]),
+  {
+    id: 'done-memory',
+    title: 'Memory for each of 1,000,000 done keys, beyond its 36 characters',
+    unit: 'bytes',
+    rounds: 1,
+    contenders: Object.entries(STORES).map(([store, peer]) =>
+      standalone(store, () => doneKeyMemory(peer, 1_000_000), PEERS[peer].needs),
+    ),
+    ratios: [],
+  },
+  {
+    id: 'done-ending',
+    title: 'A million done keys end at one moment',
+    unit: 'ms or %',
+    rounds: 1,
+    contenders: Object.entries(STORES).flatMap(([store, peer]) =>
+      figuresOf(() => doneKeysEnding(peer, 1_000_000), {
+        ping: `${store}, the longest \`status\``,
+        left: `${store}, their room still in use 15 s later`,
+      }).map((contender) => ({ ...contender, needs: PEERS[peer].needs })),
+    ),
     ratios: [],
   },
   {

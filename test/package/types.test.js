@@ -1,3 +1,5 @@
+import { fileURLToPath } from 'node:url';
+import ts from 'typescript';
 import { expect, test } from 'vitest';
 import { createProject } from './project.js';
 
@@ -54,4 +56,42 @@ test("the types of zenqueue/queue need none of Node's", async () => {
   const options = { module: 'esnext', moduleResolution: 'bundler', lib: ['ES2021', 'DOM'], types: [] };
   const { stdout } = await projectWith(options, { 'a.ts': source }).run('tsc', ['--listFiles']);
   expect(stdout).not.toContain('@types/node');
+});
+
+/** Each optional member that a user can reach from the exports, and whether it takes `undefined` as a value. */
+function optionalMembers() {
+  const entry = fileURLToPath(new URL('../../dist/cjs/index.d.ts', import.meta.url));
+  const options = { strict: true, exactOptionalPropertyTypes: true, module: ts.ModuleKind.NodeNext };
+  const program = ts.createProgram([entry], options);
+  const checker = program.getTypeChecker();
+  const isOurs = (symbol) => symbol.declarations?.some((node) => node.getSourceFile().fileName.includes('/dist/cjs/'));
+  const members = new Map();
+  const seen = new Set();
+  const visit = (type, depth) => {
+    if (seen.has(type) || depth > 12) return;
+    seen.add(type);
+    const inner = [...(type.types ?? []), ...(type.aliasTypeArguments ?? []), ...(type.resolvedTypeArguments ?? [])];
+    for (const signature of [...type.getCallSignatures(), ...type.getConstructSignatures()])
+      inner.push(signature.getReturnType(), ...signature.parameters.map((each) => checker.getTypeOfSymbol(each)));
+    for (const member of type.getProperties().filter(isOurs)) {
+      const own = checker.getTypeOfSymbol(member);
+      inner.push(own);
+      if ((member.flags & ts.SymbolFlags.Optional) === 0) continue;
+      const name = `${member.declarations[0].getSourceFile().fileName.split('/dist/cjs/')[1]} ${member.name}`;
+      const takesUndefined = (own.types ?? [own]).includes(checker.getUndefinedType());
+      members.set(name, members.get(name) !== false && (takesUndefined || (own.flags & ts.TypeFlags.Unknown) !== 0));
+    }
+    for (const each of inner) visit(each, depth + 1);
+  };
+  for (const alias of checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)))) {
+    const symbol = checker.getAliasedSymbol(alias);
+    for (const type of [checker.getDeclaredTypeOfSymbol(symbol), checker.getTypeOfSymbol(symbol)]) visit(type, 0);
+  }
+  return members;
+}
+
+test('every optional member accepts undefined under exactOptionalPropertyTypes', () => {
+  const members = optionalMembers();
+  expect([...members.keys()]).toContain('protocol/push-options.d.ts keepMs');
+  expect([...members.keys()].filter((name) => !members.get(name))).toEqual([]);
 });

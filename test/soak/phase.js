@@ -13,6 +13,7 @@ import { serveCrowd } from './crowd.js';
 import { pullIntoSmallFile } from './faults.js';
 import { Ledger } from './ledger.js';
 import { failBacklog, fillLimits, gatherUnderLimits } from './limits.js';
+import { Webhooks } from './webhooks.js';
 
 const WORKER = fileURLToPath(new URL('worker.js', import.meta.url));
 const MAX_BACKLOG = 5000;
@@ -52,6 +53,7 @@ export async function runPhase(settings) {
   const urls = proxies.map(({ url }) => url);
   const ledger = new Ledger();
   const application = new Application('application', seeded(random.below(2 ** 31)));
+  const webhooks = new Webhooks('webhooks', seeded(random.below(2 ** 31)));
   const startedAt = performance.now();
   const progress = () => (performance.now() - startedAt) / 1000 / seconds;
   const faults = {};
@@ -64,11 +66,13 @@ export async function runPhase(settings) {
       urls,
       queue,
       applicationQueue: application.name,
+      webhookQueue: webhooks.name,
       heartbeatMs,
       leaseMs: LEASE_MS,
     });
     const worker = launch(process.execPath, [WORKER, argument]);
     createInterface({ input: worker.child.stdout }).on('line', (line) => {
+      if (line.startsWith('[')) return webhooks.noteRun(...JSON.parse(line));
       const [serial, at] = line.split(' ').map(Number);
       if (at === undefined) ledger.markDone(serial, worker.child.pid);
       else application.noteStart(serial, at);
@@ -227,6 +231,7 @@ export async function runPhase(settings) {
       ...[1, 1, 1, 1, 10, 50].map(produce),
       ...range(8).map(produceAlone),
       application.run(producer, () => isRunning),
+      webhooks.run(producer, () => isRunning),
     ];
     await Promise.all([misbehave().finally(() => (isRunning = false)), ...loads]);
     for (const proxy of proxies) proxy.cut();
@@ -234,6 +239,8 @@ export async function runPhase(settings) {
     await directly((client) => until(() => isEmpty(client), { everyMs: 100, timeoutMs: 60_000 }));
     await buryDead();
     features = await directly((client) => application.account(client));
+    const { problems, ...counts } = await directly((client) => webhooks.account(client));
+    features = { ...features, ...counts, problems: [...features.problems, ...problems] };
   } finally {
     const stopping = [...workers].map((worker) => worker.stop());
     workers.clear();

@@ -1,8 +1,9 @@
 // Says which jobs it has done before they are acknowledged. Of the plain ones, one in a thousand always fails.
 // Of the application's, some fail, hang, block the process or end it on their first attempt.
-import { createClient } from '../../dist/index.js';
+// Of the webhooks, some are put off, and a few pause their queue.
+import { createClient, Pool, RetryLater } from '../../dist/index.js';
 
-const { urls, queue, applicationQueue, heartbeatMs, leaseMs } = JSON.parse(process.argv[2]);
+const { urls, queue, applicationQueue, webhookQueue, heartbeatMs, leaseMs } = JSON.parse(process.argv[2]);
 const client = createClient(urls, { queue, heartbeatMs });
 const options = { concurrency: 8, leaseMs: 1000, backoffMs: 5, onError() {} };
 const say = (line) => new Promise((resolve) => process.stdout.write(`${line}\n`, resolve));
@@ -27,3 +28,17 @@ client.queue(applicationQueue).consume(
   },
   { ...options, timeoutMs: 300 },
 );
+
+const POOL_SIZE = 3;
+const pool = new Pool(POOL_SIZE);
+let [running, calls] = [0, 0];
+for (const each of [client, createClient(urls, { heartbeatMs })]) {
+  each.queue(webhookQueue).consume(
+    async (event, { id, meta }) => {
+      if (++calls % 20 === 0) throw new RetryLater(30, { pause: calls % 200 === 0 });
+      await say(JSON.stringify([event, id, meta.event, ++running > POOL_SIZE]));
+      running--;
+    },
+    { pool, leaseMs: options.leaseMs, maxAttempts: 1000, onError() {} },
+  );
+}
