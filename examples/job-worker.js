@@ -13,7 +13,7 @@ const consumer = emails.consume(
   { concurrency: 8, onError: (error) => console.error(error.message) },
 );
 
-process.once('SIGINT', async () => {
+process.on('SIGINT', async () => {
   await consumer.stop({ timeoutMs: 10_000 });
   await emails.close();
 });

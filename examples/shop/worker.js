@@ -32,5 +32,5 @@ webhooks.consume((hook, { signal }) => post(`/hooks/${hook.customer}`, hook, sig
 reminders.consume((letter) => mail.push(letter), options);
 chores.consume((subject) => mail.push({ to: 'owner@example.com', subject }), options);
 
-for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => client.close());
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => client.close());
 console.log('working');

@@ -1,4 +1,5 @@
 import { ignore } from './maybe-promise.js';
+import type { Method } from './method.js';
 
 /** The part of a pino logger that ZenQueue uses. */
 export interface Logger {
@@ -11,7 +12,7 @@ export interface Logger {
   /** A failure, such as that of the disk or of Redis. */
   error(fields: object, message: string): void;
   /** A server asks once about `'debug'`. If the answer is false, it spends nothing on logging requests. */
-  isLevelEnabled?(level: string): boolean;
+  isLevelEnabled?: Method<[level: string], boolean> | undefined;
 }
 
 export const SILENT: Logger = { debug: ignore, info: ignore, warn: ignore, error: ignore, isLevelEnabled: () => false };

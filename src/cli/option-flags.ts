@@ -2,7 +2,8 @@
 import { type Command, Option } from 'commander';
 import { wrong } from '../base/checks.js';
 import { FLAG_HELP } from '../protocol/descriptions.js';
-import { MAX_META_BYTES, type Meta, metaTooLarge } from '../protocol/meta.js';
+import type { Meta } from '../protocol/listing.js';
+import { MAX_META_BYTES, metaTooLarge } from '../protocol/meta.js';
 import { PARAMETERS } from '../protocol/parameters.js';
 import { MAX_RATE_COUNT, type Schema } from '../protocol/value-types.js';
 import { longNameOf, SECOND } from '../protocol/wire.js';

@@ -3,7 +3,8 @@ import { hasCode } from '../base/errors.js';
 import { OPEN_ARRAY, OPEN_OBJECT } from '../protocol/ascii.js';
 import { eachMessage } from '../protocol/batch.js';
 import { JsonReader, readMessage } from '../protocol/json-reader.js';
-import { JsonText, type Meta } from '../protocol/meta.js';
+import type { Meta } from '../protocol/listing.js';
+import { JsonText } from '../protocol/meta.js';
 import { textOf } from '../protocol/text.js';
 import { encodeMessage, encodeMessages } from '../queue/encode.js';
 

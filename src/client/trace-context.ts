@@ -1,5 +1,6 @@
 // W3C Trace Context in a message's meta. It is read and written here, so that it does not depend on the application's propagator.
-import { MAX_META_BYTES, type Meta } from '../protocol/meta.js';
+import type { Meta } from '../protocol/listing.js';
+import { MAX_META_BYTES } from '../protocol/meta.js';
 import { parseJson } from './codec.js';
 
 /** What names a span. */

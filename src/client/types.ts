@@ -15,25 +15,25 @@ export interface PullOptions extends WaitOptions, EndOptions {}
 /** The options of `reserve`. */
 export interface ReserveOptions extends WaitOptions {
   /** How long until a message is delivered again, unless its lease is ended or extended. Default 30,000. */
-  leaseMs?: number;
+  leaseMs?: number | undefined;
   /** Deliveries before a message moves to `QUEUE.dead`. Default 5. */
-  maxAttempts?: number;
+  maxAttempts?: number | undefined;
   /** Stop before the messages pass this size. The first is always returned. */
-  maxBytes?: number;
+  maxBytes?: number | undefined;
 }
 
 /** The options of `release`. */
 export interface ReleaseOptions {
   /** Not delivered again before this has passed. */
-  delayMs?: number;
+  delayMs?: number | undefined;
   /** Why it failed; shown by `peek` and `list`. Up to 4,096 characters. */
-  error?: string;
+  error?: string | undefined;
   /** Do not count this delivery as an attempt. */
-  refund?: boolean;
+  refund?: boolean | undefined;
   /** Move it to `QUEUE.dead` now, whatever attempts are left. */
-  dead?: boolean;
+  dead?: boolean | undefined;
   /** The whole queue is paused for at least this long. */
-  pauseMs?: number;
+  pauseMs?: number | undefined;
 }
 
 /** A message as `peek` shows it. */
@@ -52,7 +52,7 @@ interface CronOptions extends TickOptions {
   /** Five fields, or six with seconds first. */
   cron: string;
   /** A name such as `Europe/Paris`. Default UTC. */
-  timeZone?: string;
+  timeZone?: string | undefined;
   everyMs?: undefined;
 }
 
@@ -90,5 +90,5 @@ export type MessageTarget =
 /** The same for `remove` and `retry`. */
 export type TargetInState = MessageTarget & {
   /** Does nothing, and returns false, unless the message is in this state. */
-  state?: MessageState;
+  state?: MessageState | undefined;
 };

@@ -1,5 +1,3 @@
-import type { Meta } from './meta.js';
-
 export const LIST_STATES = ['ready', 'delayed', 'leased', 'dead'] as const;
 /** Where a message is. `dead` is in `QUEUE.dead`. */
 export type ListState = (typeof LIST_STATES)[number];
@@ -11,14 +9,17 @@ export const MAX_PAGE = 1000;
 /** The options of `list`. */
 export interface ListOptions {
   /** Default `ready`, or with a `key` every state. */
-  state?: ListState;
+  state?: ListState | undefined;
   /** Only the messages with this key, its dead letters included. They are always one page. */
-  key?: string;
+  key?: string | undefined;
   /** The most messages in the page: 1 to 1,000, default 50. */
-  limit?: number;
+  limit?: number | undefined;
   /** The `next` of the page before. */
-  after?: string;
+  after?: string | undefined;
 }
+
+/** Facts that go with a message, beside its value: a JSON object of up to 16 KiB. */
+export type Meta = Record<string, unknown>;
 
 /** A message as `list` shows it. Times are in milliseconds since 1970. */
 export interface Listed<T = unknown> {
@@ -35,17 +36,17 @@ export interface Listed<T = unknown> {
   /** When it was first pushed. Retries and moves to the dead queue do not change it. */
   pushedAt: number;
   /** The key that it was pushed with. A dead letter shows it, but no longer holds it. */
-  key?: string;
+  key?: string | undefined;
   /** The group that it was pushed to, if any. */
-  group?: string;
+  group?: string | undefined;
   /** The meta that it was pushed with, if any. */
-  meta?: Meta;
+  meta?: Meta | undefined;
   /** The end of its delay or lease. */
-  dueAt?: number;
+  dueAt?: number | undefined;
   /** When its last attempt failed. */
-  failedAt?: number;
+  failedAt?: number | undefined;
   /** Why its last attempt failed. */
-  error?: string;
+  error?: string | undefined;
   /** The stack of that error, if a handler threw one. */
-  stack?: string;
+  stack?: string | undefined;
 }

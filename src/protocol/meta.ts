@@ -4,9 +4,6 @@ import { messageOf, refusal } from '../base/errors.js';
 import { formatSize } from '../base/units.js';
 import type { ValueType } from './value-types.js';
 
-/** Facts that go with a message, beside its value: a JSON object of up to 16 KiB. */
-export type Meta = Record<string, unknown>;
-
 export const MAX_META_BYTES = 16 * 1024;
 
 /** A control character, which JSON can hold only as an escape. */

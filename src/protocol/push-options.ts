@@ -1,5 +1,6 @@
 import { ENDS, type End } from '../base/ends.js';
-import { META, type Meta } from './meta.js';
+import type { Meta } from './listing.js';
+import { META } from './meta.js';
 import {
   choice,
   DURATION,
@@ -17,25 +18,25 @@ export const MAX_KEY_LENGTH = 256;
 /** The options of a push. */
 export interface PushOptions {
   /** Which end of the queue. Default `'back'`. */
-  end?: End;
+  end?: End | undefined;
   /** Not delivered before this has passed. */
-  delayMs?: number;
+  delayMs?: number | undefined;
   /** An integer, default 0. Higher goes first. */
-  priority?: number;
+  priority?: number | undefined;
   /** Dropped if it has not been delivered by then. */
-  ttlMs?: number;
+  ttlMs?: number | undefined;
   /** While a message with this key is in the queue, the push succeeds and stores nothing. */
-  key?: string;
+  key?: string | undefined;
   /** Needs `key`. Takes the place of a ready or delayed message with that key, or follows a leased one. */
-  replace?: boolean;
+  replace?: boolean | undefined;
   /** Of the messages of a group, one is leased at a time, in order. 1 to 256 characters. */
-  group?: string;
+  group?: string | undefined;
   /** Needs `key`. Once the message has been acknowledged or pulled, its key stays taken for this long. */
-  keepMs?: number;
+  keepMs?: number | undefined;
   /** Goes with the message, beside its value: a JSON object of up to 16 KiB. */
-  meta?: Meta;
+  meta?: Meta | undefined;
   /** Makes the push return the message's id, and whether it was a duplicate. */
-  report?: boolean;
+  report?: boolean | undefined;
 }
 
 /** The same once they are checked, when `meta` is its JSON. */
@@ -47,25 +48,25 @@ type OneOrList<T> = T | readonly (T | null)[];
 /** The options of `pushMany`. */
 export interface PushManyOptions {
   /** Which end of the queue. Default `'back'`. */
-  end?: End;
+  end?: End | undefined;
   /** Not delivered before this has passed. */
-  delayMs?: OneOrList<number>;
+  delayMs?: OneOrList<number> | undefined;
   /** An integer, default 0. Higher goes first. */
-  priority?: OneOrList<number>;
+  priority?: OneOrList<number> | undefined;
   /** Dropped if it has not been delivered by then. */
-  ttlMs?: OneOrList<number>;
+  ttlMs?: OneOrList<number> | undefined;
   /** A key, or null, for each value. */
-  key?: readonly (string | null)[];
+  key?: readonly (string | null)[] | undefined;
   /** Needs a key for each value. Each takes the place of the message with its key, or follows a leased one. */
-  replace?: boolean;
+  replace?: boolean | undefined;
   /** One group for all the values, or a list with a group or null for each. */
-  group?: OneOrList<string>;
+  group?: OneOrList<string> | undefined;
   /** Needs `key`. Once a message has been acknowledged or pulled, its key stays taken for this long. */
-  keepMs?: OneOrList<number>;
+  keepMs?: OneOrList<number> | undefined;
   /** Goes with each message, beside its value: a JSON object of up to 16 KiB. */
-  meta?: OneOrList<Meta>;
+  meta?: OneOrList<Meta> | undefined;
   /** Makes the push return the id of each message, and whether it was a duplicate. For up to 100,000 values. */
-  report?: boolean;
+  report?: boolean | undefined;
 }
 
 export interface PushOption {

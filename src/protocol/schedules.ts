@@ -8,11 +8,11 @@ export interface Schedule<T = unknown> extends TickOptions {
   /** Unique within its queue. `unschedule` takes it. */
   name: string;
   /** Five fields, or six with seconds first. */
-  cron?: string;
+  cron?: string | undefined;
   /** The zone in which `cron` is read. */
-  timeZone?: string;
+  timeZone?: string | undefined;
   /** The time between ticks. */
-  everyMs?: number;
+  everyMs?: number | undefined;
   /** Its next tick, in milliseconds since 1970. */
   nextAt: number;
   /** The message that each tick pushes. */

@@ -3,17 +3,17 @@ import { FLAG, integer, MAX_INT32, namesOf, period, RATE, TIME, type ValueType }
 /** A queue's settings. One that is not set is absent. */
 export interface Settings {
   /** Nothing is delivered. Pushes, running jobs, delays and waits go on. */
-  paused?: boolean;
+  paused?: boolean | undefined;
   /** At most this many messages are leased at once, over all workers. */
-  concurrency?: number;
+  concurrency?: number | undefined;
   /** In no window of `perMs` are more than `count` messages delivered. */
-  rate?: { count: number; perMs: number };
+  rate?: { count: number; perMs: number } | undefined;
   /** Beyond this many messages, pushes get `full`. A dead letter is never refused. */
-  maxLength?: number;
+  maxLength?: number | undefined;
   /** A ready message that has been in the queue this long is dropped. */
-  retentionMs?: number;
+  retentionMs?: number | undefined;
   /** The end of a timed pause, in milliseconds since 1970. Until then the queue is as if `paused`. */
-  pausedUntil?: number;
+  pausedUntil?: number | undefined;
 }
 
 /** Null clears a setting, as `paused: false` does. Those that are left out stay as they are. */

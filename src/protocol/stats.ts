@@ -36,7 +36,7 @@ export interface QueueStats {
   /** What has happened to its messages so far. The totals of an empty queue may be forgotten. */
   totals: Totals;
   /** Only for a queue that has some. */
-  settings?: Settings;
+  settings?: Settings | undefined;
 }
 
 /** The most queues that one `stats` lists. */

@@ -4,9 +4,9 @@ import { onlyKnown, wrong } from '../base/checks.js';
 /** How long a call waits, and what can stop it. */
 export interface WaitOptions {
   /** How long to wait for each next message. Left out: for ever. Zero or less: not at all. */
-  timeoutMs?: number;
+  timeoutMs?: number | undefined;
   /** Ends the wait, which then takes nothing and rejects with the signal's reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /** The timeout of a call, with `Infinity` for none. */

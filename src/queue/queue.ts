@@ -10,12 +10,12 @@ import { type TakeOutcome, Waiter, WaiterLine } from './waiter-line.js';
 /** Which end of a `Deque`, or of a server's queue, a call works on. */
 export interface EndOptions {
   /** Pushes default to `'back'` and pulls to `'front'`, or on a `lifo` server to `'back'`. */
-  end?: End;
+  end?: End | undefined;
 }
 
 /** Only a `Deque` takes an end. */
 interface NoEnd {
-  end?: never;
+  end?: never | undefined;
 }
 
 const NO_OPTIONS: readonly string[] = [];

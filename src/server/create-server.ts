@@ -9,7 +9,7 @@ import type { Server } from './start.js';
  * const client = createClient(server.url);
  */
 export function createServer(
-  options?: ServerOptions & { method?: 'http' },
+  options?: ServerOptions & { method?: 'http' | undefined },
 ): Promise<Server & { readonly httpUrl: string }>;
 /** Starts a server in this process. With `method: 'native'` it has no `httpUrl`. */
 export function createServer(options?: ServerOptions): Promise<Server>;

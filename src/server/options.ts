@@ -6,37 +6,37 @@ import { flagOf, STORE_OPTIONS, type StoreOptions, type StoreSettings, storeSett
 /** The flags of `zenqueue serve`, in camelCase. */
 export interface ServerOptions extends StoreOptions {
   /** The address to listen on. Default 127.0.0.1. */
-  interface?: string;
+  interface?: string | undefined;
   /** The native port. Default 3000; 0 picks a free port. With `method`, the port of that listener. */
-  port?: number;
+  port?: number | undefined;
   /** The port for HTTP and the dashboard. Default 3080; 0 picks a free port. */
-  httpPort?: number;
+  httpPort?: number | undefined;
   /** Also serve the native protocol on this Unix socket. */
-  socket?: string;
+  socket?: string | undefined;
   /** Run only this listener. */
-  method?: Method;
+  method?: Method | undefined;
   /** Further connections get `busy`. Default 10,000. */
-  maxConnections?: number;
+  maxConnections?: number | undefined;
   /** Log to standard error at this level, unless there is a `logger`. */
-  logLevel?: string;
+  logLevel?: string | undefined;
   /** Keep messages in this directory. */
-  data?: string;
+  data?: string | undefined;
   /** Keep messages in the Redis at this URL. */
-  redis?: string;
+  redis?: string | undefined;
   /** Confirm a push only once this many replicas have it. */
-  redisWait?: number;
+  redisWait?: number | undefined;
   /** Begins every key, which keeps deployments apart in one Redis. Default `'zenqueue'`. */
-  redisPrefix?: string;
+  redisPrefix?: string | undefined;
   /** Clients must present it. */
-  token?: string;
+  token?: string | undefined;
   /** A file that holds the token. */
-  tokenFile?: string;
+  tokenFile?: string | undefined;
   /** The path of a PEM certificate; both listeners then speak TLS. */
-  tlsCert?: string;
+  tlsCert?: string | undefined;
   /** The path of its key. */
-  tlsKey?: string;
+  tlsKey?: string | undefined;
   /** `Host` names to accept besides loopback's own, for a proxy in front. */
-  allowHost?: string | string[];
+  allowHost?: string | string[] | undefined;
 }
 
 const TEXT_OPTIONS = [

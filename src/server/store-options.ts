@@ -11,19 +11,19 @@ type Size = number | string;
 /** How messages are kept. `memory:` and `file:` clients take these too. */
 export interface StoreOptions {
   /** The default end for pulls: `'lifo'` makes a stack. */
-  order?: Order;
+  order?: Order | undefined;
   /** A larger message gets `too_large`. Default 16 MiB. */
-  maxMessage?: Size;
+  maxMessage?: Size | undefined;
   /** Bounds a request, and the messages in a reply. Default 64 MiB, or enough for `maxMessage`. */
-  maxRequest?: Size;
+  maxRequest?: Size | undefined;
   /** Beyond it, pushes get `full`. Default: half of what the machine or container has. */
-  maxMemory?: Size;
+  maxMemory?: Size | undefined;
   /** `'always'` (the default), or how often to sync the disk: `'1s'`, or a number of milliseconds. */
-  fsync?: string | number;
+  fsync?: string | number | undefined;
   /** Bounds the data directory. Beyond it, pushes get `full`. Default: none. */
-  maxDisk?: Size;
+  maxDisk?: Size | undefined;
   /** Without one, nothing is printed. */
-  logger?: Logger;
+  logger?: Logger | undefined;
 }
 
 export const STORE_OPTIONS = ['order', 'maxMessage', 'maxRequest', 'maxMemory', 'fsync', 'maxDisk', 'logger'] as const;
@@ -48,7 +48,7 @@ function fsyncMsOf(fsync: string | number = 'always'): number {
 }
 
 export interface StoreSettings {
-  data?: string;
+  data?: string | undefined;
   order: Order;
   maxMessage: number;
   maxRequest: number;

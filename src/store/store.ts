@@ -64,7 +64,7 @@ export interface Leased {
   readonly attempts: ArrayLike<number>;
   /** Letters, digits and dots. */
   readonly receipts: Texts;
-  /** Their buffer is the caller's to overwrite. It begins with `ROOM_PER_LEASE` free bytes for each, so a reply can be made in place. */
+  /** Their buffer is the caller's to overwrite. It begins with `roomForLeases` free bytes, so a reply can be made in place. */
   readonly messages: Batch;
   readonly details?: LeaseDetails;
 }
@@ -73,11 +73,15 @@ export interface Leased {
 export interface LeaseDetails {
   /** Whole milliseconds since 1970. */
   readonly pushedAt: ArrayLike<number>;
-  readonly keys?: (string | undefined)[];
-  readonly groups?: (string | undefined)[];
+  readonly keys?: Texts;
+  readonly groups?: Texts;
 }
 
-export const ROOM_PER_LEASE = 168;
+const ROOM_PER_LEASE = 168;
+
+export function roomForLeases(count: number, details: LeaseDetails | undefined): number {
+  return count * ROOM_PER_LEASE + (details?.keys?.offsets[count] ?? 0) + (details?.groups?.offsets[count] ?? 0);
+}
 
 export interface Peeked {
   readonly id: number;

@@ -72,7 +72,10 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
       time.passedMs = 7;
       await push(store, QUEUE, [2], { keys: ['clé'] });
       const claim = await store.reserve(QUEUE, want(2), { leaseMs: 99, maxAttempts: 3, details: true });
-      expect(claim.deliver()[0].details).toEqual({ pushedAt: [START_MS, START_MS + 7], keys: [undefined, 'clé'] });
+      expect(await delivered(claim)).toMatchObject([
+        { pushedAt: START_MS, key: undefined },
+        { pushedAt: START_MS + 7, key: 'clé' },
+      ]);
     });
   });
 

@@ -41,7 +41,11 @@ export function parseItems(items) {
       id: `${id}`,
       receipt: stringAt(receipts, i),
       attempt: attempts[i],
-      ...(details && { key: details.keys?.[i], group: details.groups?.[i], pushedAt: details.pushedAt[i] }),
+      ...(details && {
+        key: stringAt(details.keys, i),
+        group: stringAt(details.groups, i),
+        pushedAt: details.pushedAt[i],
+      }),
       value: JSON.parse(messageAt(messages, i)),
     })),
   );

@@ -6,6 +6,7 @@ import { monotonicNow } from '../../base/clock.js';
 import { hasCode, messageOf, refusal } from '../../base/errors.js';
 import { type Logger, SILENT } from '../../base/logger.js';
 import { ignore } from '../../base/maybe-promise.js';
+import type { Method } from '../../base/method.js';
 import type { ServerInfo } from '../../protocol/actions.js';
 import { DEFAULT_LEASE_MS, MAX_ENTRIES } from '../../protocol/defaults.js';
 import { META } from '../../protocol/meta.js';
@@ -33,19 +34,19 @@ export interface ForwardOptions {
   /** The queue to fill. */
   to: Endpoint;
   /** The most messages in a batch. Default and at most 10,000. */
-  batchSize?: number;
+  batchSize?: number | undefined;
   /** A batch is sent once it is this large. Default 1 MiB. */
-  batchBytes?: number;
+  batchBytes?: number | undefined;
   /** How long a batch waits to fill up. Default 10. */
-  lingerMs?: number;
+  lingerMs?: number | undefined;
   /** How soon the source offers again what a killed forwarder held. Default 30,000. */
-  leaseMs?: number;
+  leaseMs?: number | undefined;
   /** The same as calling `stop`. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Hears of outages, of what stops it, and of each message that the target refuses for good. Default: the logger, or a process warning. */
-  onError?(error: unknown, refusedMessage?: string): void;
+  onError?: Method<[error: unknown, refusedMessage?: string], void> | undefined;
   /** Hears of outages and of their ends. */
-  logger?: Logger;
+  logger?: Logger | undefined;
 }
 
 /** What a forwarder has done. */
@@ -61,7 +62,7 @@ export interface Forwarder extends AsyncDisposable {
   /** Settles when it has stopped. It rejects if it could not go on, as with a wrong token. */
   readonly done: Promise<ForwardTotals>;
   /** Delivers what it holds or else returns it to the source, and stops. After `timeoutMs` it no longer waits for that. */
-  stop(options?: { timeoutMs?: number }): Promise<ForwardTotals>;
+  stop(options?: { timeoutMs?: number | undefined }): Promise<ForwardTotals>;
 }
 
 const OPTIONS = ['from', 'to', 'batchSize', 'batchBytes', 'lingerMs', 'leaseMs', 'signal', 'onError', 'logger'];

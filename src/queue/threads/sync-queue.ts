@@ -10,9 +10,9 @@ import { Operations, type Steps } from './operations.js';
 /** The options of a `SyncQueue`. */
 export interface SyncQueueOptions {
   /** The room for messages: their JSON, and about 10 bytes each. Default 32 MiB. */
-  maxBytes?: number;
+  maxBytes?: number | undefined;
   /** `'lifo'` makes a stack. Default `'fifo'`. */
-  order?: Order;
+  order?: Order | undefined;
 }
 
 /** What another thread needs to use the same queue. It passes through `workerData` or `postMessage`. */

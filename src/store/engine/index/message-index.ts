@@ -117,15 +117,6 @@ export class MessageIndex {
     queue.bytes += bytes;
   }
 
-  keyOf(run: Run): string | undefined {
-    return this.runs.key.get(run) === NONE ? undefined : this.keys.texts.viewOf(run).toString();
-  }
-
-  groupNameOf(run: Run): string | undefined {
-    const group = this.extras.groupOf(run);
-    return group === NONE ? undefined : this.groups.names.viewOf(group).toString();
-  }
-
   /** The length of a run's key and of its group's name. */
   namesLengthOf(run: Run): number {
     const group = this.extras.groupOf(run);

@@ -1,5 +1,6 @@
 import { HashIndex, mix } from '../../../base/hash-index.js';
 import { type IntColumn, NONE, type Row, Table } from '../../../base/table.js';
+import type { Texts } from '../../../protocol/per-message.js';
 import type { Budget } from '../../budget.js';
 import { WITH_GAPS } from './runs.js';
 
@@ -106,6 +107,20 @@ export class TextIndex {
     const end = at + this.lengthOf(owner);
     for (let to = at, from = this.#startOf(owner); to < end; ) target[to++] = page[from++];
     return end;
+  }
+
+  /** Undefined if none of them has a text. An owner may be none. */
+  copyOfAll(owners: Row[]): Texts | undefined {
+    const offsets = [0];
+    let length = 0;
+    for (const owner of owners) {
+      if (owner !== NONE) length += this.lengthOf(owner);
+      offsets.push(length);
+    }
+    if (length === 0) return undefined;
+    const bytes = Buffer.allocUnsafe(length);
+    for (let i = 0; i < owners.length; i++) if (offsets[i + 1] > offsets[i]) this.copy(owners[i], bytes, offsets[i]);
+    return { bytes, offsets, isShared: false };
   }
 
   #pageOf(owner: Row): Uint8Array {

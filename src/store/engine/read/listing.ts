@@ -92,8 +92,8 @@ export class Listing {
 
   /** Notes all that it needs of the run now. What it returns is to be called once the bytes have been read. */
   #describe(name: string, { run, id }: Step): () => StoredMessage {
-    const { runs, extras } = this.index;
-    const [at, failure] = [id - runs.id.get(run), runs.failure.get(run)];
+    const { runs, keys, groups, extras } = this.index;
+    const [at, group, failure] = [id - runs.id.get(run), extras.groupOf(run), runs.failure.get(run)];
     const state = this.byKeyOrId.stateOf(name, run);
     const listed: StoredMessage = {
       id,
@@ -102,8 +102,8 @@ export class Listing {
       attempt: runs.attempts.get(run),
       priority: runs.priority.get(run),
       pushedAt: this.#toWall(runs.pushedAt.get(run)),
-      key: this.index.keyOf(run),
-      group: this.index.groupNameOf(run),
+      key: runs.key.get(run) === NONE ? undefined : keys.texts.viewOf(run).toString(),
+      group: group === NONE ? undefined : groups.names.viewOf(group).toString(),
       dueAt: this.#dueAtOf(run, state),
       // A dead letter that was given no error failed when it died.
       failedAt:

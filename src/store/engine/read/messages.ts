@@ -5,7 +5,7 @@ import { andThen, type MaybePromise } from '../../../base/maybe-promise.js';
 import { NONE } from '../../../base/table.js';
 import type { WallOffset } from '../../../base/wall-offset.js';
 import { reversed } from '../../../protocol/batch.js';
-import { type LeaseDetails, type Leased, type Peeked, ROOM_PER_LEASE } from '../../store.js';
+import { type LeaseDetails, type Leased, type Peeked, roomForLeases } from '../../store.js';
 import type { Backing } from '../backing.js';
 import { type Leases, MAX_RECEIPT_LENGTH } from '../index/leases.js';
 import type { MessageIndex } from '../index/message-index.js';
@@ -61,8 +61,10 @@ export class MessageReader {
     const { runs } = this.index;
     const count = leased.length;
     const [ids, attempts] = [new Float64Array(count), new Uint32Array(count)];
+    const details = hasDetails ? this.#detailsOf(leased) : undefined;
+    const room = roomForLeases(count, details);
     const messages = {
-      bytes: this.backing.lend(count * ROOM_PER_LEASE + bytes),
+      bytes: this.backing.lend(room + bytes),
       offsets: new Uint32Array(count + 1),
       count,
     };
@@ -71,7 +73,7 @@ export class MessageReader {
       offsets: new Uint32Array(count + 1),
       isShared: false,
     };
-    messages.offsets[0] = count * ROOM_PER_LEASE;
+    messages.offsets[0] = room;
     for (let i = 0; i < count; i++) {
       const run = leased[i];
       ids[i] = runs.id.get(run);
@@ -80,7 +82,6 @@ export class MessageReader {
       messages.offsets[i + 1] = messages.offsets[i] + runs.bytes.get(run);
       this.backing.read(run, 0, runs.bytes.get(run), messages.bytes, messages.offsets[i]);
     }
-    const details = hasDetails ? this.#detailsOf(leased) : undefined;
     return andThen(this.backing.finishReads(), () => [{ ids, attempts, receipts, messages, details }]);
   }
 
@@ -111,16 +112,14 @@ export class MessageReader {
   }
 
   #detailsOf(leased: Run[]): LeaseDetails {
-    const { index } = this;
-    const { runs } = index;
+    const { runs, extras, keys, groups } = this.index;
     const toWall = this.wall.value;
-    const pushedAt = leased.map((run) => Math.floor(runs.pushedAt.get(run) + toWall));
-    const hasKeys = leased.some((run) => runs.key.get(run) !== NONE);
-    const hasGroups = leased.some((run) => index.extras.groupOf(run) !== NONE);
+    const pushedAt: number[] = [];
+    for (const run of leased) pushedAt.push(Math.floor(runs.pushedAt.get(run) + toWall));
     return {
       pushedAt,
-      keys: hasKeys ? leased.map((run) => index.keyOf(run)) : undefined,
-      groups: hasGroups ? leased.map((run) => index.groupNameOf(run)) : undefined,
+      keys: keys.texts.bytes === 0 ? undefined : keys.texts.copyOfAll(leased),
+      groups: groups.nameBytes === 0 ? undefined : groups.names.copyOfAll(leased.map((run) => extras.groupOf(run))),
     };
   }
 

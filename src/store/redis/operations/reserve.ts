@@ -2,9 +2,9 @@ import type { End } from '../../../base/ends.js';
 import { formatSize } from '../../../base/units.js';
 import { COMMA } from '../../../protocol/ascii.js';
 import { copyBytes } from '../../../protocol/batch.js';
-import { stringAt } from '../../../protocol/per-message.js';
+import { stringAt, type Texts } from '../../../protocol/per-message.js';
 import { HELD_BACK_PAUSE_MS, heldBack } from '../../headroom.js';
-import { type Claim, type Leased, type LeaseParams, ROOM_PER_LEASE, type TakeParams } from '../../store.js';
+import { type Claim, type Leased, type LeaseParams, roomForLeases, type TakeParams } from '../../store.js';
 import { shardOf } from '../keys.js';
 import type { Field } from '../scripts/batch.js';
 import { micros, type Scripts, wholeMs } from '../scripts/scripts.js';
@@ -16,24 +16,29 @@ import { readRuns, SKIPPED_CLAIM, type TakenRuns, type TakeReply, takeRuns } fro
 type Fields = [firstId: number, attempt: number, pushedAtMicros: number, key: Buffer | null, group: Buffer | null];
 type Runs = TakenRuns<Fields>['runs'];
 
-function detailsOf(runs: Runs, count: number): Leased['details'] {
-  const pushedAt: number[] = [];
-  let keys: (string | undefined)[] | undefined;
-  let groups: (string | undefined)[] | undefined;
+const [KEY, GROUP] = [3, 4] as const;
+
+/** A message with a key or a group is a run by itself. */
+function namesOf(runs: Runs, field: typeof KEY | typeof GROUP): Texts | undefined {
+  let length = 0;
+  for (const { fields } of runs) length += fields[field]?.length ?? 0;
+  if (length === 0) return undefined;
+  const bytes = Buffer.allocUnsafe(length);
+  const offsets = [0];
+  let at = 0;
   for (const { fields, messages } of runs) {
-    // A message with a key or a group is a run by itself.
-    const [, , pushedAtMicros, key, group] = fields;
-    if (key !== null) {
-      keys ??= new Array(count).fill(undefined);
-      keys[pushedAt.length] = key.toString();
-    }
-    if (group !== null) {
-      groups ??= new Array(count).fill(undefined);
-      groups[pushedAt.length] = group.toString();
-    }
-    for (let step = 0; step < messages.count; step++) pushedAt.push(wholeMs(pushedAtMicros));
+    const name = fields[field];
+    if (name !== null) at = copyBytes(name, 0, name.length, bytes, at);
+    for (let step = 0; step < messages.count; step++) offsets.push(at);
   }
-  return { pushedAt, keys, groups };
+  return { bytes, offsets, isShared: false };
+}
+
+function detailsOf(runs: Runs): Leased['details'] {
+  const pushedAt: number[] = [];
+  for (const { fields, messages } of runs)
+    for (let step = 0; step < messages.count; step++) pushedAt.push(wholeMs(fields[2]));
+  return { pushedAt, keys: namesOf(runs, KEY), groups: namesOf(runs, GROUP) };
 }
 
 function leasedOf(runs: Runs, end: End, shard: number, nonce: string, withDetails = false): Leased {
@@ -43,7 +48,8 @@ function leasedOf(runs: Runs, end: End, shard: number, nonce: string, withDetail
     size += messages.bytes.length;
   }
   const [ids, attempts]: number[][] = [[], []];
-  const offsets = [count * ROOM_PER_LEASE];
+  const details = withDetails ? detailsOf(runs) : undefined;
+  const offsets = [roomForLeases(count, details)];
   const bytes = Buffer.allocUnsafe(offsets[0] + size);
   for (const { fields, messages } of runs) {
     for (let step = 0; step < messages.count; step++) {
@@ -56,7 +62,6 @@ function leasedOf(runs: Runs, end: End, shard: number, nonce: string, withDetail
       attempts.push(fields[1]);
     }
   }
-  const details = withDetails ? detailsOf(runs, count) : undefined;
   return { ids, attempts, receipts: receiptsOf(shard, ids, nonce), messages: { bytes, offsets, count }, details };
 }
 
