@@ -45,7 +45,8 @@ export type {
   ReserveOptions,
   ScheduleOptions,
 } from './client/types.js';
-export type { Listed, ListOptions, ListState, Meta } from './protocol/listing.js';
+export type { Listed, ListOptions, ListState } from './protocol/listing.js';
+export type { Meta } from './protocol/meta.js';
 export type { PushManyOptions, PushOptions } from './protocol/push-options.js';
 export type { Schedule } from './protocol/schedules.js';
 export type { Settings, SettingsChange } from './protocol/settings.js';

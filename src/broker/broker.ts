@@ -47,7 +47,7 @@ const MAX_PAGE_BYTES = Math.floor(heapLimit() / 32);
 /**
  * What a protocol can ask of the queues. It takes checked values, in milliseconds, and applies the defaults and the
  * server's limits. It returns values, with messages as bytes, and throws or rejects with a `QueueError`.
- * A message's bytes begin with its meta, if it has any: see `protocol/meta.ts`.
+ * A message's bytes begin with its meta, if it has any: see `protocol/stored-meta.ts`.
  * Bytes that it is given need last only for the call, and it may overwrite them.
  */
 export class Broker {

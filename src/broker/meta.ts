@@ -1,8 +1,8 @@
 import { refusal } from '../base/errors.js';
 import { formatSize } from '../base/units.js';
 import { type Batch, copyBytes, sizeOf } from '../protocol/batch.js';
-import { META_MARK } from '../protocol/meta.js';
 import { endOf, startOf, type Texts } from '../protocol/per-message.js';
+import { META_MARK } from '../protocol/stored-meta.js';
 
 /** A copy of the messages in which each has its meta before it. One meta for many is repeated, so `maxBytes` bounds the copy. */
 export function withMeta(messages: Batch, metas: Texts, maxBytes: number): Batch {

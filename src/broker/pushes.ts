@@ -2,8 +2,8 @@
 import { refusal } from '../base/errors.js';
 import { allOf, andThen, type MaybePromise } from '../base/maybe-promise.js';
 import { type Batch, messageTooLarge, sizeOf } from '../protocol/batch.js';
-import { META_MARK } from '../protocol/meta.js';
 import { hasText, numberAt, type QueueList } from '../protocol/per-message.js';
+import { META_MARK } from '../protocol/stored-meta.js';
 import type { Budget } from '../store/budget.js';
 import { emptyReports, type PushParams, type Reports } from '../store/push-params.js';
 import type { FailedMessages, Store } from '../store/store.js';

@@ -2,7 +2,7 @@
 import { type Command, Option } from 'commander';
 import { wrong } from '../base/checks.js';
 import { FLAG_HELP } from '../protocol/descriptions.js';
-import type { Meta } from '../protocol/listing.js';
+import type { Meta } from '../protocol/meta.js';
 import { MAX_META_BYTES, metaTooLarge } from '../protocol/meta.js';
 import { PARAMETERS } from '../protocol/parameters.js';
 import { MAX_RATE_COUNT, type Schema } from '../protocol/value-types.js';

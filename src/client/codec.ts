@@ -3,7 +3,7 @@ import { hasCode } from '../base/errors.js';
 import { OPEN_ARRAY, OPEN_OBJECT } from '../protocol/ascii.js';
 import { eachMessage } from '../protocol/batch.js';
 import { JsonReader, readMessage } from '../protocol/json-reader.js';
-import type { Meta } from '../protocol/listing.js';
+import type { Meta } from '../protocol/meta.js';
 import { JsonText } from '../protocol/meta.js';
 import { textOf } from '../protocol/text.js';
 import { encodeMessage, encodeMessages } from '../queue/encode.js';

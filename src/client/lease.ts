@@ -1,4 +1,4 @@
-import type { Meta } from '../protocol/listing.js';
+import type { Meta } from '../protocol/meta.js';
 import { SECOND } from '../protocol/wire.js';
 import type { Mode, Outcome, ReleaseOptions } from './types.js';
 

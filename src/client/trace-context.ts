@@ -1,5 +1,5 @@
 // W3C Trace Context in a message's meta. It is read and written here, so that it does not depend on the application's propagator.
-import type { Meta } from '../protocol/listing.js';
+import type { Meta } from '../protocol/meta.js';
 import { MAX_META_BYTES } from '../protocol/meta.js';
 import { parseJson } from './codec.js';
 

@@ -1,7 +1,7 @@
 // Spans for pushes and for attempts, by OpenTelemetry's semantic conventions for messaging.
 import { wrong } from '../base/checks.js';
 import { isError, messageOf, QueueError, refusal } from '../base/errors.js';
-import type { Meta } from '../protocol/listing.js';
+import type { Meta } from '../protocol/meta.js';
 import { VERSION } from '../protocol/names.js';
 import { PUSH_OPTION_NAMES } from '../protocol/push-options.js';
 import type { PushReport } from '../protocol/status.js';

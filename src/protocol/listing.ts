@@ -1,3 +1,5 @@
+import type { Meta } from './meta.js';
+
 export const LIST_STATES = ['ready', 'delayed', 'leased', 'dead'] as const;
 /** Where a message is. `dead` is in `QUEUE.dead`. */
 export type ListState = (typeof LIST_STATES)[number];
@@ -17,9 +19,6 @@ export interface ListOptions {
   /** The `next` of the page before. */
   after?: string | undefined;
 }
-
-/** Facts that go with a message, beside its value: a JSON object of up to 16 KiB. */
-export type Meta = Record<string, unknown>;
 
 /** A message as `list` shows it. Times are in milliseconds since 1970. */
 export interface Listed<T = unknown> {

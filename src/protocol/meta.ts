@@ -1,13 +1,12 @@
-// A message's meta. The stores keep it with the value, as MARK, meta, MARK, value, and know nothing else of it.
 import { wrong } from '../base/checks.js';
 import { messageOf, refusal } from '../base/errors.js';
 import { formatSize } from '../base/units.js';
 import type { ValueType } from './value-types.js';
 
-export const MAX_META_BYTES = 16 * 1024;
+/** Facts that go with a message, beside its value: a JSON object of up to 16 KiB. */
+export type Meta = Record<string, unknown>;
 
-/** A control character, which JSON can hold only as an escape. */
-export const META_MARK = 0x1f;
+export const MAX_META_BYTES = 16 * 1024;
 
 /** Valid JSON on one line, which is to be kept as it is written. */
 export class JsonText {
@@ -38,37 +37,8 @@ export const META: ValueType<string> = {
   check(name, value) {
     const json = jsonOf(name, value);
     if (!json?.startsWith('{')) throw wrong(name, 'a plain JSON object', value instanceof JsonText ? json : value);
-    if (json.length * 3 > MAX_META_BYTES && Buffer.byteLength(json) > MAX_META_BYTES)
-      throw metaTooLarge(name, Buffer.byteLength(json));
+    const bytes = json.length * 3 > MAX_META_BYTES ? new TextEncoder().encode(json).length : 0;
+    if (bytes > MAX_META_BYTES) throw metaTooLarge(name, bytes);
     return json;
   },
 };
-
-/** Where the value begins, in a stored message that begins at `start`. */
-export function valueStartOf(stored: Buffer, start = 0): number {
-  if (stored[start] !== META_MARK) return start;
-  let at = start + 1;
-  while (at < stored.length && stored[at] !== META_MARK) at++;
-  return at + 1;
-}
-
-/** The two parts of one stored message. */
-export function splitMeta(stored: Buffer): { meta: Buffer | undefined; value: Buffer } {
-  const start = valueStartOf(stored);
-  return start === 0
-    ? { meta: undefined, value: stored }
-    : { meta: stored.subarray(1, start - 1), value: stored.subarray(start) };
-}
-
-/** Stored messages as their values alone. That is the same buffer if none has meta. */
-export function withoutMeta(stored: Buffer): Buffer {
-  let mark = stored.indexOf(META_MARK);
-  if (mark < 0) return stored;
-  const values = Buffer.allocUnsafe(stored.length);
-  let [from, length] = [0, 0];
-  for (; mark >= 0; mark = stored.indexOf(META_MARK, from)) {
-    length += stored.copy(values, length, from, mark);
-    from = valueStartOf(stored, mark);
-  }
-  return values.subarray(0, length + stored.copy(values, length, Math.min(from, stored.length)));
-}

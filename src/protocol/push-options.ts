@@ -1,5 +1,5 @@
 import { ENDS, type End } from '../base/ends.js';
-import type { Meta } from './listing.js';
+import type { Meta } from './meta.js';
 import { META } from './meta.js';
 import {
   choice,

@@ -3,9 +3,9 @@
 import { writeDigits } from '../base/digits.js';
 import { BACKSLASH, CLOSE_OBJECT, COMMA, QUOTE, SPACE } from '../protocol/ascii.js';
 import { type Batch, copyBytes } from '../protocol/batch.js';
-import { valueStartOf } from '../protocol/meta.js';
 import { hasText, stringAt, type Texts } from '../protocol/per-message.js';
 import type { Reply } from '../protocol/reply.js';
+import { valueStartOf } from '../protocol/stored-meta.js';
 import { SECOND } from '../protocol/wire.js';
 import type { Leased } from '../store/store.js';
 import { replyOfItems } from './results.js';

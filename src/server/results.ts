@@ -2,11 +2,11 @@
 
 import { pick } from '../base/pick.js';
 import { SPACE } from '../protocol/ascii.js';
-import { splitMeta, withoutMeta } from '../protocol/meta.js';
 import type { Part } from '../protocol/parts.js';
 import { TICK_OPTION_NAMES } from '../protocol/push-options.js';
 import { DONE, failure, type Reply, success, successOfParts, type WireFailure } from '../protocol/reply.js';
 import type { QueueStats } from '../protocol/stats.js';
+import { splitMeta, withoutMeta } from '../protocol/stored-meta.js';
 import { toWire, wireMembers } from '../protocol/wire.js';
 import type { Page, StoredStatus } from '../store/listing.js';
 import type { Reports } from '../store/push-params.js';

@@ -1,6 +1,6 @@
 import { formatDuration, parseDuration } from '../../base/units.js';
 import { asReceived } from '../../client/codec.js';
-import type { Meta } from '../../protocol/listing.js';
+import type { Meta } from '../../protocol/meta.js';
 import { META } from '../../protocol/meta.js';
 import type { Settings } from '../../protocol/settings.js';
 import { wireMembers } from '../../protocol/wire.js';

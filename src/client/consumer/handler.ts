@@ -5,7 +5,7 @@ import { Alarm } from '../../base/alarm.js';
 import { integerIn, wrong } from '../../base/checks.js';
 import { monotonicNow } from '../../base/clock.js';
 import { TimeoutError } from '../../base/errors.js';
-import type { Meta } from '../../protocol/listing.js';
+import type { Meta } from '../../protocol/meta.js';
 import type { ActiveLease } from './active-leases.js';
 import type { AttemptObserver } from './attempt-observer.js';
 import type { BatchContext, JobContext } from './types.js';

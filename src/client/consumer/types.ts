@@ -1,4 +1,4 @@
-import type { Meta } from '../../protocol/listing.js';
+import type { Meta } from '../../protocol/meta.js';
 import type { Pool } from './pool.js';
 
 /** What a handler is told about its message. */

@@ -2,7 +2,7 @@ import { hasCode, messageOf, refusal } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { NO_LAST_ATTEMPT } from '../../protocol/actions.js';
-import type { Meta } from '../../protocol/listing.js';
+import type { Meta } from '../../protocol/meta.js';
 import { deadQueueOf, isDeadQueue } from '../../protocol/names.js';
 import type { Client } from '../client.js';
 import { asReceived } from '../codec.js';
