@@ -20,11 +20,15 @@ const CALLS = [
   ['list', (client) => client.list()],
   ['remove', (client) => client.remove({ key: 'k' })],
   ['retry', (client) => client.retry({ id: '1' })],
+  ['keepMs', (client) => client.push(1, { key: 'k', keepMs: 5 })],
+  ['meta', (client) => client.pushMany([1], { meta: [{}] })],
+  ['report', (client) => client.push(1, { report: true })],
+  ['status', (client) => client.status({ key: 'k' })],
 ];
 
 /** The length stays the same, as HTTP needs. */
 const withoutFeatures = (text) =>
-  text.replace(/"(replace|groups|settings|schedules|listing)"/g, (name) => name.toUpperCase());
+  text.replace(/"(replace|groups|settings|schedules|listing|keep|meta|report|status)"/g, (name) => name.toUpperCase());
 
 /** Two neighbours that are alike, and several that are not, so that both ways of sharing a request are tried. */
 async function pushInOneTick(client) {
@@ -61,6 +65,18 @@ describe.each(['url', 'httpUrl'])('over %s', (address) => {
     }
     expect([await pushInOneTick(client), await drain(client)]).toEqual(ONLY_PLAIN_STORED);
     expect(await client.stats()).toEqual({});
+  });
+
+  test('a newer argument of an older action is named, and a lease does without its details', async () => {
+    const editReply = (text) => text.replace(/"(timed_pause|status|details)"/g, (name) => name.toUpperCase());
+    const client = connect(Object.assign(await proxyTo((await serve())[address]), { editReply }).url);
+    await client.push(1, { key: 'k' });
+    const [lease] = await client.reserve();
+    expect(lease).toMatchObject({ value: 1, key: undefined, pushedAt: undefined });
+    await expect(client.configure({ pauseMs: 5 })).rejects.toThrow('this server does not take pauseMs');
+    await expect(lease.release({ pauseMs: 5 })).rejects.toThrow('this server does not take pauseMs');
+    await expect(client.remove({ key: 'k', state: 'leased' })).rejects.toThrow(/this server does not take .*state/);
+    expect(await lease.ack()).toBe(true);
   });
 
   test('pushes that share a request keep their own group, and replace only if they say so', async () => {
