@@ -44,6 +44,7 @@ export type {
   ReleaseOptions,
   ReserveOptions,
   ScheduleOptions,
+  TargetInState,
 } from './client/types.js';
 export type { Listed, ListOptions, ListState } from './protocol/listing.js';
 export type { Meta } from './protocol/meta.js';

@@ -21,7 +21,7 @@ import {
   withOptions,
 } from './arguments.js';
 import { type Codec, parseJson } from './codec.js';
-import { Lease, type LeaseEntry, type Settler } from './lease.js';
+import { type Lease, type LeaseEntry, leasesOf, type Settler } from './lease.js';
 import { needsOfArguments } from './needs.js';
 import { checkPushOptions, needsOf, type OptionValues, wantsReport, withPushOptions } from './push-options.js';
 import { Call, type Channel, type Decode } from './requests/call.js';
@@ -131,7 +131,7 @@ export abstract class BaseClient<T, M extends Mode> {
     const lastAttempt = isDeadQueue(this.name) ? Infinity : (options?.maxAttempts ?? DEFAULT_MAX_ATTEMPTS);
     const terms = { queue: this.name, lastAttempt, leaseMs: options?.leaseMs, settle: this.#settle };
     const decode = (result: Buffer): Lease<T, M>[] =>
-      this.#codec.decodeEntries(result).map((entry) => new Lease(entry as LeaseEntry<T>, terms));
+      leasesOf(this.#codec.decodeEntries(result) as LeaseEntry<T>[], terms);
     return this.#attempt(() => this.#wait('reserve', countOf(n ?? 1), options, decode));
   }
 
@@ -146,7 +146,7 @@ export abstract class BaseClient<T, M extends Mode> {
   }
 
   /** Restarts the clock of many leases at once, and returns the receipts that were stale. */
-  extend(receipts: Receipts, options?: { leaseMs?: number }): Outcome<M, string[]> {
+  extend(receipts: Receipts, options?: { leaseMs?: number | undefined }): Outcome<M, string[]> {
     return this.#onReceipts('extend', receipts, options, parseJson<string[]>);
   }
 

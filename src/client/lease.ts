@@ -6,6 +6,7 @@ export interface LeaseEntry<T> {
   id: string;
   receipt: string;
   attempt: number;
+  /** Left out if it is that of the entry before. */
   pushed_at?: number;
   key?: string;
   group?: string;
@@ -54,7 +55,11 @@ export class Lease<T = unknown, M extends Mode = 'async'> {
   readonly #terms: LeaseTerms<M>;
 
   /** @internal */
-  constructor({ id, receipt, attempt, pushed_at, key, group, meta, value }: LeaseEntry<T>, terms: LeaseTerms<M>) {
+  constructor(
+    { id, receipt, attempt, key, group, meta, value }: LeaseEntry<T>,
+    pushedAt: number | undefined,
+    terms: LeaseTerms<M>,
+  ) {
     this.id = id;
     this.receipt = receipt;
     this.attempt = attempt;
@@ -63,7 +68,7 @@ export class Lease<T = unknown, M extends Mode = 'async'> {
     this.key = key;
     this.group = group;
     this.meta = meta;
-    this.pushedAt = pushed_at === undefined ? undefined : Math.round(pushed_at * SECOND);
+    this.pushedAt = pushedAt;
     this.isLastAttempt = attempt >= terms.lastAttempt;
     this.#terms = terms;
   }
@@ -79,7 +84,15 @@ export class Lease<T = unknown, M extends Mode = 'async'> {
   }
 
   /** Restarts the lease's clock, by default for as long as it was reserved. */
-  extend(options: { leaseMs?: number } = {}): Outcome<M, boolean> {
-    return this.#terms.settle('extend', this.receipt, { leaseMs: this.#terms.leaseMs, ...options });
+  extend(options: { leaseMs?: number | undefined } = {}): Outcome<M, boolean> {
+    return this.#terms.settle('extend', this.receipt, { ...options, leaseMs: options?.leaseMs ?? this.#terms.leaseMs });
   }
+}
+
+export function leasesOf<T, M extends Mode>(entries: LeaseEntry<T>[], terms: LeaseTerms<M>): Lease<T, M>[] {
+  let pushedAt: number | undefined;
+  return entries.map((entry) => {
+    if (entry.pushed_at !== undefined) pushedAt = Math.round(entry.pushed_at * SECOND);
+    return new Lease(entry, pushedAt, terms);
+  });
 }

@@ -40,12 +40,18 @@ export function parseIfTraced(json: string | undefined): Meta | undefined {
 }
 
 /**
- * The JSON of a meta, with a trace context. A valid one of its own stays, and a malformed one is replaced.
+ * The JSON of a meta, with a trace context. A malformed one of its own is replaced. A valid one stays, unless it is of
+ * `activeTraceId`, as when a handler passes its job's meta on to the next.
  * What would take it over its limit is left out, since tracing must not make the push fail.
  */
-export function withTraceMeta(json: string | undefined, { traceparent, tracestate }: TraceMeta): string | undefined {
+export function withTraceMeta(
+  json: string | undefined,
+  { traceparent, tracestate }: TraceMeta,
+  activeTraceId: string | undefined,
+): string | undefined {
   const own = parseIfTraced(json);
-  if (parseTraceparent(own?.traceparent) !== undefined) return json;
+  const ownTraceId = parseTraceparent(own?.traceparent)?.traceId;
+  if (ownTraceId !== undefined && ownTraceId !== activeTraceId) return json;
   const hasStale = own?.traceparent !== undefined || own?.tracestate !== undefined;
   const rest = hasStale ? JSON.stringify({ ...own, traceparent: undefined, tracestate: undefined }) : (json ?? '{}');
   const opening = /^\{\s*\}$/.test(rest) ? '{' : `${rest.slice(0, -1)},`;

@@ -79,11 +79,11 @@ function endSpan(span: Span, errors: readonly unknown[]): void {
   }
 }
 
-function withContextOf(span: Span, metas: Metas): Metas {
+function withContextOf(span: Span, metas: Metas, activeTraceId: string | undefined): Metas {
   const added = traceMetaOf(span.spanContext());
   if (added === undefined) return metas;
-  if (!Array.isArray(metas)) return withTraceMeta(metas, added);
-  return metas.map((json) => withTraceMeta(json ?? undefined, added) ?? null);
+  if (!Array.isArray(metas)) return withTraceMeta(metas, added, activeTraceId);
+  return metas.map((json) => withTraceMeta(json ?? undefined, added, activeTraceId) ?? null);
 }
 
 /** A caller who gave no meta would not know why the server is asked for it. */
@@ -128,7 +128,8 @@ export class Tracing {
       const checked = checkPushOptions(options, count);
       metas = checked[META] as Metas;
       span = this.#startSend(queue, count, metas);
-      const traced = withContextOf(span, metas);
+      const active = this.#api.trace.getSpan(this.#api.context.active()) as Span | undefined;
+      const traced = withContextOf(span, metas, active?.spanContext().traceId);
       outcome = submit(traced === metas ? checked : checked.with(META, traced));
     } catch (error) {
       fail(error);

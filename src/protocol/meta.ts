@@ -6,6 +6,9 @@ import type { ValueType } from './value-types.js';
 /** Facts that go with a message, beside its value: a JSON object of up to 16 KiB. */
 export type Meta = Record<string, unknown>;
 
+/** A push also takes an object whose type is an interface, but no array, `Map` or `Set`. */
+export type GivenMeta = Meta | (object & { readonly [Symbol.iterator]?: undefined });
+
 export const MAX_META_BYTES = 16 * 1024;
 
 /** Valid JSON on one line, which is to be kept as it is written. */

@@ -1,5 +1,5 @@
 import { ENDS, type End } from '../base/ends.js';
-import type { Meta } from './meta.js';
+import type { GivenMeta } from './meta.js';
 import { META } from './meta.js';
 import {
   choice,
@@ -34,7 +34,7 @@ export interface PushOptions {
   /** Needs `key`. Once the message has been acknowledged or pulled, its key stays taken for this long. */
   keepMs?: number | undefined;
   /** Goes with the message, beside its value: a JSON object of up to 16 KiB. */
-  meta?: Meta | undefined;
+  meta?: GivenMeta | undefined;
   /** Makes the push return the message's id, and whether it was a duplicate. */
   report?: boolean | undefined;
 }
@@ -64,7 +64,7 @@ export interface PushManyOptions {
   /** Needs `key`. Once a message has been acknowledged or pulled, its key stays taken for this long. */
   keepMs?: OneOrList<number> | undefined;
   /** Goes with each message, beside its value: a JSON object of up to 16 KiB. */
-  meta?: OneOrList<Meta> | undefined;
+  meta?: OneOrList<GivenMeta> | undefined;
   /** Makes the push return the id of each message, and whether it was a duplicate. For up to 100,000 values. */
   report?: boolean | undefined;
 }

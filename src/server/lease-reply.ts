@@ -46,7 +46,11 @@ function withMoreRoom({ bytes, offsets, count }: Batch, room: number): Batch {
 function writeLeases({ ids, attempts, receipts, details, messages }: Leased): Buffer {
   const escapes = countEscapes(details?.keys, ids.length) + countEscapes(details?.groups, ids.length);
   const { bytes, offsets } = escapes === 0 ? messages : withMoreRoom(messages, escapes * ESCAPE_BYTES);
-  const write = (text: Buffer, at: number): number => copyBytes(text, 0, text.length, bytes, at);
+  // For so few bytes, a loop is quicker than `set`.
+  const write = (text: Buffer, at: number): number => {
+    for (let from = 0; from < text.length; from++) bytes[at + from] = text[from];
+    return at + text.length;
+  };
   const writeName = (names: Texts, index: number, at: number): number => {
     if (escapes > 0) return at + bytes.write(JSON.stringify(stringAt(names, index)), at);
     const end = copyBytes(names.bytes, names.offsets[index], names.offsets[index + 1], bytes, at + 1);
@@ -58,17 +62,21 @@ function writeLeases({ ids, attempts, receipts, details, messages }: Leased): Bu
     return at + end - start;
   };
   let at = 0;
+  let pushedAt = Number.NaN;
   for (let i = 0; i < ids.length; i++) {
     at = writeDigits(ids[i], 1, bytes, write(ID, at));
     at = copyBytes(receipts.bytes, receipts.offsets[i], receipts.offsets[i + 1], bytes, write(RECEIPT, at));
     at = writeDigits(attempts[i], 1, bytes, write(ATTEMPT, at));
-    if (details !== undefined) {
+    if (details !== undefined && details.pushedAt[i] !== pushedAt) {
+      pushedAt = details.pushedAt[i];
       // A test's clock can be near 1970.
-      const ms = Math.max(details.pushedAt[i], 0);
+      const ms = Math.max(pushedAt, 0);
       const seconds = Math.floor(ms / SECOND);
       at = writeDigits(seconds, 1, bytes, write(PUSHED_AT, at));
       bytes[at] = POINT;
       at = writeDigits(ms - seconds * SECOND, 3, bytes, at + 1);
+    }
+    if (details !== undefined) {
       if (hasText(details.keys, i)) at = writeName(details.keys, i, write(KEY, at));
       if (hasText(details.groups, i)) at = writeName(details.groups, i, write(GROUP, at));
     }

@@ -1,5 +1,6 @@
 import { importModuleFor } from '../base/large-modules.js';
-import type { Logger } from '../base/logger.js';
+import { type Logger, SILENT } from '../base/logger.js';
+import { ignore } from '../base/maybe-promise.js';
 import { Broker } from '../broker/broker.js';
 import { Budget } from '../store/budget.js';
 import { MemoryStore } from '../store/memory/memory-store.js';
@@ -54,6 +55,10 @@ async function openLocalStore(
   return new MemoryStore(budget);
 }
 
+function warnOfDeaths({ queue = 'other queues' }: { queue?: string }, text: string): void {
+  process.emitWarning(`${queue}: ${text}, having been cut off when the last process ended`, 'ZenQueueWarning');
+}
+
 interface ServiceOptions {
   token?: Token;
   /** Its only clients are in this process, so their leases end with it. */
@@ -70,7 +75,10 @@ export async function openService(
 ): Promise<Service> {
   const budget = new Budget(settings.maxMemory);
   const store = remoteStore ?? (await openLocalStore(settings, budget, logger, !isEmbedded));
-  const broker = new Broker(store, budget, settings, logger);
+  // A broker begins by logging the jobs that died with the last process. No worker can hear of those.
+  const unheard = isEmbedded && logger === SILENT ? { ...SILENT, warn: warnOfDeaths } : undefined;
+  const broker = new Broker(store, budget, settings, unheard ?? logger);
+  if (unheard !== undefined) unheard.warn = ignore;
   const logsRequests = logger.isLevelEnabled?.('debug') ?? true;
   return { broker, logger, logsRequests, token, input: new InputAllowance(settings.maxRequest) };
 }

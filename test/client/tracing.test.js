@@ -113,6 +113,14 @@ describe('a push', () => {
     ]);
   });
 
+  test('replaces the traceparent in a meta that a handler passes on', async () => {
+    const { queue, spans } = setUp();
+    await queue.push(1);
+    queue.consume((_value, { meta }) => queue.queue('next').push(2, { meta }));
+    const [send] = await spans('send next');
+    expect(await metasIn(queue.queue('next'))).toEqual([{ traceparent: traceparentOf(send.spanContext()) }]);
+  });
+
   test('replaces a malformed traceparent, and drops its tracestate', async () => {
     const { queue, spans } = setUp();
     await queue.push(1, { meta: { traceparent: 'x', tracestate: 'a=b', n: 1 } });

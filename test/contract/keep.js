@@ -94,11 +94,11 @@ export function keepContract(open) {
     expect(await drain(queue)).toEqual(['second']);
   });
 
-  test('a dead letter that is retried keeps its key when it is done', async () => {
+  test.each(['retry', 'redrive'])('a dead letter that %s sends back keeps its key when it is done', async (method) => {
     const { queue } = await open();
     const { id } = await queue.push('first', { ...KEPT, ...REPORT });
     await OTHER_ENDS.death(queue);
-    await queue.retry({ key: 'k' });
+    await queue[method](method === 'retry' ? { key: 'k' } : undefined);
     await FINISHES.acknowledged(queue);
     expect(await queue.status({ key: 'k' })).toMatchObject({ id, state: 'done' });
   });

@@ -14,7 +14,11 @@ const USE = `
     const client: Client<number> = createClient<number>(server.url);
     // @ts-expect-error
     const misuse = () => client.push('text');
-    await client.push(await queue.pull());
+    interface Facts { requestId: string }
+    const facts: Facts = { requestId: 'r' };
+    // @ts-expect-error
+    const listAsMeta = () => client.push(1, { meta: [facts] });
+    const report: zq.PushReport = await client.push(await queue.pull(), { meta: facts, report: true });
     const value = await client.pull();
     await client.close();
     await server.close();
@@ -66,10 +70,10 @@ function optionalMembers() {
   const checker = program.getTypeChecker();
   const isOurs = (symbol) => symbol.declarations?.some((node) => node.getSourceFile().fileName.includes('/dist/cjs/'));
   const members = new Map();
-  const seen = new Set();
+  // Breadth first and to a bounded depth, since generic methods make new types for ever.
+  const depths = new Map();
+  const note = (type, depth) => depths.has(type) || depths.set(type, depth);
   const visit = (type, depth) => {
-    if (seen.has(type) || depth > 12) return;
-    seen.add(type);
     const inner = [...(type.types ?? []), ...(type.aliasTypeArguments ?? []), ...(type.resolvedTypeArguments ?? [])];
     for (const signature of [...type.getCallSignatures(), ...type.getConstructSignatures()])
       inner.push(signature.getReturnType(), ...signature.parameters.map((each) => checker.getTypeOfSymbol(each)));
@@ -81,12 +85,13 @@ function optionalMembers() {
       const takesUndefined = (own.types ?? [own]).includes(checker.getUndefinedType());
       members.set(name, members.get(name) !== false && (takesUndefined || (own.flags & ts.TypeFlags.Unknown) !== 0));
     }
-    for (const each of inner) visit(each, depth + 1);
+    if (depth < 8) for (const each of inner) note(each, depth + 1);
   };
   for (const alias of checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)))) {
     const symbol = checker.getAliasedSymbol(alias);
-    for (const type of [checker.getDeclaredTypeOfSymbol(symbol), checker.getTypeOfSymbol(symbol)]) visit(type, 0);
+    for (const type of [checker.getDeclaredTypeOfSymbol(symbol), checker.getTypeOfSymbol(symbol)]) note(type, 0);
   }
+  for (const [type, depth] of depths) visit(type, depth);
   return members;
 }
 

@@ -45,7 +45,11 @@ test('a reply that is made in place spoils no message, whatever the length of it
     const [ids, attempts, receipts] = ['id', 'attempt', 'receipt'].map(column);
     const { result } = replyOfLeases([{ ids, attempts, receipts: packTexts(receipts), messages, details }]);
     expect(JSON.parse(join(result))).toEqual(
-      leases.map(({ id, pushedAt: ms, ...rest }) => ({ ...rest, id: `${id}`, pushed_at: ms / 1000 })),
+      leases.map(({ id, pushedAt: ms, ...rest }, i) => ({
+        ...rest,
+        id: `${id}`,
+        pushed_at: ms === leases[i - 1]?.pushedAt ? undefined : ms / 1000,
+      })),
     );
   });
   fc.assert(property, { seed: 1, numRuns: 300 });

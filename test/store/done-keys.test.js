@@ -1,8 +1,9 @@
 // What done keys and timed pauses take in the memory and disk stores, and what a restart or a jump of the clock does to them.
+import { once } from 'node:events';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Budget } from '../../dist/store/budget.js';
 import { MemoryStore } from '../../dist/store/memory/memory-store.js';
-import { closedAfter, outcome } from '../support/fixtures.js';
+import { closedAfter, connect, outcome, tempDirectory } from '../support/fixtures.js';
 import { openSimulated } from '../support/power-cuts.js';
 import { until } from '../support/processes.js';
 import { range, seeded } from '../support/random.js';
@@ -120,4 +121,52 @@ test('a key that had ended does not hide its next message when the clock is set 
   jump(-2 * HOUR);
   store = await reopen();
   expect(await stateOf(store, 'k')).toBe('ready');
+});
+
+test.each([
+  ['pulls', 100],
+  ['pulls', 5000],
+  ['acks', 100],
+  ['acks', 1000],
+])(
+  'a disk that is full of kept keys is drained by %s of %i, each job once, and the keys are then stored',
+  async (how, count) => {
+    const disk = Object.assign(new SimulatedDisk(seeded(1)), { capacity: 2 ** 21 });
+    const open = () => openSimulated(disk, { maxDisk: Infinity, budget: new Budget(2 ** 28) });
+    const store = await open();
+    const keys = [];
+    for (;;) {
+      const next = range(100, keys.length).map((i) => `${i}`.padStart(36, 'k'));
+      if (await outcome(push(store, 'q', range(100, keys.length), { keys: next, keepMs: HOUR }))) break;
+      keys.push(...next);
+    }
+    disk.capacity = disk.used;
+    const done = [];
+    while (done.length < keys.length) {
+      if (how === 'pulls') done.push(...(await delivered(store.take('q', want(count)))));
+      else {
+        const leases = await delivered(store.reserve('q', want(count), { leaseMs: HOUR, maxAttempts: 9 }));
+        await store.ack(leases.map(({ receipt }) => receipt));
+        done.push(...leases.map(({ value }) => value));
+      }
+    }
+    expect(done).toEqual(range(keys.length));
+    disk.capacity *= 2;
+    await until(async () => (await outcome(push(store, 'other', [1]))) === undefined);
+    await store.close();
+
+    const again = closedAfter(await open());
+    expect(await Promise.all(keys.map((key) => stateOf(again, key)))).toEqual(keys.map(() => 'done'));
+  },
+);
+
+test('file: warns of a job that died with the last process', async () => {
+  const url = `file:${tempDirectory()}`;
+  const first = connect(url);
+  await first.push(1);
+  await first.reserve(1, { maxAttempts: 1 });
+  await first.close();
+  const warned = once(process, 'warning');
+  await connect(url).stats();
+  expect((await warned)[0].message).toMatch(/^default: 1 job moved to the dead queue/);
 });

@@ -292,14 +292,17 @@ export class Model {
     return gone.length;
   }
 
-  #revive(message, queue, key) {
+  #revive(message, queue, wantsKey) {
+    const { formerKey } = message;
+    const key =
+      wantsKey && !this.#holderOf(queue, formerKey) && !this.#doneWith(queue, formerKey) ? formerKey : undefined;
     const fresh = { attempts: 0, error: null, hasLeaseExpired: false, expiresAt: Infinity };
     this.#move(message, queue, { ...fresh, key, formerKey: undefined });
   }
 
   redrive(queue, count) {
     const moved = this.line(`${queue}.dead`).slice(0, count);
-    for (const message of moved) this.#revive(message, queue, undefined);
+    for (const message of moved) this.#revive(message, queue, message.keepMs > 0);
     return moved.length;
   }
 
@@ -343,13 +346,7 @@ export class Model {
     const isWanted = (message) => (message.queue === queue ? message.state === 'delayed' : message.state !== 'leased');
     const message = this.#named(queue, target).find(isWanted);
     if (message === undefined) return false;
-    const { formerKey } = message;
-    if (message.queue !== queue)
-      this.#revive(
-        message,
-        queue,
-        this.#holderOf(queue, formerKey) || this.#doneWith(queue, formerKey) ? undefined : formerKey,
-      );
+    if (message.queue !== queue) this.#revive(message, queue, true);
     else if (message.isSuccessor) message.dueAt = Math.min(message.dueAt, this.now);
     else this.#becomeReady(message, message.end);
     return true;

@@ -15,7 +15,7 @@ import { MAX_ENTRY_BYTES, MAX_RUN_COUNT } from './format/entries.js';
 import type { MessageOffsets } from './message-offsets.js';
 import { Reader } from './reader.js';
 import type { Segment } from './segment.js';
-import { Compaction, rewriteRow, writeDoneKey } from './write/compaction.js';
+import { Compaction, RECORD_BYTES, rewriteRow, writeDoneKey } from './write/compaction.js';
 import { type EntryContext, LogBuffer } from './write/log-buffer.js';
 import { RecentWrites } from './write/recent-writes.js';
 import { diskIsFull, isOutOfSpace, type Space } from './write/space.js';
@@ -55,13 +55,13 @@ export class Log implements Backing {
   readonly #compaction: Compaction;
   /**
    * Set while the disk has no room even for the records of pulls and acks. Refusing those would leave
-   * a full disk full for good. So failures and definitions wait here, removals are listed, and changed runs are only marked.
+   * a full disk full for good. So failures and definitions wait here, removals are listed, and changed runs and done keys are only marked.
    * A crash before there is room delivers those messages again.
    */
   #deferred: LogBuffer | undefined;
   /** First ids and counts. */
   readonly #deferredRemovals: number[] = [];
-  /** The entries of done keys, in order. */
+  /** The entries that forget done keys. */
   #deferredKeys: LogBuffer | undefined;
   #isPushing = false;
   #error: Error | undefined;
@@ -128,7 +128,7 @@ export class Log implements Backing {
     if (unwritten > MAX_UNWRITTEN_BYTES) throw refusal('busy', 'the disk is not keeping up; try again');
     const growth = bytes + count * 2 + (runs + count / MAX_RUN_COUNT + 1) * MAX_ENTRY_BYTES;
     try {
-      if (this.#deferred !== undefined) throw diskIsFull();
+      if (this.#deferred !== undefined || this.#parts.index.done.unwritten.first !== NONE) throw diskIsFull();
       this.#parts.space.admit(this.#writer.bytes, unwritten + growth);
     } catch (error) {
       this.#compaction.startWithin(SOON_MS);
@@ -169,7 +169,12 @@ export class Log implements Backing {
   }
 
   keyKept(row: DoneKey): void {
-    writeDoneKey({ index: this.#parts.index, writer: this.#writer }, row, this.#bufferForKeys());
+    const { index, space } = this.#parts;
+    const { buffer } = this.#writer;
+    // The keys of one large ack can be more than a spare holds. A message's entries begin here, so its record can too.
+    if (buffer.openRecordBytes > space.segmentBytes / 4) buffer.endRecord();
+    if (this.#writer.unwrittenBytes > Math.max(space.roomBesideSpares, space.segmentBytes / 2)) this.#defer();
+    if (this.#deferredIfFull() === undefined) writeDoneKey({ index, writer: this.#writer }, row);
   }
 
   keyForgotten(row: DoneKey): void {
@@ -214,6 +219,7 @@ export class Log implements Backing {
     await this.#compaction.stop();
     await this.#reader.idle();
     this.#writeDeferred();
+    await this.#writeDeferredKeys().catch(ignore);
     await this.#writer.close();
   }
 
@@ -231,14 +237,34 @@ export class Log implements Backing {
   }
 
   #deferredIfFull(): LogBuffer | undefined {
-    if (this.#deferred === undefined && this.#parts.space.isExhausted) {
-      this.#deferred = new LogBuffer(this.#context);
-      this.#parts.logger.error(
-        {},
-        'the disk has no room to record pulls and acks; until it has, a crash would deliver their messages again',
-      );
-    }
+    if (this.#parts.space.isExhausted) this.#defer();
     return this.#deferred;
+  }
+
+  #defer(): void {
+    if (this.#deferred !== undefined) return;
+    this.#deferred = new LogBuffer(this.#context);
+    this.#parts.logger.error(
+      {},
+      'the disk has no room to record pulls and acks; until it has, a crash would deliver their messages again',
+    );
+  }
+
+  /** They can be far more than the room that has just been won, so they go a little at a time, and never into a spare. */
+  async #writeDeferredKeys(): Promise<void> {
+    const { index, space } = this.#parts;
+    const { unwritten } = index.done;
+    const writer = this.#writer;
+    while (this.#deferred === undefined && unwritten.first !== NONE) {
+      const { buffer } = writer;
+      const room = Math.min(space.roomBesideSpares - writer.unwrittenBytes, space.segmentBytes / 2);
+      if (room <= 0) return;
+      for (const limit = buffer.length + room; unwritten.first !== NONE && buffer.length < limit; ) {
+        writeDoneKey({ index, writer }, unwritten.first);
+        if (buffer.openRecordBytes >= RECORD_BYTES) buffer.endRecord();
+      }
+      await writer.commit();
+    }
   }
 
   #bufferForKeys(): LogBuffer {
@@ -271,5 +297,6 @@ export class Log implements Backing {
   async #refreshSpace(): Promise<void> {
     await this.#parts.space.refresh();
     if (!this.#parts.space.needsSpare) this.#writeDeferred();
+    await this.#writeDeferredKeys();
   }
 }

@@ -99,7 +99,7 @@ export class Replay implements Facts {
     const start = Math.min(doneAt - this.toWall, this.#now);
     const facts = { id, attempts, doneAt: start, endsAt: start + (endsAt - doneAt) };
     this.nextId = Math.max(this.nextId, id + 1);
-    if (facts.endsAt > this.#now) done.segment.set(done.add(queue, key, facts), this.segment.sequence);
+    if (facts.endsAt > this.#now) done.markWritten(done.add(queue, key, facts), this.segment.sequence);
     else {
       const earlier = done.find(queue, -Infinity, key);
       if (earlier !== NONE) done.remove(earlier);

@@ -8,7 +8,6 @@ import { DONE_BYTES, MAX_ENTRY_BYTES } from '../format/entries.js';
 import type { MessageOffsets } from '../message-offsets.js';
 import type { Reader } from '../reader.js';
 import type { Segment } from '../segment.js';
-import type { LogBuffer } from './log-buffer.js';
 import type { Space } from './space.js';
 import type { Writer } from './writer.js';
 
@@ -16,7 +15,7 @@ const CHECK_MS = 1000;
 /** Compaction lets its writes catch up after this much. */
 const REWRITE_BYTES = 1024 * 1024;
 /** Rewritten runs share records of about this size, so that damage to one costs few others. */
-const RECORD_BYTES = 4096;
+export const RECORD_BYTES = 4096;
 /** What a run's entry usually takes besides its texts. */
 const USUAL_ENTRY_BYTES = 48;
 
@@ -154,7 +153,7 @@ export class Compaction {
       total += size;
       largest = Math.max(largest, size);
     }
-    for (let row = done.written.first; this.#mayBeIn(segment, row); row = done.inWritten.next.get(row))
+    for (let row = done.written.first; this.#mayBeIn(segment, row); row = done.inLog.next.get(row))
       total += DONE_ENTRY_BYTES + done.texts.lengthOf(row) + done.queueOf(row).nameBytes;
     return space.hasRoomToRewrite(total, largest + Math.min(total - largest, RECORD_BYTES), writer.reservedRoom);
   }
@@ -167,7 +166,7 @@ export class Compaction {
       const { buffer } = writer;
       for (const limit = buffer.length + REWRITE_BYTES; this.#isInUse(segment) && buffer.length < limit; ) {
         if (read !== undefined && segment.first !== NONE) rewriteRow(this.parts, segment.first, read.bytes);
-        else writeDoneKey(this.parts, index.done.written.first, buffer);
+        else writeDoneKey(this.parts, index.done.written.first);
         if (buffer.openRecordBytes >= RECORD_BYTES) buffer.endRecord();
       }
       await writer.commit();
@@ -175,12 +174,8 @@ export class Compaction {
   }
 }
 
-export function writeDoneKey(
-  { index, writer }: Pick<CompactionParts, 'index' | 'writer'>,
-  row: DoneKey,
-  buffer: LogBuffer,
-): void {
-  buffer.keep(row);
+export function writeDoneKey({ index, writer }: Pick<CompactionParts, 'index' | 'writer'>, row: DoneKey): void {
+  writer.buffer.keep(row);
   index.done.markWritten(row, writer.activeSequence);
 }
 

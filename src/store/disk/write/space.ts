@@ -55,6 +55,11 @@ export class Space {
     return this.#spares.size === 0 && this.#free < this.segmentBytes;
   }
 
+  /** What can be written with no spare, leaving a segment's worth for pulls and acks. */
+  get roomBesideSpares(): number {
+    return this.#free - this.segmentBytes;
+  }
+
   /** Whether pushes are, or are about to be, refused. */
   isTight(logBytes: number): boolean {
     return this.needsSpare || this.#free < HEADROOM_SEGMENTS * this.segmentBytes || logBytes > this.limit / 2;

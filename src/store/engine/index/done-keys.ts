@@ -11,6 +11,8 @@ const ROW_BYTES = 56;
 /** What a queue with done keys takes on the heap, with the longest name, roughly. */
 const QUEUE_BYTES = 640;
 
+const UNWRITTEN = -1;
+
 export type DoneKey = Row;
 
 /** What is kept of a message that is done. */
@@ -47,9 +49,11 @@ export class DoneKeys {
     (row) => this.endsAt.get(row),
     (row) => row,
   );
-  /** For a log: all of them in the order in which they were written, and the earliest segment that each can be in. */
+  /** For a log: those that it has yet to write, and the others in the order in which it has written them. */
+  readonly unwritten: RowList = { first: NONE, last: NONE };
   readonly written: RowList = { first: NONE, last: NONE };
-  readonly inWritten = new Links(this.#table.intColumn(40), this.#table.intColumn(44));
+  readonly inLog = new Links(this.#table.intColumn(40), this.#table.intColumn(44));
+  /** The earliest segment that a written one can be in. */
   readonly segment = this.#table.intColumn(48);
   readonly texts: TextIndex;
   /** The length of its queue's name, summed over all keys. A log needs it to know its own size. */
@@ -96,7 +100,8 @@ export class DoneKeys {
     this.#queue.set(row, owner.number);
     this.texts.store(row, key, 0, key.length);
     this.texts.list(row);
-    this.inWritten.insertAfter(this.written, this.written.last, row);
+    this.segment.set(row, UNWRITTEN);
+    this.inLog.insertAfter(this.unwritten, this.unwritten.last, row);
     owner.root = this.#soonestFirst.add(owner.root, row);
     if (owner.soonest === NONE || endsAt < this.endsAt.get(owner.soonest)) this.#setSoonest(owner, row);
     this.nameBytes += owner.nameBytes;
@@ -108,7 +113,7 @@ export class DoneKeys {
     const owner = this.#ownerOf(row);
     owner.root = this.#soonestFirst.remove(owner.root, row);
     if (owner.soonest === row) this.#setSoonest(owner, this.#soonestFirst.firstAfter(owner.root, -Infinity));
-    this.inWritten.remove(this.written, row);
+    this.#leaveList(row);
     this.texts.unlist(row);
     this.texts.free(row);
     this.#table.remove(row);
@@ -125,11 +130,14 @@ export class DoneKeys {
     for (let left = most; left > 0 && this.nextEnd <= now; left--) this.remove((this.#bySoonest.top as Owner).soonest);
   }
 
-  /** Notes that a log has written it again. */
   markWritten(row: DoneKey, segment: number): void {
+    this.#leaveList(row);
     this.segment.set(row, segment);
-    this.inWritten.remove(this.written, row);
-    this.inWritten.insertAfter(this.written, this.written.last, row);
+    this.inLog.insertAfter(this.written, this.written.last, row);
+  }
+
+  #leaveList(row: DoneKey): void {
+    this.inLog.remove(this.segment.get(row) === UNWRITTEN ? this.unwritten : this.written, row);
   }
 
   #ownerOf(row: DoneKey): Owner {

@@ -70,20 +70,12 @@ export class ByKeyOrId {
       if (isLive ? runs.state.get(run) !== DELAYED : runs.state.get(run) === LEASED) continue;
       if (isLive) this.rules.endDelay(run);
       else {
-        const isKeyFree = runs.hasFormerKey.get(run) && this.#isFree(name, this.index.keys.texts.viewOf(run));
         this.states.makeHeld(run);
-        this.rules.revive(run, name, isKeyFree ? 'kept' : 'dropped');
+        this.rules.revive(run, name, true);
       }
       return true;
     }
     return false;
-  }
-
-  #isFree(name: string, key: Buffer): boolean {
-    const { keys, queues, done } = this.index;
-    const queue = queues.get(name);
-    if (queue !== undefined && keys.holderOf(queue.number, key) !== NONE) return false;
-    return done.find(name, this.rules.now, key) === NONE;
   }
 
   *#withKey(name: string, key: Buffer): Generator<Run> {

@@ -207,12 +207,21 @@ export class Rules {
     return before - queue.size;
   }
 
-  /** Sends a held dead letter back, to begin afresh. */
-  revive(run: Run, name: string, key: KeyFate): void {
+  /** Sends a held dead letter back, to begin afresh. If it `wantsKey`, it gets its former key back if that is free. */
+  revive(run: Run, name: string, wantsKey: boolean): void {
     this.#runs.attempts.set(run, 0);
     this.#runs.expiresAt.set(run, Infinity);
     this.index.clearFailure(run);
-    this.#move(run, name, key);
+    const hasKey =
+      wantsKey && this.#runs.hasFormerKey.get(run) && this.#isFree(name, this.index.keys.texts.viewOf(run));
+    this.#move(run, name, hasKey ? 'kept' : 'dropped');
+  }
+
+  #isFree(name: string, key: Buffer): boolean {
+    const { keys, queues, done } = this.index;
+    const queue = queues.get(name);
+    if (queue !== undefined && keys.holderOf(queue.number, key) !== NONE) return false;
+    return done.find(name, this.now, key) === NONE;
   }
 
   #move(run: Run, name: string, key: KeyFate): void {

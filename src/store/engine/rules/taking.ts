@@ -90,7 +90,7 @@ export class Taking {
   redrive(dead: QueueState, name: string, count: number): number {
     const taken = nothingTaken();
     this.take(dead, { count, bytes: Infinity, atLeastOne: true, end: 'front' }, taken, 'move');
-    for (const run of taken.runs) this.rules.revive(run, name, 'dropped');
+    for (const run of taken.runs) this.rules.revive(run, name, this.index.extras.keepMsOf(run) > 0);
     return taken.count;
   }
 

@@ -10,8 +10,7 @@ for _, run in ipairs(named(queue, ARGV[4], ARGV[5], ARGV[6])) do
     return finish(1)
   elseif run[QUEUE] ~= queue and run[STATE] ~= 'leased' then
     local key = run[FORMER_KEY]
-    local isFree = key and call('HEXISTS', keysOf[queue].keys, key) == 0 and not doneWith(queue, key)
-    if isFree then forgetDone(queue, key) end
+    local isFree = key and claimFormerKey(queue, key)
     detach(run)
     revive(run, queue, isFree and key)
     return finish(1)

@@ -37,6 +37,13 @@ local function forgetDone(queue, key)
   if layout == '3' then call('HDEL', P .. 'done:' .. queue, key) end
 end
 
+-- Whether a dead letter may have its key back. If so, a record of it that has ended makes way.
+local function claimFormerKey(queue, key)
+  if call('HEXISTS', P .. 'keys:' .. queue, key) == 1 or doneWith(queue, key) then return false end
+  forgetDone(queue, key)
+  return true
+end
+
 -- Tells the server when the shard's records are next to be looked at, if it has any.
 local function notifyOfSweep()
   local at = call('ZRANGE', P .. 'sweeps', '0', '0', 'WITHSCORES')[2]
