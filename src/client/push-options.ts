@@ -22,6 +22,7 @@ const [KEY, REPLACE, KEEP, META, REPORT] = ['key', 'replace', 'keepMs', 'meta', 
 );
 const FEATURES = OPTIONS.map(({ feature }) => feature);
 const LIST_FORMS = OPTIONS.map(({ list }) => list);
+const PLACES_WITHOUT_LISTS = LIST_FORMS.flatMap((form, place) => (form === undefined ? place : []));
 
 function checkList(place: number, name: string, given: unknown, count: number): unknown[] {
   const option = OPTIONS[place];
@@ -45,12 +46,10 @@ export function checkPushOptions(options: object | undefined, count?: number): O
     if (given === undefined || given === null) continue;
     const form = count === undefined ? undefined : LIST_FORMS[place];
     const isList = form === 'only' || (form === 'also' && Array.isArray(given));
-    values[place] = isList ? checkList(place, name, given, count as number) : OPTIONS[place].check(name, given);
+    const value = isList ? checkList(place, name, given, count as number) : OPTIONS[place].check(name, given);
+    // A newer option that has its default is left out, so that it asks nothing of the server.
+    if (value || FEATURES[place] === undefined) values[place] = value;
   }
-  // False is left out, so that it asks nothing of the server.
-  values[REPLACE] ||= undefined;
-  values[REPORT] ||= undefined;
-  values[KEEP] ||= undefined;
   const key = values[KEY];
   if (values[REPLACE] && (key === undefined || (Array.isArray(key) && key.includes(null))))
     throw refusal('invalid', `replace needs a key${count === undefined ? '' : ' for each value'}`);
@@ -101,7 +100,9 @@ export function haveSameOptions(a: OptionValues, b: OptionValues): boolean {
 
 /** Whether two pushes agree in the options that take no list. */
 export function canShareLists(a: OptionValues, b: OptionValues): boolean {
-  return a === b || a.every((value, place) => value === b[place] || LIST_FORMS[place] !== undefined);
+  for (let i = 0; i < PLACES_WITHOUT_LISTS.length; i++)
+    if (a[PLACES_WITHOUT_LISTS[i]] !== b[PLACES_WITHOUT_LISTS[i]]) return false;
+  return true;
 }
 
 export function withPushOptions(kwargs: string, values: OptionValues): string {

@@ -42,7 +42,10 @@ export function areAlike(one: Call, other: Call): boolean {
 /** The most that a push adds to the lists of a `push_each`. An escape in a text takes the bytes of two characters. */
 function lengthInLists({ queue, options }: Call): number {
   let length = queue.length + ENTRIES_LENGTH;
-  for (const value of options) if (typeof value === 'string') length += value.length * 2;
+  for (let place = 0; place < options.length; place++) {
+    const value = options[place];
+    if (typeof value === 'string') length += value.length * 2;
+  }
   return length;
 }
 

@@ -52,18 +52,19 @@ function sendAlike(connection: Connection, outbox: Outbox, calls: Call[]): void 
   connection.send(request);
 }
 
-/** The value that all the calls have, or else a list. */
-function oneOrEach(calls: Call[], valueIn: (call: Call) => unknown, isListOnly = false): unknown {
-  const first = valueIn(calls[0]);
-  return (first === undefined || !isListOnly) && calls.every((call) => valueIn(call) === first)
-    ? first
-    : calls.map(valueIn);
+/** The value of an option that all the calls have, or else a list. Those that take no list are the same in all. */
+function oneOrEach(calls: Call[], place: number): unknown {
+  const first = calls[0].options[place];
+  const { list } = OPTIONS[place];
+  let isOne = first === undefined || list !== 'only';
+  for (let i = 1; isOne && list !== undefined && i < calls.length; i++) isOne = calls[i].options[place] === first;
+  return isOne ? first : calls.map(({ options }) => options[place]);
 }
 
 function kwargsOfEach(calls: Call[]): string {
-  const queue = oneOrEach(calls, (call) => call.queue);
-  // Those that take no list are the same in all the calls.
-  const values = OPTIONS.map(({ list }, place) => oneOrEach(calls, (call) => call.options[place], list === 'only'));
+  const [{ queue: first }] = calls;
+  const queue = calls.every((call) => call.queue === first) ? first : calls.map((call) => call.queue);
+  const values = OPTIONS.map((_, place) => oneOrEach(calls, place));
   return withPushOptions(queue === DEFAULT_QUEUE ? '' : wireMembers({ queue }), values);
 }
 
