@@ -50,6 +50,20 @@ export class Trees {
     return root;
   }
 
+  /** The same for a row that comes after all the others, which needs no comparisons. */
+  append(root: Row, row: Row): Row {
+    const { left, right } = this;
+    const height = mix(row);
+    let parent = NONE;
+    let at = root;
+    for (; at !== NONE && mix(at) > height; at = right.get(at)) parent = at;
+    left.set(row, at);
+    right.set(row, NONE);
+    if (parent === NONE) return row;
+    right.set(parent, row);
+    return root;
+  }
+
   /** The row must be in the set. Returns the new root. */
   remove(root: Row, row: Row): Row {
     const { left, right } = this;

@@ -85,8 +85,9 @@ export function needsOf(values: OptionValues): string[] | undefined {
   for (let place = 0; place < values.length; place++) {
     if (values[place] === undefined) continue;
     const feature = FEATURES[place];
-    if (feature !== undefined) needs = [...(needs ?? []), feature];
-    else hasLists ||= place !== KEY && Array.isArray(values[place]);
+    if (feature === undefined) hasLists ||= place !== KEY && Array.isArray(values[place]);
+    else if (needs === undefined) needs = [feature];
+    else needs.push(feature);
   }
   return hasLists ? [...(needs ?? []), 'push_lists'] : needs;
 }

@@ -107,10 +107,12 @@ test.each(range(3))('a tree keeps its rows in order, and finds the first after a
     (row) => row,
   );
   let root = NONE;
+  let highest = 250;
   const add = () => {
     const row = table.add();
-    key.set(row, random.below(500) / 2);
-    root = trees.add(root, row);
+    const isLast = random.chance(0.3);
+    key.set(row, isLast ? ++highest : random.below(500) / 2);
+    root = isLast ? trees.append(root, row) : trees.add(root, row);
     return row;
   };
   const live = inWaves(random, add, (row) => {

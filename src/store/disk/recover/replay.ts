@@ -99,11 +99,8 @@ export class Replay implements Facts {
     const start = Math.min(doneAt - this.toWall, this.#now);
     const facts = { id, attempts, doneAt: start, endsAt: start + (endsAt - doneAt) };
     this.nextId = Math.max(this.nextId, id + 1);
-    if (facts.endsAt > this.#now) done.markWritten(done.add(queue, key, facts), this.segment.sequence);
-    else {
-      const earlier = done.find(queue, -Infinity, key);
-      if (earlier !== NONE) done.remove(earlier);
-    }
+    done.removeKey(queue, key);
+    if (facts.endsAt > this.#now) done.markWritten(done.add(queue, facts, key), this.segment.sequence);
   }
 
   /** The live runs in order of id, each with its failure, and the definitions. */

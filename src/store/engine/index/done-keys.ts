@@ -31,6 +31,9 @@ interface Owner {
   /** The root of their tree, and the first in it. */
   root: DoneKey;
   soonest: DoneKey;
+  /** No key in the tree comes after this end and row. */
+  lastEnd: number;
+  lastRow: DoneKey;
   heapIndex: number;
 }
 
@@ -87,10 +90,14 @@ export class DoneKeys {
     return row !== NONE && this.endsAt.get(row) > now ? row : NONE;
   }
 
-  /** Takes the place of the same key. */
-  add(queue: string, key: Uint8Array, { id, attempts, doneAt, endsAt }: DoneFacts): DoneKey {
-    const earlier = this.find(queue, -Infinity, key);
-    if (earlier !== NONE) this.remove(earlier);
+  /** Removes a key if it is there, whether or not it has ended. */
+  removeKey(queue: string, key: Uint8Array, length = key.length): void {
+    const row = this.find(queue, -Infinity, key, 0, length);
+    if (row !== NONE) this.remove(row);
+  }
+
+  /** The queue must not have that key. */
+  add(queue: string, { id, attempts, doneAt, endsAt }: DoneFacts, key: Uint8Array, length = key.length): DoneKey {
     const owner = this.#byName.get(queue) ?? this.#open(queue);
     const row = this.#table.add();
     this.id.set(row, id);
@@ -98,11 +105,14 @@ export class DoneKeys {
     this.doneAt.set(row, doneAt);
     this.endsAt.set(row, endsAt);
     this.#queue.set(row, owner.number);
-    this.texts.store(row, key, 0, key.length);
+    this.texts.store(row, key, 0, length);
     this.texts.list(row);
     this.segment.set(row, UNWRITTEN);
     this.inLog.insertAfter(this.unwritten, this.unwritten.last, row);
-    owner.root = this.#soonestFirst.add(owner.root, row);
+    // Keys nearly always end in the order in which they were done.
+    const isLast = endsAt > owner.lastEnd || (endsAt === owner.lastEnd && row > owner.lastRow);
+    owner.root = isLast ? this.#soonestFirst.append(owner.root, row) : this.#soonestFirst.add(owner.root, row);
+    if (isLast) [owner.lastEnd, owner.lastRow] = [endsAt, row];
     if (owner.soonest === NONE || endsAt < this.endsAt.get(owner.soonest)) this.#setSoonest(owner, row);
     this.nameBytes += owner.nameBytes;
     this.budget.countBuffers(ROW_BYTES * WITH_GAPS);
@@ -145,7 +155,16 @@ export class DoneKeys {
   }
 
   #open(name: string): Owner {
-    const owner = { name, nameBytes: Buffer.byteLength(name), number: -1, root: NONE, soonest: NONE, heapIndex: -1 };
+    const owner = {
+      name,
+      nameBytes: Buffer.byteLength(name),
+      number: -1,
+      root: NONE,
+      soonest: NONE,
+      lastEnd: -Infinity,
+      lastRow: NONE,
+      heapIndex: -1,
+    };
     owner.number = this.#numbered.add(owner);
     this.#byName.set(name, owner);
     this.budget.countObjects(QUEUE_BYTES);

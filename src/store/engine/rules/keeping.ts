@@ -1,6 +1,7 @@
 import { Alarm } from '../../../base/alarm.js';
 import { monotonicNow } from '../../../base/clock.js';
 import { NONE } from '../../../base/table.js';
+import { MAX_KEY_LENGTH } from '../../../protocol/push-options.js';
 import type { Backing } from '../backing.js';
 import type { DoneKey } from '../index/done-keys.js';
 import type { MessageIndex } from '../index/message-index.js';
@@ -9,6 +10,9 @@ import type { Run } from '../index/runs.js';
 /** Keys that have ended are removed this many at a time, and after a pause in which more can end. */
 const SWEPT_AT_ONCE = 2000;
 const SWEEP_PAUSE_MS = 50;
+
+/** Copying a key here costs less than a view of it. */
+const KEY = Buffer.alloc(MAX_KEY_LENGTH * 4);
 
 /**
  * The rule of `keepMs`: a message that is done leaves its key taken.
@@ -29,7 +33,11 @@ export class Keeping {
     const keepMs = extras.keepMsOf(run);
     if (keepMs === 0 || runs.key.get(run) === NONE || runs.hasFormerKey.get(run)) return;
     const facts = { id: runs.id.get(run), attempts, doneAt: now, endsAt: now + keepMs };
-    this.backing.keyKept(done.add(this.index.queueOf(run).name, keys.texts.viewOf(run), facts));
+    const { name } = this.index.queueOf(run);
+    const length = keys.texts.copy(run, KEY, 0);
+    // While a message holds a key, that can be there only if it has ended.
+    if (done.nextEnd <= now) done.removeKey(name, KEY, length);
+    this.backing.keyKept(done.add(name, facts, KEY, length));
     this.#sweepBy(facts.endsAt + SWEEP_PAUSE_MS);
   }
 
