@@ -123,7 +123,7 @@ async function contentsIn(ask, named = [undefined]) {
 
 const REFUSAL = /^((invalid|too_large|full): .|malformed request$|action not found$)/;
 /** Once one of these has been accepted, the contents may change by themselves. */
-const STARTS_TIMER = /"(delay|ttl|lease|every|cron|retention|reserve|extend)"/;
+const STARTS_TIMER = /"(delay|ttl|lease|every|cron|retention|pause|reserve|extend)"/;
 
 describe.each(STORES)('on the %s store', (kind) => {
   const start = brokersOn(kind);
@@ -145,7 +145,8 @@ describe.each(STORES)('on the %s store', (kind) => {
           expect(status, `${bytes}: ${result}`).not.toBe('error:unknown');
           if (status === 'success') {
             served.add(/\w+/.exec(bytes)[0]);
-            if (/^\["push_each"/.test(bytes)) for (const { error } of result ?? []) expect(error).toMatch(REFUSAL);
+            if (/^\["push_each"/.test(bytes))
+              for (const { id, error } of result ?? []) if (id === undefined) expect(error).toMatch(REFUSAL);
             isStill &&= !startsTimer(bytes);
             before = undefined;
           } else if (status === 'error:timeout') {

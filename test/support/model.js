@@ -360,6 +360,9 @@ export class Model {
 
   /** Leases begin afresh, or else end: each message is then back in its place, unless it is spent or has a successor. */
   restart(keepsLeases) {
+    // Those that are due together are now in the order of their push, even if one has been a successor since.
+    for (const message of this.messages)
+      if (message.state === 'delayed' && message.attempts === 0) message.order = ++this.#timers;
     const leased = this.messages.filter(({ state }) => state === 'leased').sort((a, b) => a.position - b.position);
     const from = (wanted) => leased.filter(({ end }) => end === wanted);
     for (const message of [...from('front'), ...from('back').reverse()]) {
