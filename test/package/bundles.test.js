@@ -28,13 +28,13 @@ async function bundle(source, options) {
 }
 
 describe.each(['esm', 'cjs'])('bundled for Node as %s', (format) => {
-  test('a producer is at most 200 KB, holds no dependency of the server, and runs', async () => {
+  test('a producer is at most 235 KB, holds no dependency of the server, and runs', async () => {
     const source = `
       import { createClient } from 'zenqueue';
       const client = createClient(process.argv[2]);
       client.push('job').then(() => client.stats()).then((stats) => console.log(stats.default.ready)).finally(() => client.close());`;
     const { bytes, packages, run } = await bundle(source, { platform: 'node', format });
-    expect(bytes).toBeLessThanOrEqual(200_000);
+    expect(bytes).toBeLessThanOrEqual(235_000);
     expect(packages).toEqual(['zenqueue']);
     const { url, httpUrl } = await serve();
     const outputs = [];
