@@ -1,5 +1,6 @@
 // Starts servers as real processes. The benchmarks and the soak use this too, so it knows nothing of vitest.
 import { execFileSync, spawn } from 'node:child_process';
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -86,13 +87,20 @@ export function portOf(url) {
   return Number(new URL(url).port);
 }
 
-/** For programs that cannot be told to pick a port themselves. */
+/** For programs that cannot be told to pick a port themselves. It is below those that the system gives out, so no other socket gets it meanwhile. */
 export async function freePort() {
-  const listener = createServer().listen(0, '127.0.0.1');
-  await once(listener, 'listening');
-  const { port } = listener.address();
-  await new Promise((resolve) => listener.close(resolve));
-  return port;
+  for (let triesLeft = 100; ; triesLeft--) {
+    const port = randomInt(11_000, 32_000);
+    const listener = createServer().listen(port, '127.0.0.1');
+    try {
+      await once(listener, 'listening');
+    } catch (error) {
+      if (error.code !== 'EADDRINUSE' || triesLeft === 0) throw error;
+      continue;
+    }
+    await new Promise((resolve) => listener.close(resolve));
+    return port;
+  }
 }
 
 /** Asks until `check` gives something truthy; for states that announce themselves by no event. */
