@@ -1,7 +1,7 @@
 import { refusal } from '../base/errors.js';
 import { formatSize } from '../base/units.js';
 import { type Batch, copyBytes, sizeOf } from '../protocol/batch.js';
-import { endOf, startOf, type Texts } from '../protocol/per-message.js';
+import { endOf, hasText, startOf, type Texts } from '../protocol/per-message.js';
 import { META_MARK } from '../protocol/stored-meta.js';
 
 /** A copy of the messages in which each has its meta before it. One meta for many is repeated, so `maxBytes` bounds the copy. */
@@ -16,7 +16,7 @@ export function withMeta(messages: Batch, metas: Texts, maxBytes: number): Batch
   const bytes = Buffer.allocUnsafe(size + count * 2);
   const offsets = new Uint32Array(count + 1);
   for (let i = 0, at = 0; i < count; offsets[++i] = at) {
-    if (endOf(metas, i) > startOf(metas, i)) {
+    if (hasText(metas, i)) {
       bytes[at] = META_MARK;
       at = copyBytes(metas.bytes, startOf(metas, i), endOf(metas, i), bytes, at + 1);
       bytes[at++] = META_MARK;

@@ -14,6 +14,7 @@ import {
 } from './value-types.js';
 
 export const MAX_KEY_LENGTH = 256;
+export const MAX_KEY_BYTES = MAX_KEY_LENGTH * 4;
 
 /** The options of a push. */
 export interface PushOptions {

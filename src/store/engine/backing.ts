@@ -53,3 +53,10 @@ export interface Backing {
   /** The engine has closed. */
   stop(): void;
 }
+
+/** Part of a row's bytes in a buffer of its own, which is filled by the time that `finishReads` settles. */
+export function readCopy(backing: Backing, row: Run, skip: number, length: number): Buffer {
+  const bytes = Buffer.allocUnsafe(length);
+  backing.read(row, skip, length, bytes, 0);
+  return bytes;
+}

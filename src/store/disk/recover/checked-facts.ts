@@ -3,7 +3,7 @@
 import { COMMA } from '../../../protocol/ascii.js';
 import type { Batch } from '../../../protocol/batch.js';
 import { PARAMETERS, type ParameterName } from '../../../protocol/parameters.js';
-import { MAX_KEY_LENGTH, TICK_OPTION_NAMES } from '../../../protocol/push-options.js';
+import { MAX_KEY_BYTES, TICK_OPTION_NAMES } from '../../../protocol/push-options.js';
 import { SETTING_NAMES } from '../../../protocol/settings.js';
 import { MAX_INT32, MAX_SECONDS } from '../../../protocol/value-types.js';
 import type { DoneFacts } from '../../engine/index/done-keys.js';
@@ -16,7 +16,6 @@ const MAX_COUNTER = 2 ** 53 - 2 ** 40;
 const MAX_TIME = 8.64e15;
 const MAX_MS = MAX_SECONDS * 1000;
 const MAX_PLACED = 0xffff;
-const MAX_KEY_BYTES = MAX_KEY_LENGTH * 4;
 
 type Check = (value: unknown) => boolean;
 

@@ -106,9 +106,8 @@ export class LogBuffer extends Chunk {
     this.#name(done.texts, row);
   }
 
-  /** Adds the entries of a buffer that has no whole record and no row. */
+  /** Adds the entries of a buffer that has some, but no whole record and no row. */
   adopt(other: LogBuffer): void {
-    if (other.length === 0) return;
     this.#openRecord(other.length);
     this.length += other.bytes.copy(this.bytes, this.length, HEADER_BYTES, other.length);
     this.#queue = undefined;

@@ -4,7 +4,7 @@ import type { WallOffset } from '../../../base/wall-offset.js';
 import type { ListState } from '../../../protocol/listing.js';
 import { deadQueueOf } from '../../../protocol/names.js';
 import type { ListParams, Page, StoredMessage, StoredStatus, Target } from '../../listing.js';
-import type { Backing } from '../backing.js';
+import { type Backing, readCopy } from '../backing.js';
 import type { MessageIndex } from '../index/message-index.js';
 import { LEASED, type Run } from '../index/runs.js';
 import type { States } from '../index/states.js';
@@ -57,7 +57,7 @@ export class Listing {
     const status = { id, state, attempt: runs.attempts.get(run), dueAt: this.#dueAtOf(run, state) };
     const failure = runs.failure.get(run);
     if (failure === NONE) return status;
-    const error = this.#read(failure, 0, runs.errorBytes.get(failure));
+    const error = readCopy(this.backing, failure, 0, runs.errorBytes.get(failure));
     return andThen(this.backing.finishReads(), () => ({ ...status, error: error.toString() }));
   }
 
@@ -84,12 +84,6 @@ export class Listing {
     return isLeased ? this.#toWall(this.states.timers.timeOf(run)) : undefined;
   }
 
-  #read(row: Run, skip: number, length: number): Buffer {
-    const bytes = Buffer.allocUnsafe(length);
-    this.backing.read(row, skip, length, bytes, 0);
-    return bytes;
-  }
-
   /** Notes all that it needs of the run now. What it returns is to be called once the bytes have been read. */
   #describe(name: string, { run, id }: Step): () => StoredMessage {
     const { runs, keys, groups, extras } = this.index;
@@ -98,7 +92,12 @@ export class Listing {
     const listed: StoredMessage = {
       id,
       state,
-      value: this.#read(run, this.index.bytesBetween(run, 0, at), this.index.bytesBetween(run, at, at + 1) - 1),
+      value: readCopy(
+        this.backing,
+        run,
+        this.index.bytesBetween(run, 0, at),
+        this.index.bytesBetween(run, at, at + 1) - 1,
+      ),
       attempt: runs.attempts.get(run),
       priority: runs.priority.get(run),
       pushedAt: this.#toWall(runs.pushedAt.get(run)),
@@ -114,7 +113,10 @@ export class Listing {
             : undefined,
     };
     if (failure === NONE) return () => listed;
-    const [text, errorBytes] = [this.#read(failure, 0, runs.bytes.get(failure)), runs.errorBytes.get(failure)];
+    const [text, errorBytes] = [
+      readCopy(this.backing, failure, 0, runs.bytes.get(failure)),
+      runs.errorBytes.get(failure),
+    ];
     return () => ({
       ...listed,
       error: text.toString('utf8', 0, errorBytes),

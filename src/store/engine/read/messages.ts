@@ -6,7 +6,7 @@ import { NONE } from '../../../base/table.js';
 import type { WallOffset } from '../../../base/wall-offset.js';
 import { reversed } from '../../../protocol/batch.js';
 import { type LeaseDetails, type Leased, type Peeked, roomForLeases } from '../../store.js';
-import type { Backing } from '../backing.js';
+import { type Backing, readCopy } from '../backing.js';
 import { type Leases, MAX_RECEIPT_LENGTH } from '../index/leases.js';
 import type { MessageIndex } from '../index/message-index.js';
 import type { Run } from '../index/runs.js';
@@ -88,11 +88,6 @@ export class MessageReader {
   /** The first messages of the runs, within `count` and `room` bytes, but at least one. */
   peeked(ready: Iterable<Run>, end: End, count: number, room: number): MaybePromise<Peeked[]> {
     const { runs } = this.index;
-    const read = (run: Run, skip: number, length: number): Buffer => {
-      const bytes = Buffer.allocUnsafe(length);
-      this.backing.read(run, skip, length, bytes, 0);
-      return bytes;
-    };
     const entries: Peeked[] = [];
     let bytes = 0;
     gather: for (const run of ready) {
@@ -103,8 +98,8 @@ export class MessageReader {
         const length = this.index.bytesBetween(run, index, index + 1);
         bytes += length + errorBytes;
         if (entries.length === count || (entries.length > 0 && bytes > room)) break gather;
-        const value = read(run, this.index.bytesBetween(run, 0, index), length - 1);
-        const error = failure === NONE ? undefined : read(failure, 0, errorBytes);
+        const value = readCopy(this.backing, run, this.index.bytesBetween(run, 0, index), length - 1);
+        const error = failure === NONE ? undefined : readCopy(this.backing, failure, 0, errorBytes);
         entries.push({ id: runs.id.get(run) + index, attempt: runs.attempts.get(run), error, value });
       }
     }

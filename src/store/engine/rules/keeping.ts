@@ -1,7 +1,7 @@
 import { Alarm } from '../../../base/alarm.js';
 import { monotonicNow } from '../../../base/clock.js';
 import { NONE } from '../../../base/table.js';
-import { MAX_KEY_LENGTH } from '../../../protocol/push-options.js';
+import { MAX_KEY_BYTES } from '../../../protocol/push-options.js';
 import type { Backing } from '../backing.js';
 import type { DoneKey } from '../index/done-keys.js';
 import type { MessageIndex } from '../index/message-index.js';
@@ -12,7 +12,7 @@ const SWEPT_AT_ONCE = 2000;
 const SWEEP_PAUSE_MS = 50;
 
 /** Copying a key here costs less than a view of it. */
-const KEY = Buffer.alloc(MAX_KEY_LENGTH * 4);
+const KEY = Buffer.alloc(MAX_KEY_BYTES);
 
 /**
  * The rule of `keepMs`: a message that is done leaves its key taken.
