@@ -5,7 +5,12 @@ import { MESSAGE_STATES } from './status.js';
 import { choice, MAX_INT32, type ValueType } from './value-types.js';
 import { wireName } from './wire.js';
 
+/** What an access file can grant. `admin` includes the others. */
+export type Right = 'read' | 'push' | 'work' | 'admin';
+
 interface Definition<Name = ParameterName> {
+  /** The right that a token needs on the action's queues. With `admin to change`, `read` is enough to change nothing. */
+  readonly needs: Right | 'read or push' | 'admin to change' | 'nothing';
   /** What the positional arguments are, unless they are the named ones in `positional`. */
   readonly takes?: 'message' | 'messages' | 'receipts';
   readonly positional?: readonly Name[];
@@ -28,8 +33,9 @@ interface Definition<Name = ParameterName> {
   readonly nativeOnly?: true;
 }
 
-const push = { byName: ['queue', ...PUSH_OPTION_NAMES], usualResult: 'null' } as const;
+const push = { needs: 'push', byName: ['queue', ...PUSH_OPTION_NAMES], usualResult: 'null' } as const;
 const onMessage = {
+  needs: 'admin',
   positional: ['message'],
   byName: ['queue', 'key', 'state'],
   types: { state: choice(MESSAGE_STATES) },
@@ -37,48 +43,77 @@ const onMessage = {
   feature: 'listing',
   route: 'writes',
 } as const;
-const hangUp = { nativeOnly: true } as const;
+const hangUp = { needs: 'nothing', nativeOnly: true } as const;
 
 const TABLE = {
   push: { ...push, takes: 'message' },
   push_many: { ...push, takes: 'messages' },
   push_each: { ...push, takes: 'messages', feature: 'push_each' },
-  pull: { positional: ['timeoutMs'], byName: ['queue', 'end'], waits: true },
-  pull_many: { positional: ['n', 'timeoutMs'], byName: ['queue', 'end'], required: 'n', waits: true },
+  pull: { needs: 'work', positional: ['timeoutMs'], byName: ['queue', 'end'], waits: true },
+  pull_many: { needs: 'work', positional: ['n', 'timeoutMs'], byName: ['queue', 'end'], required: 'n', waits: true },
   reserve: {
+    needs: 'work',
     positional: ['n', 'timeoutMs'],
     byName: ['queue', 'leaseMs', 'maxAttempts', 'maxBytes', 'slots', 'postponeMs', 'details'],
     waits: true,
   },
-  ack: { takes: 'receipts', byName: ['queue'], usualResult: '[]', isRepeatable: true },
+  ack: { needs: 'work', takes: 'receipts', byName: ['queue'], usualResult: '[]', isRepeatable: true },
   release: {
+    needs: 'work',
     takes: 'receipts',
     byName: ['queue', 'delayMs', 'error', 'stack', 'refund', 'dead', 'pauseMs'],
     usualResult: '[]',
     isRepeatable: true,
   },
-  extend: { takes: 'receipts', byName: ['queue', 'leaseMs'], isRepeatable: true },
-  stats: { byName: ['queue', 'idle'], isRepeatable: true },
-  peek: { positional: ['n'], byName: ['queue'], isRepeatable: true },
-  purge: { byName: ['queue'] },
-  redrive: { positional: ['n'], byName: ['queue'] },
-  configure: { byName: ['queue', ...CHANGE_NAMES], usualResult: '{}', feature: 'settings', route: 'writes' },
+  extend: { needs: 'work', takes: 'receipts', byName: ['queue', 'leaseMs'], isRepeatable: true },
+  stats: { needs: 'read', byName: ['queue', 'idle'], isRepeatable: true },
+  peek: { needs: 'read', positional: ['n'], byName: ['queue'], isRepeatable: true },
+  purge: { needs: 'admin', byName: ['queue'] },
+  redrive: { needs: 'admin', positional: ['n'], byName: ['queue'] },
+  configure: {
+    needs: 'admin to change',
+    byName: ['queue', ...CHANGE_NAMES],
+    usualResult: '{}',
+    feature: 'settings',
+    route: 'writes',
+  },
   schedule: {
+    needs: 'admin',
     takes: 'message',
     byName: ['queue', 'name', 'cron', 'timeZone', 'everyMs', ...TICK_OPTION_NAMES],
     usualResult: 'null',
     feature: 'schedules',
     route: 'writes',
   },
-  schedules: { byName: ['queue'], feature: 'schedules', route: 'reads', isRepeatable: true },
-  unschedule: { positional: ['name'], byName: ['queue'], usualResult: 'true', feature: 'schedules', route: 'writes' },
-  list: { byName: ['queue', 'state', 'key', 'limit', 'after'], feature: 'listing', route: 'reads', isRepeatable: true },
+  schedules: { needs: 'read', byName: ['queue'], feature: 'schedules', route: 'reads', isRepeatable: true },
+  unschedule: {
+    needs: 'admin',
+    positional: ['name'],
+    byName: ['queue'],
+    usualResult: 'true',
+    feature: 'schedules',
+    route: 'writes',
+  },
+  list: {
+    needs: 'read',
+    byName: ['queue', 'state', 'key', 'limit', 'after'],
+    feature: 'listing',
+    route: 'reads',
+    isRepeatable: true,
+  },
   remove: onMessage,
   retry: onMessage,
-  status: { positional: ['message'], byName: ['queue', 'key'], feature: 'status', route: 'reads', isRepeatable: true },
-  hello: { byName: ['token', 'session', 'heartbeatMs'] },
-  ping: {},
-  cancel: { positional: ['id'], required: 'id', nativeOnly: true },
+  status: {
+    needs: 'read or push',
+    positional: ['message'],
+    byName: ['queue', 'key'],
+    feature: 'status',
+    route: 'reads',
+    isRepeatable: true,
+  },
+  hello: { needs: 'nothing', byName: ['token', 'session', 'heartbeatMs'] },
+  ping: { needs: 'nothing' },
+  cancel: { needs: 'nothing', positional: ['id'], required: 'id', nativeOnly: true },
   quit: hangUp,
   exit: hangUp,
   shutdown: hangUp,
