@@ -15,6 +15,7 @@ import type { QueueStats } from '../protocol/stats.js';
 import type { Budget } from '../store/budget.js';
 import type { Page, StoredStatus, Target } from '../store/listing.js';
 import { type PushLists, pushParamsOf, type Reports } from '../store/push-params.js';
+import type { QueueScope } from '../store/queue-scope.js';
 import type { Schedule } from '../store/schedules.js';
 import type { FailedMessages, Leased, LeaseParams, Peeked, ReleaseParams, StatsQuery, Store } from '../store/store.js';
 import { DeathLog } from './death-log.js';
@@ -140,16 +141,16 @@ export class Broker {
   }
 
   /** This and the next two return the receipts that were stale. */
-  ack(receipts: string[]): MaybePromise<string[]> {
-    return this.store.ack(receipts);
+  ack(receipts: string[], scope?: QueueScope): MaybePromise<string[]> {
+    return this.store.ack(receipts, scope);
   }
 
-  release(receipts: string[], params: ReleaseParams): MaybePromise<string[]> {
-    return this.store.release(receipts, params);
+  release(receipts: string[], params: ReleaseParams, scope?: QueueScope): MaybePromise<string[]> {
+    return this.store.release(receipts, params, scope);
   }
 
-  extend(receipts: string[], leaseMs = DEFAULT_LEASE_MS): MaybePromise<string[]> {
-    return this.store.extend(receipts, leaseMs);
+  extend(receipts: string[], leaseMs = DEFAULT_LEASE_MS, scope?: QueueScope): MaybePromise<string[]> {
+    return this.store.extend(receipts, leaseMs, scope);
   }
 
   stats(query: StatsQuery): MaybePromise<Map<string, QueueStats>> {

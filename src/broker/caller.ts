@@ -3,10 +3,13 @@ import type { Waiter, WaiterLine } from '../queue/waiter-line.js';
 import type { Broker } from './broker.js';
 import type { Wait, WaitOutcome, WaitPlan } from './waits.js';
 
+/** Names a wait: the id of its request, or any object. */
+export type WaitKey = number | object;
+
 /** One connection as the broker sees it: its waits. */
 export class Caller {
   /** By id; a wait without one has a key of its own. */
-  readonly #waits = new Map<number | object, Waiter & { line: WaiterLine }>();
+  readonly #waits = new Map<WaitKey, Waiter & { line: WaiterLine }>();
   #patientWaits = 0;
   #inputEnded = false;
 
@@ -18,7 +21,7 @@ export class Caller {
   }
 
   /** `end` is called once, possibly before this returns. The bytes that it gets are valid until the event loop turns. */
-  wait<T>(plan: WaitPlan<T>, id: number | undefined, end: (outcome: WaitOutcome<T>) => void): void {
+  wait<T>(plan: WaitPlan<T>, id: WaitKey | undefined, end: (outcome: WaitOutcome<T>) => void): void {
     const key = id ?? plan;
     let wait: Wait<T>;
     try {
@@ -40,7 +43,13 @@ export class Caller {
     if (this.#inputEnded) wait.line.hurry(wait);
   }
 
-  cancel(id: number): void {
+  /** Makes a wait take nothing more. Of several that are to be cancelled, none then gets what another gives back. */
+  withdraw(id: WaitKey): void {
+    const wait = this.#waits.get(id);
+    if (wait !== undefined) wait.withdrawn = 'cancel';
+  }
+
+  cancel(id: WaitKey): void {
     const wait = this.#waits.get(id);
     if (wait === undefined) return;
     // One that is being delivered has left its line, and must not begin again.

@@ -53,11 +53,17 @@ export class Pushes {
    */
   each(to: string | QueueList, messages: Batch, params: PushParams, reports?: Reports): MaybePromise<FailedMessages[]> {
     requireKeys(params, messages.count);
-    const queues = typeof to === 'string' ? { names: [to], places: new Uint32Array(messages.count) } : to;
+    const queues: QueueList = typeof to === 'string' ? { names: [to], places: new Uint32Array(messages.count) } : to;
     const failed: FailedMessages[] = [];
     const storing: Promise<unknown>[] = [];
     const push = (indexes: number[]): void => {
-      const queue = queues.names[queues.places[indexes[0]]];
+      const place = queues.places[indexes[0]];
+      const error = queues.refusals?.[place];
+      if (error) {
+        failed.push({ indexes, error });
+        return;
+      }
+      const queue = queues.names[place];
       const own = reports && emptyReports(indexes.length);
       let stored =
         indexes.length === messages.count

@@ -9,8 +9,8 @@ import { wireName } from './wire.js';
 export type Right = 'read' | 'push' | 'work' | 'admin';
 
 interface Definition<Name = ParameterName> {
-  /** The right that a token needs on the action's queues. With `admin to change`, `read` is enough to change nothing. */
-  readonly needs: Right | 'read or push' | 'admin to change' | 'nothing';
+  /** What a token needs on the action's queues. `server/access/rules.ts` spells out those of several words. */
+  readonly needs: Right | 'read or push' | 'read or own work' | 'admin to change' | 'nothing';
   /** What the positional arguments are, unless they are the named ones in `positional`. */
   readonly takes?: 'message' | 'messages' | 'receipts';
   readonly positional?: readonly Name[];
@@ -66,7 +66,7 @@ const TABLE = {
     isRepeatable: true,
   },
   extend: { needs: 'work', takes: 'receipts', byName: ['queue', 'leaseMs'], isRepeatable: true },
-  stats: { needs: 'read', byName: ['queue', 'idle'], isRepeatable: true },
+  stats: { needs: 'read or own work', byName: ['queue', 'idle'], isRepeatable: true },
   peek: { needs: 'read', positional: ['n'], byName: ['queue'], isRepeatable: true },
   purge: { needs: 'admin', byName: ['queue'] },
   redrive: { needs: 'admin', positional: ['n'], byName: ['queue'] },
@@ -199,6 +199,8 @@ export interface ServerInfo {
   session?: string;
   /** The outcomes of the session's requests up to this id have been forgotten. */
   forgotten?: number;
+  /** What the token may do, on a server with an access file. */
+  access?: { name: string; may: Right[]; queues: readonly string[] };
 }
 
 /** The most messages in one `push_each`. */

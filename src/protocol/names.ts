@@ -8,7 +8,7 @@ export const DEFAULT_HTTP_PORT = 3080;
 export const VERSION = '1.1.0';
 
 export const MAX_NAME_LENGTH = 200;
-const DEAD_SUFFIX = '.dead';
+export const DEAD_SUFFIX = '.dead';
 
 /** The two protocols. */
 export type Method = 'native' | 'http';

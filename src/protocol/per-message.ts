@@ -40,4 +40,6 @@ export function stringAt(texts: Texts | undefined, index: number): string | unde
 export interface QueueList {
   readonly names: string[];
   readonly places: Uint32Array;
+  /** Beside `names`: why a queue's messages fail without reaching the store, for those that do. */
+  readonly refusals?: readonly (Error | undefined)[];
 }

@@ -16,6 +16,7 @@ import { MAX_REPORTED } from '../protocol/status.js';
 import { toWire } from '../protocol/wire.js';
 import type { Target } from '../store/listing.js';
 import { emptyReports } from '../store/push-params.js';
+import type { QueueScope } from '../store/queue-scope.js';
 import {
   replyOfEach,
   replyOfPage,
@@ -85,7 +86,7 @@ function pushAndReport(broker: Broker, queue: string, request: ParsedRequest): M
 }
 
 /** It has no default case, so an action that is left out fails to compile. */
-function run(broker: Broker, request: ParsedRequest): MaybePromise<Reply> {
+function run(broker: Broker, request: ParsedRequest, scope: QueueScope | undefined): MaybePromise<Reply> {
   const { action, messages, receipts, values, lists } = request;
   const { queue = DEFAULT_QUEUE } = values;
   switch (action) {
@@ -102,17 +103,17 @@ function run(broker: Broker, request: ParsedRequest): MaybePromise<Reply> {
       // It asks for no messages, or it would have become a wait.
       return success([]);
     case 'ack':
-      return andThen(broker.ack(receipts), replyOfStale);
+      return andThen(broker.ack(receipts, scope), replyOfStale);
     case 'release': {
       const { delayMs = 0, error, stack, dead, refund, pauseMs } = values;
       if (dead && refund) throw refusal('invalid', 'a release is either a refund or dead, not both');
       const outcome = dead ? 'dead' : refund ? 'refund' : 'retry';
-      return andThen(broker.release(receipts, { delayMs, error, stack, outcome, pauseMs }), replyOfStale);
+      return andThen(broker.release(receipts, { delayMs, error, stack, outcome, pauseMs }, scope), replyOfStale);
     }
     case 'extend':
-      return andThen(broker.extend(receipts, values.leaseMs), replyOfStale);
+      return andThen(broker.extend(receipts, values.leaseMs, scope), replyOfStale);
     case 'stats':
-      return andThen(broker.stats(values), replyOfStats);
+      return andThen(broker.stats({ ...values, scope }), replyOfStats);
     case 'peek':
       return andThen(broker.peek(queue, values.n), (entries) => replyOfPeek(entries, broker.settings.maxRequest));
     case 'purge':
@@ -150,10 +151,10 @@ function run(broker: Broker, request: ParsedRequest): MaybePromise<Reply> {
   }
 }
 
-/** Runs a request that never waits for a message. Failures come back as replies. */
-export function perform(broker: Broker, request: ParsedRequest): MaybePromise<Reply> {
+/** Runs a request that never waits for a message. Failures come back as replies. Receipts and `stats` reach only the `scope`. */
+export function perform(broker: Broker, request: ParsedRequest, scope?: QueueScope): MaybePromise<Reply> {
   try {
-    const reply = run(broker, request);
+    const reply = run(broker, request, scope);
     return reply instanceof Promise ? reply.catch(failure) : reply;
   } catch (error) {
     return failure(error);

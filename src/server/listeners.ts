@@ -1,12 +1,13 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
-import { type SecureContext, TLSSocket } from 'node:tls';
+import { TLSSocket } from 'node:tls';
 import { messageOf, refusal, systemCode } from '../base/errors.js';
 import { afterPoll } from '../base/event-loop.js';
 import type { Logger } from '../base/logger.js';
 import { ignore } from '../base/maybe-promise.js';
 import { failure, type Reply } from '../protocol/reply.js';
 import { withSharedReads } from './shared-reads.js';
+import type { TlsFiles } from './tls-files.js';
 
 /** How long a connection may take over its TLS handshake and its token. */
 const UNTRUSTED_MS = 10_000;
@@ -49,7 +50,7 @@ export class Listeners {
     return this.#served;
   }
 
-  create(protocol: Protocol, tls: SecureContext | undefined): Server {
+  create(protocol: Protocol, tls: TlsFiles | undefined): Server {
     const options = { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_MS };
     const pauseOnConnect = protocol.sharesReads && tls === undefined;
     const listener = createServer({ ...options, pauseOnConnect }, (socket) =>
@@ -81,7 +82,7 @@ export class Listeners {
     clearTimeout(timer);
   }
 
-  #accept(socket: Socket, protocol: Protocol, tls: SecureContext | undefined): void {
+  #accept(socket: Socket, protocol: Protocol, tls: TlsFiles | undefined): void {
     this.#accepted++;
     const isAccepted = this.#served < this.#maxConnections;
     const deadline = setTimeout(() => socket.destroy(), isAccepted ? UNTRUSTED_MS : REFUSED_MS).unref();
@@ -128,7 +129,7 @@ export class Listeners {
         turnAway(socket, refusal('invalid', `this port speaks TLS; use ${protocol.scheme}s://`));
       else {
         socket.unshift(head);
-        const secure = new TLSSocket(socket, { isServer: true, secureContext: tls });
+        const secure = new TLSSocket(socket, { isServer: true, secureContext: tls.context });
         secure.on('error', () => socket.destroy()).once('secure', () => begin(secure));
       }
     });

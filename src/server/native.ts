@@ -11,6 +11,7 @@ import { failure, type Reply, STOPPING, success, TIMED_OUT } from '../protocol/r
 import { bind, idOfRefusedLine, type ParsedRequest, readLine } from '../protocol/request.js';
 import { serverInfoOf } from './actions.js';
 import { pollAfterLateReply } from './busy-poll.js';
+import type { Grant } from './grant.js';
 import { ReplyBuffer } from './reply-buffer.js';
 import { Responder } from './responder.js';
 import { FREE_INPUT_BYTES, type Service, TOO_MUCH_INPUT } from './service.js';
@@ -41,10 +42,11 @@ export class NativeConnection {
   readonly #responder: Responder;
   readonly #framer: Framer;
   readonly #replies: ReplyBuffer;
-  readonly #onTrusted: () => void;
+  readonly #onTrusted: (grant?: Grant) => void;
   readonly #number = ++connectionsMade;
   /** Requests still allowed without the token; undefined once none is needed. */
   #triesLeft: number | undefined;
+  #grant: Grant | undefined;
   /** `ending`: the peer has sent all it will. `closing`: nothing more is run. */
   #state: 'open' | 'ending' | 'closing' | 'closed' = 'open';
   #unanswered = 0;
@@ -60,14 +62,14 @@ export class NativeConnection {
   #silentBeats = 0;
   readonly #stall = new Alarm(() => this.#destroy(), { holdsProcess: false });
 
-  constructor(stream: Duplex, service: Service, onTrusted: () => void = ignore) {
+  constructor(stream: Duplex, service: Service, onTrusted: (grant?: Grant) => void = ignore) {
     this.#stream = stream;
     this.#service = service;
     this.#onTrusted = onTrusted;
     this.#responder = new Responder(service.broker);
     this.#replies = new ReplyBuffer(stream, service.broker.lines.replies);
     this.#framer = new Framer(MAX_LINE_BEFORE_TOKEN);
-    if (service.token === undefined) this.#trust();
+    if (service.tokens === undefined) this.#trust();
     else this.#triesLeft = MAX_REQUESTS_BEFORE_TOKEN;
 
     stream.on('data', (chunk: Buffer) => {
@@ -174,7 +176,8 @@ export class NativeConnection {
   #run(request: ParsedRequest, id: number | undefined): void {
     const { action, values, messages } = request;
     if (this.#service.logsRequests) {
-      this.#service.logger.debug({ connection: this.#number, action, queue: values.queue, id }, 'request');
+      const fields = { connection: this.#number, action, queue: values.queue, id, ...this.#grant?.logFields };
+      this.#service.logger.debug(fields, 'request');
     }
     if (action === 'hello') {
       this.#send(this.#hello(request), id);
@@ -186,40 +189,44 @@ export class NativeConnection {
       this.#unanswered++;
       this.#unansweredBytes += bytes;
       this.#blocked = id === undefined;
-      this.#responder.run(request, id, (reply) => {
+      const answer = (reply: Reply): void => {
         this.#unanswered--;
         this.#unansweredBytes -= bytes;
         if (id === undefined) this.#blocked = false;
         if (!this.#isShuttingDown || reply !== TIMED_OUT) this.#send(reply, id);
         if (bytes > 0 && this.#unanswered === 0 && !this.#pumpIsDue) this.#confirmEarly();
         this.#pumpSoon();
-      });
+      };
+      this.#responder.run(request, id, answer, this.#grant);
     }
   }
 
   #hello({ values: { token, session, heartbeatMs } }: ParsedRequest): Reply {
     if (this.#triesLeft !== undefined) {
-      if (!this.#service.token?.matches(token)) {
-        throw refusal('unauthorized', token === undefined ? NEEDS_TOKEN : 'the token is wrong');
-      }
+      const admission = this.#service.tokens?.admit(token);
+      if (!admission) throw refusal('unauthorized', token === undefined ? NEEDS_TOKEN : 'the token is wrong');
+      this.#grant = admission.grant;
       this.#trust();
     }
+    const access = this.#grant?.greet(token);
     const { broker, sessions } = this.#service;
     const resumption =
-      session === undefined ? {} : sessions && this.#responder.resume(sessions, session, () => this.#destroy());
+      session === undefined
+        ? {}
+        : sessions && this.#responder.resume(sessions, session, () => this.#destroy(), this.#grant);
     this.#hasSession ||= session !== undefined;
     if (heartbeatMs !== undefined) {
       clearInterval(this.#heartbeat);
       const periodMs = Math.min(Math.max(heartbeatMs, 10), 3_600_000);
       this.#heartbeat = setInterval(() => this.#beat(), periodMs).unref();
     }
-    return success({ ...serverInfoOf(broker), ...resumption });
+    return success({ ...serverInfoOf(broker), ...resumption, access });
   }
 
   #trust(): void {
     this.#triesLeft = undefined;
     this.#framer.maxLineBytes = this.#service.broker.settings.maxRequest;
-    this.#onTrusted();
+    this.#onTrusted(this.#grant);
   }
 
   #beat(): void {

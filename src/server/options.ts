@@ -31,7 +31,9 @@ export interface ServerOptions extends StoreOptions {
   token?: string | undefined;
   /** A file that holds the token. */
   tokenFile?: string | undefined;
-  /** The path of a PEM certificate; both listeners then speak TLS. */
+  /** A file of tokens, each with a name, its rights and its queues. It is read again when it changes. */
+  accessFile?: string | undefined;
+  /** The path of a PEM certificate; both listeners then speak TLS. It and its key are read again when they change. */
   tlsCert?: string | undefined;
   /** The path of its key. */
   tlsKey?: string | undefined;
@@ -47,6 +49,7 @@ const TEXT_OPTIONS = [
   'redisPrefix',
   'token',
   'tokenFile',
+  'accessFile',
   'tlsCert',
   'tlsKey',
 ] as const;

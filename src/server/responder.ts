@@ -1,12 +1,13 @@
 import { refusal } from '../base/errors.js';
 import type { MaybePromise } from '../base/maybe-promise.js';
-import { Caller } from '../broker/caller.js';
+import { Caller, type WaitKey } from '../broker/caller.js';
 import type { WaitOutcome } from '../broker/waits.js';
 import { ACTIONS, type ServerInfo } from '../protocol/actions.js';
 import { DEFAULT_QUEUE } from '../protocol/names.js';
 import { DONE, failure, type Reply, TIMED_OUT } from '../protocol/reply.js';
 import type { ParsedRequest } from '../protocol/request.js';
 import { perform } from './actions.js';
+import type { Grant } from './grant.js';
 import { replyOfLeases } from './lease-reply.js';
 import { replyOfPulled } from './results.js';
 import type { Session, Sessions } from './sessions.js';
@@ -26,14 +27,15 @@ export class Responder extends Caller {
   hold: Promise<void> | undefined = undefined;
   #session: Session | undefined;
 
-  /** `answer` is called once, possibly before this returns. */
-  run(request: ParsedRequest, id: number | undefined, answer: (reply: Reply) => void): void {
+  /** `answer` is called once, possibly before this returns. With no `grant`, everything is allowed. */
+  run(request: ParsedRequest, id: number | undefined, answer: (reply: Reply) => void, grant?: Grant): void {
     if (isWait(request)) {
-      this.#wait(request, id, answer);
+      if (grant === undefined) this.runWait(request, id, answer);
+      else grant.wait(this, request, id, answer);
       return;
     }
     const { action, values } = request;
-    const reply = action === 'cancel' ? this.#cancel(values.id) : this.#perform(request, id);
+    const reply = action === 'cancel' ? this.#cancel(values.id) : this.#perform(request, id, grant);
     if (!(reply instanceof Promise)) answer(reply);
     else if (values.cron === undefined || this.broker.scheduler.hasCalendar) reply.then(answer);
     else {
@@ -46,9 +48,14 @@ export class Responder extends Caller {
   }
 
   /** Joins a session; `evict` must close this connection. */
-  resume(sessions: Sessions, name: string, evict: () => void): Pick<ServerInfo, 'session' | 'forgotten'> {
+  resume(
+    sessions: Sessions,
+    name: string,
+    evict: () => void,
+    grant?: Grant,
+  ): Pick<ServerInfo, 'session' | 'forgotten'> {
     if (this.#session !== undefined) throw refusal('invalid', 'this connection already has a session');
-    this.#session = sessions.attach(name, evict);
+    this.#session = sessions.attach(name, evict, grant);
     const { name: session, forgottenUpTo } = this.#session;
     return { session, forgotten: forgottenUpTo > -Infinity ? forgottenUpTo : undefined };
   }
@@ -60,7 +67,7 @@ export class Responder extends Caller {
     this.#session = undefined;
   }
 
-  #wait({ action, values }: ParsedRequest, id: number | undefined, answer: (reply: Reply) => void): void {
+  runWait({ action, values }: ParsedRequest, id: WaitKey | undefined, answer: (reply: Reply) => void): void {
     const { queue = DEFAULT_QUEUE, n } = values;
     if (action === 'reserve') {
       this.wait(this.broker.planReserve(queue, n ?? 1, values), id, (outcome) =>
@@ -79,14 +86,15 @@ export class Responder extends Caller {
     return DONE;
   }
 
-  #perform(request: ParsedRequest, id: number | undefined): MaybePromise<Reply> {
+  /** A resend gets the answer that it had, even if the token's rights have changed since. */
+  #perform(request: ParsedRequest, id: number | undefined, grant: Grant | undefined): MaybePromise<Reply> {
     const { usualResult } = ACTIONS[request.action];
     const session = this.#session;
-    if (session === undefined || id === undefined || usualResult === undefined) return perform(this.broker, request);
-    const earlier = session.recall(id, usualResult);
+    const isRemembered = session !== undefined && id !== undefined && usualResult !== undefined;
+    const earlier = isRemembered ? session.recall(id, usualResult) : undefined;
     if (earlier !== undefined) return earlier;
-    const reply = perform(this.broker, request);
-    session.remember(id, usualResult, reply);
+    const reply = grant === undefined ? perform(this.broker, request) : grant.perform(this.broker, request);
+    if (isRemembered) session.remember(id, usualResult, reply);
     return reply;
   }
 }

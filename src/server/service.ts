@@ -5,7 +5,7 @@ import { Broker } from '../broker/broker.js';
 import { Budget } from '../store/budget.js';
 import { MemoryStore } from '../store/memory/memory-store.js';
 import type { Store } from '../store/store.js';
-import type { Token } from './access.js';
+import type { Tokens } from './grant.js';
 import type { Sessions } from './sessions.js';
 import type { StoreSettings } from './store-options.js';
 
@@ -35,7 +35,8 @@ export interface Service {
   readonly broker: Broker;
   readonly logger: Logger;
   readonly logsRequests: boolean;
-  readonly token: Token | undefined;
+  /** Undefined if none is needed. */
+  readonly tokens: Tokens | undefined;
   readonly input: InputAllowance;
   /** Only a server that listens has them. A connection within the process is never lost. */
   readonly sessions?: Sessions;
@@ -60,7 +61,7 @@ function warnOfDeaths({ queue = 'other queues' }: { queue?: string }, text: stri
 }
 
 interface ServiceOptions {
-  token?: Token;
+  tokens?: Tokens;
   /** Its only clients are in this process, so their leases end with it. */
   isEmbedded?: boolean;
   /** A store that is neither memory nor disk. The caller opens it, so that a bundled client holds no ioredis. */
@@ -71,7 +72,7 @@ interface ServiceOptions {
 export async function openService(
   settings: StoreSettings,
   logger: Logger,
-  { token, isEmbedded = false, remoteStore }: ServiceOptions,
+  { tokens, isEmbedded = false, remoteStore }: ServiceOptions,
 ): Promise<Service> {
   const budget = new Budget(settings.maxMemory);
   const store = remoteStore ?? (await openLocalStore(settings, budget, logger, !isEmbedded));
@@ -80,5 +81,5 @@ export async function openService(
   const broker = new Broker(store, budget, settings, unheard ?? logger);
   if (unheard !== undefined) unheard.warn = ignore;
   const logsRequests = logger.isLevelEnabled?.('debug') ?? true;
-  return { broker, logger, logsRequests, token, input: new InputAllowance(settings.maxRequest) };
+  return { broker, logger, logsRequests, tokens, input: new InputAllowance(settings.maxRequest) };
 }

@@ -4,6 +4,7 @@ import { monotonicNow } from '../base/clock.js';
 import type { MaybePromise } from '../base/maybe-promise.js';
 import { failure, type Reply } from '../protocol/reply.js';
 import type { Budget } from '../store/budget.js';
+import type { Grant } from './grant.js';
 
 /** How long, and for how many clients, outcomes are kept after a connection is lost. */
 const DETACHED_MS = 120_000;
@@ -37,6 +38,8 @@ export class Session {
   /** Hangs up on the connection that is using the session. */
   evict: (() => void) | undefined = undefined;
   detachedAt = 0;
+  /** That of its latest connection, on a server with an access file. */
+  owner: Grant | undefined = undefined;
   readonly #budget: Budget;
   readonly #unusual = new Map<number, Reply>();
   readonly #running = new Map<number, Promise<Reply>>();
@@ -123,15 +126,20 @@ export class Sessions {
     this.#budget = budget;
   }
 
-  /** Takes a session over, or starts one. Its old connection is closed, so nothing still on the way there can run. */
-  attach(name: string, evict: () => void): Session {
-    const known = this.#byName.get(name);
+  /**
+   * Takes a session over, or starts one. Its old connection is closed, so nothing still on the way there can run.
+   * Another token's session is as good as unknown.
+   */
+  attach(name: string, evict: () => void, grant?: Grant): Session {
+    const named = this.#byName.get(name);
+    const known = named?.owner?.identity === grant?.identity ? named : undefined;
     known?.evict?.();
     const session: Session =
       known ?? new Session(randomUUID(), this.#budget, this.#outcomes, (goodbye) => this.#detach(session, goodbye));
     this.#byName.set(session.name, session);
     this.#detached.delete(session);
     session.evict = evict;
+    session.owner = grant;
     return session;
   }
 

@@ -5,20 +5,23 @@ import { type Logger, SILENT } from '../base/logger.js';
 import { plural } from '../base/units.js';
 import { DEFAULT_HOST, VERSION } from '../protocol/names.js';
 import type { Store } from '../store/store.js';
-import { BrowserGuard, isLoopback, Token } from './access.js';
+import { BrowserGuard, isLoopback } from './browser-guard.js';
 // A bundled server holds every store, and cron.
 import './embedded.js';
 import { lineOfReply } from '../protocol/reply.js';
 import { pollBriefly } from './busy-poll.js';
+import type { Tokens } from './grant.js';
 import { HttpProtocol } from './http/http-protocol.js';
 import { Pages } from './http/pages.js';
 import { Listeners, listenOnPort, type Protocol } from './listeners.js';
 import { createLogger } from './log.js';
 import { NativeConnection } from './native.js';
 import { type ServerOptions, type ServerSettings, settingsOf } from './options.js';
-import { readTls, readToken } from './secrets.js';
+import { readToken } from './secrets.js';
 import { openService } from './service.js';
 import { Sessions } from './sessions.js';
+import type { TlsFiles } from './tls-files.js';
+import { SingleToken } from './token.js';
 import { listenOnSocket } from './unix-socket.js';
 
 /** A running server. */
@@ -47,14 +50,39 @@ async function openRedis(
   return RedisStore.open({ url: redis, replicas: redisWait, prefix: redisPrefix ?? 'zenqueue', logger });
 }
 
+async function openTokens(settings: ServerSettings, logger: Logger, closing: AbortSignal): Promise<Tokens | undefined> {
+  const token = await readToken(settings);
+  if (settings.accessFile === undefined) return token === undefined ? undefined : new SingleToken(token);
+  const { AccessFile } = await import('./access/access-file.js');
+  return AccessFile.open(settings.accessFile, token, logger, closing);
+}
+
+async function openTls(
+  { tlsCert, tlsKey }: ServerSettings,
+  logger: Logger,
+  closing: AbortSignal,
+): Promise<TlsFiles | undefined> {
+  if (tlsCert === undefined || tlsKey === undefined) return undefined;
+  return (await import('./tls-files.js')).openTlsFiles(tlsCert, tlsKey, logger, closing);
+}
+
 export async function startServer(options: ServerOptions): Promise<Server> {
   const settings = settingsOf(options);
   const logger = options.logger ?? (options.logLevel === undefined ? SILENT : await createLogger(options.logLevel));
-  const token = await readToken(settings);
-  const tls = await readTls(settings);
+  const closing = new AbortController();
+  return start(settings, logger, closing).catch((error) => {
+    closing.abort();
+    throw error;
+  });
+}
+
+/** Aborting `closing` ends the watching of files. */
+async function start(settings: ServerSettings, logger: Logger, closing: AbortController): Promise<Server> {
+  const tokens = await openTokens(settings, logger, closing.signal);
+  const tls = await openTls(settings, logger, closing.signal);
   const { address: host } = await lookup(settings.interface).catch(() => ({ address: settings.interface }));
   const opened = await openService(settings, logger, {
-    token: token === undefined ? undefined : new Token(token),
+    tokens,
     remoteStore: await openRedis(settings, logger),
   });
   const service = { ...opened, sessions: new Sessions(opened.broker.budget) };
@@ -69,7 +97,10 @@ export async function startServer(options: ServerOptions): Promise<Server> {
     afterRead: service.broker.store.kind === 'redis' ? undefined : pollBriefly,
     render: lineOfReply,
     serve(socket, onTrusted) {
-      const connection = new NativeConnection(socket, service, onTrusted);
+      const connection = new NativeConnection(socket, service, (grant) => {
+        onTrusted();
+        grant?.closeOnRemoval(socket, () => connection.shutDown());
+      });
       return () => connection.shutDown();
     },
   };
@@ -79,6 +110,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
     return `${protocol.scheme}${tls === undefined ? '' : 's'}://${authorityOf(address)}`;
   };
   const stop = async (): Promise<number> => {
+    closing.abort();
     await listeners.close(CLOSE_GRACE_MS);
     http.close();
     service.sessions.close();
@@ -102,7 +134,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   const kept = { memory: 'in memory', disk: `in ${settings.data}`, redis: 'in Redis' }[kind];
   const scope = host === '0.0.0.0' || host === '::' ? ' (all interfaces)' : '';
   logger.info({ url, httpUrl, socket }, `ZenQueue ${VERSION} listening on ${places}${scope}, keeping messages ${kept}`);
-  if (!isLoopback(host) && token === undefined) {
+  if (!isLoopback(host) && tokens === undefined) {
     logger.warn({}, `anyone who can reach ${settings.interface} can use this server; set --token`);
   }
 

@@ -1,4 +1,5 @@
 import { noStats, type QueueStats } from '../protocol/stats.js';
+import type { QueueScope } from './queue-scope.js';
 
 export const STATES = ['ready', 'delayed', 'leased'] as const;
 
@@ -21,7 +22,11 @@ export class Census {
   #paused: string[] = [];
   #candidates: [name: string, stats: QueueStats][] = [];
 
-  constructor(private readonly kept: number) {}
+  /** Queues outside the `scope` are left out, except by `addSums` and `rank`. */
+  constructor(
+    private readonly kept: number,
+    private readonly scope?: QueueScope,
+  ) {}
 
   /** Deepest first. */
   get deepest(): [name: string, stats: QueueStats][] {
@@ -35,11 +40,13 @@ export class Census {
   }
 
   addPaused(name: string): void {
+    if (this.scope?.has(name) === false) return;
     this.pausedQueues++;
     if (this.#paused.push(name) >= this.kept * 2) this.#paused = this.paused;
   }
 
   add(name: string, stats: QueueStats): void {
+    if (this.scope?.has(name) === false) return;
     this.addSums(1, stats);
     this.rank(name, stats);
   }
@@ -55,6 +62,7 @@ export class Census {
   }
 
   addWaiters(name: string, count: number, queueHasMessages: boolean): void {
+    if (this.scope?.has(name) === false) return;
     this.waiting += count;
     if (!queueHasMessages) this.add(name, noStats());
   }

@@ -8,6 +8,7 @@ import type { QueueStats, Totals } from '../protocol/stats.js';
 import type { Census } from './census.js';
 import type { ListParams, Page, StoredStatus, Target } from './listing.js';
 import type { PushParams, Reports } from './push-params.js';
+import type { QueueScope } from './queue-scope.js';
 import type { ScheduleStore } from './schedules.js';
 
 /** How much to take, and from where. */
@@ -137,6 +138,8 @@ export interface StatsQuery {
   readonly queue?: string;
   /** Also the empty queues whose totals are still remembered. */
   readonly idle?: boolean;
+  /** Only these queues. The others do not count towards the most that are listed. */
+  readonly scope?: QueueScope;
 }
 
 /**
@@ -170,10 +173,10 @@ export interface Store extends ScheduleStore {
   take(queue: string, params: TakeParams, gathered?: Claim): MaybePromise<Claim>;
   /** A `wake` is promised only after a claim with nothing in it. */
   reserve(queue: string, params: TakeParams, lease: LeaseParams): MaybePromise<Claim<Leased>>;
-  /** This and the next two return the receipts that were stale. */
-  ack(receipts: string[]): MaybePromise<string[]>;
-  release(receipts: string[], params: ReleaseParams): MaybePromise<string[]>;
-  extend(receipts: string[], leaseMs: number): MaybePromise<string[]>;
+  /** This and the next two return the receipts that were stale. A lease outside the `scope` counts as stale, and is left alone. */
+  ack(receipts: string[], scope?: QueueScope): MaybePromise<string[]>;
+  release(receipts: string[], params: ReleaseParams, scope?: QueueScope): MaybePromise<string[]>;
+  extend(receipts: string[], leaseMs: number, scope?: QueueScope): MaybePromise<string[]>;
   /** Errors count towards the bytes. */
   peek(queue: string, params: TakeParams): MaybePromise<Peeked[]>;
   purge(queue: string): MaybePromise<number>;
@@ -190,7 +193,7 @@ export interface Store extends ScheduleStore {
   /** Also lists empty queues that have settings or schedules. */
   stats(query: StatsQuery): MaybePromise<Map<string, QueueStats>>;
   /** Sums over all queues, however many, worked out in steps that hold nobody up. */
-  census(deepest: number): Promise<Census>;
+  census(deepest: number, scope?: QueueScope): Promise<Census>;
   /** Returns how many messages are lost by closing. */
   close(): MaybePromise<number>;
 }

@@ -35,6 +35,7 @@ function flags(): Option[] {
     new Option('--redis-prefix <prefix>', 'keeps deployments apart (default: zenqueue)'),
     new Option('--token <token>', 'require this token of clients'),
     new Option('--token-file <file>', 'the same, read from a file'),
+    new Option('--access-file <file>', 'more tokens, each with its own rights and queues'),
     new Option('--tls-cert <file>', 'a PEM certificate, for TLS on both ports'),
     new Option('--tls-key <file>', 'its key'),
     new Option('--allow-host <name>', 'a Host to accept on loopback, for a proxy in front').argParser(addHosts),
@@ -43,7 +44,7 @@ function flags(): Option[] {
 
 /** An empty variable may be a value that failed to arrive, so it must not lift a protection unnoticed. */
 function checkEmptyVariables(command: Command, logger: Logger): void {
-  const token = emptyVariable(command, ['token', 'tokenFile']);
+  const token = emptyVariable(command, ['token', 'tokenFile', 'accessFile']);
   if (token !== undefined) throw new UsageError(`${token} is empty; give it a value, or unset it to need no token`);
   const store = emptyVariable(command, ['data', 'redis']);
   if (store !== undefined) logger.warn({}, `${store} is empty, so messages are kept only in memory`);

@@ -15,7 +15,8 @@ import { join, type Part } from '../../protocol/parts.js';
 import { DONE, failure, lineOfReply, type Reply, STOPPING, TIMED_OUT } from '../../protocol/reply.js';
 import { actionNotFound, bind, type ParsedRequest, readBody } from '../../protocol/request.js';
 import { toUtf8 } from '../../protocol/text.js';
-import type { BrowserGuard } from '../access.js';
+import type { BrowserGuard } from '../browser-guard.js';
+import type { Grant } from '../grant.js';
 import type { Protocol } from '../listeners.js';
 import { isWait } from '../responder.js';
 import type { Service } from '../service.js';
@@ -41,12 +42,18 @@ interface Destination {
   readonly action: ActionName;
   readonly route: QueueRoute | undefined;
   readonly query: string;
+  readonly grant: Grant | undefined;
 }
 
 const JSON_TYPE = 'application/json; charset=utf-8';
 
 function httpStatusOf({ code }: Reply): number {
   return code === undefined ? 200 : (HTTP_STATUS[code] ?? 500);
+}
+
+/** A 401 asks for another token, so a token that is valid but lacks a right gets 403. */
+function statusFor(grant: Grant | undefined, reply: Reply): number {
+  return reply.code === 'unauthorized' && grant?.isRemoved === false ? 403 : httpStatusOf(reply);
 }
 
 /** Other names are let through, since proxies and scripts add their own, as to defeat a cache. */
@@ -91,7 +98,7 @@ export class HttpProtocol implements Protocol {
   serve(socket: Socket, onTrusted: () => void): () => void {
     const peer = new Peer(socket, this.service.broker, onTrusted, () => this.render(STOPPING));
     this.#peers.set(socket, peer);
-    if (this.service.token === undefined) onTrusted();
+    if (this.service.tokens === undefined) onTrusted();
     this.#http.emit('connection', socket);
     return () => peer.windDown();
   }
@@ -121,15 +128,19 @@ export class HttpProtocol implements Protocol {
     const { method, headers } = request;
     const { host, path, query } = targetOf(request);
     const reasonToRefuse = this.guard.reasonToRefuse(host, headers);
-    const hasAccess = this.service.token?.matches(/^bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1]) ?? true;
+    const { tokens } = this.service;
+    const admission = tokens?.admit(/^bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1]);
+    const hasAccess = tokens === undefined || admission !== undefined;
+    const grant = admission?.grant;
     if (!hasAccess) response.setHeader('Connection', 'close');
-    else if (this.service.token !== undefined) peer.onTrusted();
+    else if (tokens !== undefined) peer.onTrusted();
 
     // Probes come with any method, and with any Host or none.
     if (isHealthCheck(method, path)) {
       const { trouble } = this.service.broker.store;
       if (method === 'OPTIONS' && trouble === undefined) return this.#allowOnly('GET, HEAD', method, response);
-      return this.#show(response, healthOf(trouble, reasonToRefuse === undefined));
+      const mayKnow = tokens?.hasGrants !== true || grant?.readsAllQueues === true;
+      return this.#show(response, healthOf(trouble, mayKnow && reasonToRefuse === undefined));
     }
     if (host === undefined && request.httpVersion === '1.1') throw refusal('invalid', 'HTTP/1.1 needs a Host header');
     if (reasonToRefuse !== undefined)
@@ -141,7 +152,7 @@ export class HttpProtocol implements Protocol {
       throw refusal('unauthorized', 'this server needs its token, as "Authorization: Bearer …"');
     if (page !== undefined) {
       if (method !== 'GET' && method !== 'HEAD') return this.#allowOnly('GET, HEAD', method, response);
-      return void this.#showPage(response, page);
+      return void this.#showPage(response, page, grant);
     }
 
     const action = route?.action ?? actionNamed(path.slice(1, path.endsWith('/') ? -1 : undefined));
@@ -160,7 +171,7 @@ export class HttpProtocol implements Protocol {
 
     checkBodyHeaders(request, this.service.broker.settings.maxRequest);
     if (expectsContinue) response.writeContinue();
-    this.#runWithBody(peer, response, { action, route, query });
+    this.#runWithBody(peer, response, { action, route, query, grant });
   }
 
   #runWithBody(peer: Peer, response: ServerResponse, destination: Destination): void {
@@ -168,8 +179,7 @@ export class HttpProtocol implements Protocol {
     const onBody = (body: Buffer): void => {
       try {
         if (peer.responder.hold !== undefined) void peer.responder.hold.then(() => onBody(body));
-        else
-          this.#run(peer, response, this.#requestOf(destination, response.req, body), destination.route !== undefined);
+        else this.#run(peer, response, this.#requestOf(destination, response.req, body), destination);
       } catch (error) {
         fail(error);
       }
@@ -193,8 +203,8 @@ export class HttpProtocol implements Protocol {
     return request.values.report && form !== 'lines' ? { ...request, action: 'push' } : request;
   }
 
-  /** A `bare` reply is the result alone, or no content. */
-  #run(peer: Peer, response: ServerResponse, request: ParsedRequest, bare: boolean): void {
+  /** The reply of a `route` is the result alone, or no content. */
+  #run(peer: Peer, response: ServerResponse, request: ParsedRequest, { route, grant }: Destination): void {
     // The client has gone, or has been told that this will not run.
     if (!response.req.socket.writable) return;
     if (peer.isClosing && isWait(request)) {
@@ -202,27 +212,31 @@ export class HttpProtocol implements Protocol {
       return;
     }
     if (this.service.logsRequests) {
-      this.service.logger.debug({ protocol: 'http', action: request.action, queue: request.values.queue }, 'request');
+      const fields = { protocol: 'http', action: request.action, queue: request.values.queue, ...grant?.logFields };
+      this.service.logger.debug(fields, 'request');
     }
     // Each write wakes a client and cools the processor's caches, so it pays to make those of a turn together.
     // Replies that have waited for the store come together as it is.
     let isAtOnce = true;
-    peer.responder.run(request, undefined, (reply) => {
+    const answer = (reply: Reply): void => {
       // A wait that the server's stopping has ended did not time out.
       if (peer.isClosing && reply === TIMED_OUT) response.destroy();
-      else if (!bare || httpStatusOf(reply) !== 200) this.#reply(response, reply);
+      else if (route === undefined || httpStatusOf(reply) !== 200)
+        this.#reply(response, reply, statusFor(grant, reply));
       else if (reply !== DONE && reply.status === 'success') this.#send(response, 200, reply.result);
       else if (isAtOnce) atTurnEnd(() => this.#begin(response, 204).end());
       else this.#begin(response, 204).end();
-    });
+    };
+    peer.responder.run(request, undefined, answer, grant);
     isAtOnce = false;
   }
 
-  async #showPage(response: ServerResponse, page: Page): Promise<void> {
+  async #showPage(response: ServerResponse, page: Page, grant: Grant | undefined): Promise<void> {
     try {
-      this.#show(response, await page.render());
+      this.#show(response, await page.render(grant));
     } catch (error) {
-      this.#reply(response, failure(error));
+      const reply = failure(error);
+      this.#reply(response, reply, statusFor(grant, reply));
     }
   }
 

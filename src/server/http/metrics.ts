@@ -3,59 +3,49 @@ import type { Broker } from '../../broker/broker.js';
 import { TOTALS } from '../../protocol/stats.js';
 import { SECOND } from '../../protocol/wire.js';
 import { STATES } from '../../store/census.js';
+import type { QueueScope } from '../../store/queue-scope.js';
 
 type Exposition = { type: string; body: string };
 
 /** Only the deepest queues get series of their own; every queue counts in the sums. */
 const MAX_LABELLED_QUEUES = 100;
 
+function gaugesOf(registry: Registry): (name: string, help: string, ...labelNames: string[]) => Gauge {
+  return (name, help, ...labelNames) =>
+    new Gauge({ name: `zenqueue_${name}`, help, labelNames, registers: [registry] });
+}
+
 /** Prometheus metrics. They are read from the store when scraped, so requests pay nothing for them. */
 export class Metrics {
   readonly #broker: Broker;
   readonly #connections: () => number;
-  #scrape: Promise<Exposition> | undefined;
+  readonly #scrapes = new Map<QueueScope | undefined, Promise<Exposition>>();
 
   constructor(broker: Broker, connections: () => number) {
     this.#broker = broker;
     this.#connections = connections;
   }
 
-  /** Scrapes that overlap share one count. */
-  render(): Promise<Exposition> {
-    this.#scrape ??= this.#render().finally(() => {
-      this.#scrape = undefined;
-    });
-    return this.#scrape;
+  /** Scrapes of one scope that overlap share one count. */
+  render(scope: QueueScope | undefined): Promise<Exposition> {
+    const scrape = this.#scrapes.get(scope) ?? this.#render(scope).finally(() => this.#scrapes.delete(scope));
+    this.#scrapes.set(scope, scrape);
+    return scrape;
   }
 
-  async #render(): Promise<Exposition> {
-    const { store, budget, scheduler } = this.#broker;
+  async #render(scope: QueueScope | undefined): Promise<Exposition> {
+    const { store, scheduler } = this.#broker;
     const registry = new Registry();
-    const gauge = (name: string, help: string, ...labelNames: string[]): Gauge =>
-      new Gauge({ name: `zenqueue_${name}`, help, labelNames, registers: [registry] });
-
-    const census = await store.census(MAX_LABELLED_QUEUES).catch(() => undefined);
+    const gauge = gaugesOf(registry);
+    const census = await store.census(MAX_LABELLED_QUEUES, scope).catch(() => undefined);
     gauge('up', 'Whether the store is serving.').set(census !== undefined && store.trouble === undefined ? 1 : 0);
-    gauge('connections', 'Open connections.').set(this.#connections());
-    gauge('memory_bytes', 'Memory counted towards the limit.').set(budget.used);
-    gauge('memory_limit_bytes', 'The memory limit.').set(budget.limit);
-    gauge('resident_memory_bytes', 'Resident memory of the process.').set(process.memoryUsage.rss());
-    gauge('disk_bytes', 'Size of the data directory.').set(store.diskBytes);
-    const help = 'Messages through this server, by what happened to them.';
-    const events = new Counter({ name: 'zenqueue_events_total', help, labelNames: ['event'], registers: [registry] });
-    for (const event of TOTALS) events.inc({ event }, store.totals[event]);
-
-    new Counter({
-      name: 'zenqueue_schedule_refusals_total',
-      help: "Tries to push a schedule's message that failed. A tick is tried until it is stored.",
-      registers: [registry],
-    }).inc(scheduler.refusedTicks);
+    if (scope === undefined) this.#addServerSeries(registry);
     const refused = gauge(
       'queue_schedule_refused',
       'A schedule of the queue could not push in the last minute.',
       'queue',
     );
-    for (const queue of scheduler.recentRefusals.queues()) refused.set({ queue }, 1);
+    for (const queue of scheduler.recentRefusals.queues()) if (scope?.has(queue) !== false) refused.set({ queue }, 1);
 
     if (census !== undefined) {
       gauge('paused_queues', 'Queues that are paused.').set(census.pausedQueues);
@@ -78,5 +68,25 @@ export class Metrics {
       }
     }
     return { type: registry.contentType, body: await registry.metrics() };
+  }
+
+  /** These tell of every queue's traffic, so a token that is limited to some does not get them. */
+  #addServerSeries(registry: Registry): void {
+    const { store, budget, scheduler } = this.#broker;
+    const gauge = gaugesOf(registry);
+    gauge('connections', 'Open connections.').set(this.#connections());
+    gauge('memory_bytes', 'Memory counted towards the limit.').set(budget.used);
+    gauge('memory_limit_bytes', 'The memory limit.').set(budget.limit);
+    gauge('resident_memory_bytes', 'Resident memory of the process.').set(process.memoryUsage.rss());
+    gauge('disk_bytes', 'Size of the data directory.').set(store.diskBytes);
+    const help = 'Messages through this server, by what happened to them.';
+    const events = new Counter({ name: 'zenqueue_events_total', help, labelNames: ['event'], registers: [registry] });
+    for (const event of TOTALS) events.inc({ event }, store.totals[event]);
+
+    new Counter({
+      name: 'zenqueue_schedule_refusals_total',
+      help: "Tries to push a schedule's message that failed. A tick is tried until it is stored.",
+      registers: [registry],
+    }).inc(scheduler.refusedTicks);
   }
 }

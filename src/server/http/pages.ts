@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import type { MaybePromise } from '../../base/maybe-promise.js';
 import type { Broker } from '../../broker/broker.js';
 import type { Part } from '../../protocol/parts.js';
+import type { Grant } from '../grant.js';
 import type { Metrics } from './metrics.js';
 
 export interface Content {
@@ -14,7 +15,7 @@ export interface Content {
 export interface Page {
   /** Served without the token. */
   readonly isOpen: boolean;
-  render(): MaybePromise<Content>;
+  render(grant: Grant | undefined): MaybePromise<Content>;
 }
 
 const DASHBOARD_FILE = /^\/dashboard\/([a-z-]+\.(js|css|svg))$/;
@@ -51,9 +52,10 @@ export class Pages {
 
   constructor(broker: Broker, connections: () => number) {
     const spec = async (): Promise<Content> => ({ body: JSON.stringify((await import('./openapi.js')).describeApi()) });
-    const metrics = async (): Promise<Content> => {
+    const metrics = async (grant: Grant | undefined): Promise<Content> => {
+      const scope = grant?.scopeOfMetrics();
       this.#metrics ??= import('./metrics.js').then(({ Metrics }) => new Metrics(broker, connections));
-      return (await this.#metrics).render();
+      return (await this.#metrics).render(scope);
     };
     this.#byPath = new Map([
       ['/', dashboardFile('index.html', 'html')],

@@ -10,6 +10,7 @@ import type { Census } from '../census.js';
 import { Engine } from '../engine/engine.js';
 import { MessageIndex } from '../engine/index/message-index.js';
 import { Runs } from '../engine/index/runs.js';
+import type { QueueScope } from '../queue-scope.js';
 import type { Store, StoreHost } from '../store.js';
 import { EngineDelegate } from './engine-delegate.js';
 import { refusedDirectory } from './files/directory.js';
@@ -95,8 +96,8 @@ export class DiskStore extends EngineDelegate implements Store {
     return this.engine.now;
   }
 
-  async census(deepest: number): Promise<Census> {
-    return this.engine.census(deepest);
+  async census(deepest: number, scope?: QueueScope): Promise<Census> {
+    return this.engine.census(deepest, scope);
   }
 
   async close(): Promise<number> {

@@ -7,6 +7,7 @@ import type { QueueStats, Totals } from '../../protocol/stats.js';
 import type { Census } from '../census.js';
 import type { ListParams, Page, StoredStatus, Target } from '../listing.js';
 import { copyOfPush, type PushParams, type Reports } from '../push-params.js';
+import type { QueueScope } from '../queue-scope.js';
 import type { DueSchedules, Schedule } from '../schedules.js';
 import type { Claim, Leased, LeaseParams, Peeked, ReleaseParams, StatsQuery, StoreHost, TakeParams } from '../store.js';
 import type { Backing } from './backing.js';
@@ -78,16 +79,16 @@ export class Engine {
     return this.#claims.reserve(queue, params, lease);
   }
 
-  ack(receipts: string[]): MaybePromise<string[]> {
-    return this.#operations.commit(this.#forEachLease(receipts, (run) => this.#components.rules.ack(run)));
+  ack(receipts: string[], scope?: QueueScope): MaybePromise<string[]> {
+    return this.#operations.commit(this.#forEachLease(receipts, scope, (run) => this.#components.rules.ack(run)));
   }
 
-  release(receipts: string[], params: ReleaseParams): MaybePromise<string[]> {
+  release(receipts: string[], params: ReleaseParams, scope?: QueueScope): MaybePromise<string[]> {
     const { states, rules } = this.#components;
     const leased: Run[] = [];
     const waiting: string[] = [];
     let lock: Promise<unknown> | undefined;
-    const stale = this.#forEachLease(receipts, (run, receipt) => {
+    const stale = this.#forEachLease(receipts, scope, (run, receipt) => {
       const own = this.#lockOnRelease(run, params);
       if (own === undefined) {
         // A receipt that is given twice is stale the second time.
@@ -102,11 +103,11 @@ export class Engine {
     rules.release(leased, params);
     const done = this.#operations.commit(stale);
     if (lock === undefined) return done;
-    return Promise.all([done, lock.then(() => this.release(waiting, params))]).then((lists) => lists.flat());
+    return Promise.all([done, lock.then(() => this.release(waiting, params, scope))]).then((lists) => lists.flat());
   }
 
-  extend(receipts: string[], leaseMs: number): string[] {
-    const stale = this.#forEachLease(receipts, (run) => this.#components.rules.extend(run, leaseMs));
+  extend(receipts: string[], leaseMs: number, scope?: QueueScope): string[] {
+    const stale = this.#forEachLease(receipts, scope, (run) => this.#components.rules.extend(run, leaseMs));
     // A restart gives every lease its full time again, so there is nothing to wait for.
     this.#operations.commitUnwatched();
     return stale;
@@ -224,9 +225,9 @@ export class Engine {
     return this.#operations.commit(counts.stats(this.#waiting(), query, rules.now));
   }
 
-  census(deepest: number): Promise<Census> {
+  census(deepest: number, scope?: QueueScope): Promise<Census> {
     this.#operations.fireTimers();
-    return this.#components.counts.census(this.#waiting(), deepest);
+    return this.#components.counts.census(this.#waiting(), deepest, scope);
   }
 
   close(): number {
@@ -259,12 +260,16 @@ export class Engine {
     return this.#operations.host?.waiting() ?? new Map();
   }
 
-  #forEachLease(receipts: string[], visit: (run: Run, receipt: string) => void): string[] {
+  #forEachLease(
+    receipts: string[],
+    scope: QueueScope | undefined,
+    visit: (run: Run, receipt: string) => void,
+  ): string[] {
     this.#operations.begin();
     const stale: string[] = [];
     for (const receipt of receipts) {
       const run = this.#components.states.leases.find(receipt);
-      if (run === NONE) stale.push(receipt);
+      if (run === NONE || scope?.has(this.#components.index.queueOf(run).name) === false) stale.push(receipt);
       else visit(run, receipt);
     }
     return stale;

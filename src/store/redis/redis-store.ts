@@ -6,6 +6,7 @@ import type { Census } from '../census.js';
 import { cutError, ERROR_CUTS } from '../headroom.js';
 import type { ListParams, Page, StoredStatus, Target } from '../listing.js';
 import type { PushParams, Reports } from '../push-params.js';
+import type { QueueScope } from '../queue-scope.js';
 import type { DueSchedules, Schedule } from '../schedules.js';
 import {
   type Claim,
@@ -136,11 +137,15 @@ export class RedisStore implements Store {
     return this.reserves.reserve(queue, params, lease);
   }
 
-  ack(receipts: string[]): Promise<string[]> {
-    return onLeases(this.scripts, 'ack', [], receipts);
+  ack(receipts: string[], scope?: QueueScope): Promise<string[]> {
+    return onLeases(this.scripts, 'ack', [], receipts, { scope });
   }
 
-  release(receipts: string[], { outcome, delayMs, error, stack, pauseMs = 0 }: ReleaseParams): Promise<string[]> {
+  release(
+    receipts: string[],
+    { outcome, delayMs, error, stack, pauseMs = 0 }: ReleaseParams,
+    scope?: QueueScope,
+  ): Promise<string[]> {
     const failure =
       error === undefined
         ? []
@@ -148,11 +153,11 @@ export class RedisStore implements Store {
     const args = [outcome, micros(delayMs), micros(pauseMs), MAX_CONFIGURED_QUEUES, ...failure];
     // Each script puts its share at the head, so the last share goes first.
     const lastFirst = outcome !== 'dead' && delayMs === 0;
-    return onLeases(this.scripts, 'release', args, receipts, { lastFirst, needsLatestLayout: pauseMs > 0 });
+    return onLeases(this.scripts, 'release', args, receipts, { scope, lastFirst, needsLatestLayout: pauseMs > 0 });
   }
 
-  extend(receipts: string[], leaseMs: number): Promise<string[]> {
-    return onLeases(this.scripts, 'extend', [micros(leaseMs)], receipts);
+  extend(receipts: string[], leaseMs: number, scope?: QueueScope): Promise<string[]> {
+    return onLeases(this.scripts, 'extend', [micros(leaseMs)], receipts, { scope });
   }
 
   peek(queue: string, params: TakeParams): Promise<Peeked[]> {
@@ -234,8 +239,8 @@ export class RedisStore implements Store {
     return stats(this.scripts, this.wakeups, query);
   }
 
-  census(deepest: number): Promise<Census> {
-    return census(this.scripts, this.wakeups, deepest);
+  census(deepest: number, scope?: QueueScope): Promise<Census> {
+    return census(this.scripts, this.wakeups, deepest, scope);
   }
 
   async close(): Promise<number> {

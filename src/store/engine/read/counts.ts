@@ -3,6 +3,7 @@ import { nextTurn } from '../../../base/event-loop.js';
 import { isPaused } from '../../../protocol/settings.js';
 import { MAX_LISTED_QUEUES, noStats, type QueueStats } from '../../../protocol/stats.js';
 import { Census } from '../../census.js';
+import type { QueueScope } from '../../queue-scope.js';
 import type { StatsQuery } from '../../store.js';
 import type { MessageIndex } from '../index/message-index.js';
 import type { QueueState } from '../index/queue-state.js';
@@ -21,11 +22,11 @@ export class Counts {
     private readonly schedules: Schedules,
   ) {}
 
-  stats(waiting: Map<string, number>, { queue: only, idle }: StatsQuery, now: number): Map<string, QueueStats> {
+  stats(waiting: Map<string, number>, { queue: only, idle, scope }: StatsQuery, now: number): Map<string, QueueStats> {
     const { queues, limits } = this.index;
     const result = new Map<string, QueueStats>();
     const list = (name: string): void => {
-      if (result.size === MAX_LISTED_QUEUES || result.has(name)) return;
+      if (result.size === MAX_LISTED_QUEUES || result.has(name) || scope?.has(name) === false) return;
       const [queue, settings] = [queues.get(name), limits.get(name)?.settings];
       const stats = { ...(queue ? this.#of(queue, now) : noStats()), waiting: waiting.get(name) ?? 0 };
       result.set(name, settings ? { ...stats, settings } : stats);
@@ -38,9 +39,9 @@ export class Counts {
     return result;
   }
 
-  async census(waiting: Map<string, number>, deepest: number): Promise<Census> {
+  async census(waiting: Map<string, number>, deepest: number, scope?: QueueScope): Promise<Census> {
     const { queues, limits } = this.index;
-    const census = new Census(deepest);
+    const census = new Census(deepest, scope);
     const now = monotonicNow();
     for (const [name, count] of waiting) census.addWaiters(name, count, Boolean(queues.get(name)?.size));
     for (const [name, { settings }] of limits) if (isPaused(settings)) census.addPaused(name);

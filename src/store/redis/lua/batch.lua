@@ -7,8 +7,8 @@ local function pushStep(queue, count, front, replaces, separate, terms, needsLay
   return report and { refused, report } or refused
 end
 
-local function ack(ids, nonces)
-  local runs, stale = leasesOf(ids, nonces)
+local function ack(ids, nonces, patterns)
+  local runs, stale = leasesOf(ids, nonces, patterns)
   for _, run in ipairs(runs) do
     local queue = run[QUEUE]
     if run[IS_LISTED] then write(ZREM, P .. 'leased:' .. queue, run[ID]) end

@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { writeDigits } from '../../../base/digits.js';
 import type { Texts } from '../../../protocol/per-message.js';
+import type { QueueScope } from '../../queue-scope.js';
 import { SHARDS } from '../keys.js';
 import type { Argument } from '../scripts/call.js';
 import type { Scripts } from '../scripts/scripts.js';
@@ -57,21 +58,28 @@ function sharesOf(receipts: string[]): Map<number, Share[]> {
   return byShard;
 }
 
+interface LeaseOptions {
+  readonly scope?: QueueScope;
+  readonly lastFirst?: boolean;
+  readonly needsLatestLayout?: boolean;
+}
+
 /** Runs a script on the leases of each shard, share by share, and returns the receipts that were stale. */
 export function onLeases(
   scripts: Scripts,
   script: 'ack' | 'release' | 'extend',
   args: Argument[],
   receipts: string[],
-  { lastFirst = false, needsLatestLayout = false } = {},
+  { scope, lastFirst = false, needsLatestLayout = false }: LeaseOptions,
 ): Promise<string[]> {
   const isLive: boolean[] = new Array(receipts.length).fill(false);
+  const patterns = scope?.patterns ?? false;
   const inShard = async (shard: number, shares: Share[]): Promise<void> => {
     const options = { moment: shares.length > 1 ? {} : undefined, needsLatestLayout };
     for (const { indexes, ids, nonces } of lastFirst ? shares.reverse() : shares) {
       const stale = await (script === 'ack'
-        ? scripts.runStep<number[]>(shard, { kind: script, ids, nonces }, options)
-        : scripts.run<number[]>(script, shard, [JSON.stringify(ids), JSON.stringify(nonces), ...args], options));
+        ? scripts.runStep<number[]>(shard, { kind: script, ids, nonces, patterns }, options)
+        : scripts.run<number[]>(script, shard, [JSON.stringify([ids, nonces, patterns]), ...args], options));
       for (const index of indexes) isLive[index] = true;
       for (const number of stale) isLive[indexes[number]] = false;
     }

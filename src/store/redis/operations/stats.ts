@@ -2,6 +2,7 @@
 
 import { MAX_LISTED_QUEUES, noStats, type QueueStats, TOTALS, type Totals } from '../../../protocol/stats.js';
 import { Census } from '../../census.js';
+import type { QueueScope } from '../../queue-scope.js';
 import type { StatsQuery } from '../../store.js';
 import { SHARDS, shardOf } from '../keys.js';
 import { chunksOf, type Scripts } from '../scripts/scripts.js';
@@ -48,13 +49,14 @@ async function eachPage(readPage: (shard: number, cursor: string) => Promise<str
 export async function stats(
   scripts: Scripts,
   wakeups: Wakeups,
-  { queue, idle }: StatsQuery,
+  { queue, idle, scope }: StatsQuery,
 ): Promise<Map<string, QueueStats>> {
   const result = new Map<string, QueueStats>();
   const readPage = async (shard: number, cursor: string): Promise<string> => {
     if (result.size === MAX_LISTED_QUEUES) return '0';
     const [next, rows] = await scripts.run<StatsPage>('stats', shard, [queue ?? '', idle ? 1 : 0, cursor]);
-    for (const [name, ageMicros, leased, settings, pairs] of rows.slice(0, MAX_LISTED_QUEUES - result.size)) {
+    const wanted = scope === undefined ? rows : rows.filter(([name]) => scope.has(name.toString()));
+    for (const [name, ageMicros, leased, settings, pairs] of wanted.slice(0, MAX_LISTED_QUEUES - result.size)) {
       const stats = noStats();
       for (let i = 0; i < pairs.length; i += 2) {
         const field = pairs[i].toString();
@@ -69,6 +71,7 @@ export async function stats(
   const reading = queue === undefined ? eachPage(readPage) : readPage(shardOf(queue), '0');
   const [waiting] = await Promise.all([wakeups.exchangeWaiters(), reading]);
   for (const [name, count] of waiting) {
+    if (scope?.has(name) === false) continue;
     if (result.has(name) || (queue === undefined && result.size < MAX_LISTED_QUEUES)) {
       result.set(name, { ...(result.get(name) ?? noStats()), waiting: count });
     }
@@ -76,8 +79,8 @@ export async function stats(
   return result;
 }
 
-export async function census(scripts: Scripts, wakeups: Wakeups, deepest: number): Promise<Census> {
-  const census = new Census(deepest);
+export async function census(scripts: Scripts, wakeups: Wakeups, deepest: number, scope?: QueueScope): Promise<Census> {
+  const census = new Census(deepest, scope);
   const waiting = await wakeups.exchangeWaiters();
   const waitedOn = Array.from({ length: SHARDS }, (): string[] => []);
   for (const name of waiting.keys()) waitedOn[shardOf(name)].push(name);
@@ -87,13 +90,15 @@ export async function census(scripts: Scripts, wakeups: Wakeups, deepest: number
       for (const [i, name] of names.entries())
         census.addWaiters(name, waiting.get(name) as number, haveMessages[i] === 1);
     }
+    // A page's sums are of all its queues. So for a scope, each queue is asked for, and added by itself.
     const [next, queues, sums, deep, paused = []] = await scripts.run<CensusPage>('census', shard, [
       cursor,
-      census.cutoff,
+      scope === undefined ? census.cutoff : -1,
     ]);
     for (const name of paused) census.addPaused(name.toString());
-    census.addSums(queues, statsOfCounts(sums));
-    for (const [name, bytes, counts] of deep) census.rank(name.toString(), { ...statsOfCounts(counts), bytes });
+    if (scope === undefined) census.addSums(queues, statsOfCounts(sums));
+    for (const [name, bytes, counts] of deep)
+      census[scope === undefined ? 'rank' : 'add'](name.toString(), { ...statsOfCounts(counts), bytes });
     return next.toString();
   });
   return census;

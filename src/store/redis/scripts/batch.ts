@@ -39,7 +39,15 @@ export interface TakeStep {
   readonly fields: Field[];
 }
 
-export type Step = PushStep | TakeStep | { readonly kind: 'ack'; readonly ids: string[]; readonly nonces: string[] };
+interface AckStep {
+  readonly kind: 'ack';
+  readonly ids: string[];
+  readonly nonces: string[];
+  /** Those of a `QueueScope`. */
+  readonly patterns: readonly string[] | false;
+}
+
+export type Step = PushStep | TakeStep | AckStep;
 
 /** Empty if all was stored. Otherwise the queue's `maxLength`, or 0 if Redis is full, then pairs of a run's number and how many it lost. */
 export type Refused = number[];
@@ -56,7 +64,7 @@ interface Entry {
   reject(error: unknown): void;
 }
 
-type Fields = (Field | Field[])[];
+type Fields = (Field | readonly Field[])[];
 const [PUSH_COUNT, PUSH_TERMS, PUSH_NEEDS_LATEST] = [2, 6, 7];
 
 function canMerge(last: Step | undefined, next: PushStep): boolean {
@@ -72,7 +80,7 @@ function canMerge(last: Step | undefined, next: PushStep): boolean {
 }
 
 function fieldsOf(step: Step): Fields {
-  if (step.kind === 'ack') return [KINDS.ack, step.ids, step.nonces];
+  if (step.kind === 'ack') return [KINDS.ack, step.ids, step.nonces, step.patterns];
   if (step.kind !== 'push') return [KINDS[step.kind], step.queue, ...step.fields];
   const { queue, count, isFront, replaces, isSeparate, terms, needsLatestLayout, reports } = step;
   return [KINDS.push, queue, count, isFront, replaces, isSeparate, terms.slice(), needsLatestLayout, reports];

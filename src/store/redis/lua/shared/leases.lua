@@ -1,12 +1,24 @@
 -- Finds the leases that a request names, and removes them.
 
+-- The rule of `queue-scope.ts`.
+local function isInScope(queue, patterns)
+  for _, pattern in ipairs(patterns) do
+    if queue == pattern or (sub(pattern, -1) == '*' and sub(queue, 1, #pattern - 1) .. '*' == pattern) then return true end
+  end
+  return isDeadQueue(queue) and isInScope(sub(queue, 1, -6), patterns)
+end
+
 -- Takes lists of ids and of nonces. Returns the live leases, and the numbers of the stale pairs.
+-- With `patterns`, a lease of a queue that they do not cover is stale.
 -- A lease that is named again is stale, unless it `mayRepeat`: then it stands where it was named last.
-local function leasesOf(ids, nonces, mayRepeat)
-  local runs, stale, seen = {}, {}, {}
+local function leasesOf(ids, nonces, patterns, mayRepeat)
+  local runs, stale, seen, covered = {}, {}, {}, nil
   local stored = read(META, ids)
   for i = 1, #ids do
     local run, earlier = stored[i] and decode(stored[i]), seen[ids[i]]
+    if run and patterns and run[QUEUE] ~= covered then
+      if isInScope(run[QUEUE], patterns) then covered = run[QUEUE] else run = nil end
+    end
     -- A lease is over at its time, even if its timer is yet to be applied.
     if not run or run[NONCE] ~= nonces[i] or (run[DUE] <= now and not isHeld(run)) or (earlier and not mayRepeat) then
       stale[#stale + 1] = i - 1

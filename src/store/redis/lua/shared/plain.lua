@@ -44,8 +44,8 @@ local function pushPlain(queue, count, front, replaces, _, terms, needsLayout3, 
 end
 
 -- Leases of one queue, with nothing waiting for them to end.
-local function ackPlain(ids, nonces)
-  local runs, stale = leasesOf(ids, nonces)
+local function ackPlain(ids, nonces, patterns)
+  local runs, stale = leasesOf(ids, nonces, patterns)
   local keys = {}
   for _, run in ipairs(runs) do
     if run[QUEUE] ~= runs[1][QUEUE] then return nil end

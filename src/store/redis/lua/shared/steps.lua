@@ -3,7 +3,7 @@
 --
 -- { PUSH, queue, count, front, replaces, separate, terms, needs layout 3, reports } gives what `push` refused, or {}.
 --   If it reports, it gives that list and the report.
--- { ACK, ids, nonces } gives the numbers of the stale ones.
+-- { ACK, ids, nonces, the patterns of a scope } gives the numbers of the stale ones.
 -- { RESERVE, queue, front, count (at most 1000), bytes, at least one, waits, lease, max attempts, nonce, the worker's free
 --   slots, how long to put suspects off, the level of memory up to which first deliveries are made } gives why it
 --   stopped, the time to the next timer, and the list that `addLeased` makes. If Redis is full, its

@@ -1,26 +1,6 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import { isIPv4 } from 'node:net';
 import { show } from '../base/checks.js';
-import { checkToken } from '../protocol/names.js';
-
-function digest(text: string): Buffer {
-  return createHash('sha256').update(text).digest();
-}
-
-/** The access token. Only its digest is kept, so it cannot reach a log. */
-export class Token {
-  readonly #digest: Buffer;
-
-  constructor(token: string) {
-    this.#digest = digest(checkToken(token));
-  }
-
-  /** Compares in constant time. */
-  matches(offered: string | undefined): boolean {
-    return timingSafeEqual(this.#digest, digest(offered ?? ''));
-  }
-}
 
 export function isLoopback(host: string): boolean {
   if (isIPv4(host)) return host.startsWith('127.');
