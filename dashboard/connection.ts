@@ -1,5 +1,6 @@
 import { ApiError, type Greeting, hasToken, setToken, UNREACHABLE } from './api.js';
 import { byId, setText } from './dom.js';
+import { showRights } from './rights.js';
 
 const login = byId('login');
 const token = byId<HTMLInputElement>('token');
@@ -10,9 +11,11 @@ function showState(state: 'live' | 'locked' | 'down', label: string, problem = '
   setText(byId('problem'), problem);
 }
 
-export function showConnected({ version, store, order }: Greeting): void {
+export function showConnected(greeting: Greeting): void {
+  const { version, store, order, access } = greeting;
+  showRights(greeting);
   showState('live', 'Live');
-  setText(byId('about'), `${version} · ${store} store · ${order.toUpperCase()}`);
+  setText(byId('about'), `${version} · ${store} store · ${order.toUpperCase()}${access ? ` · ${access.name}` : ''}`);
   login.hidden = true;
   byId('app').hidden = false;
 }
@@ -26,13 +29,17 @@ export function showFailure(error: Error): boolean {
     showState('down', label, `${label}: ${reason}. Retrying; what is shown may be out of date.`);
     return true;
   }
+  askForToken(hasToken() ? 'The server refused that token.' : '');
+  return false;
+}
+
+export function askForToken(reason: string): void {
   showState('locked', 'Token needed');
-  setText(byId('login-outcome'), hasToken() ? 'The server refused that token.' : '');
+  setText(byId('login-outcome'), reason);
   setToken(undefined);
   byId('app').hidden = true;
   login.hidden = false;
   token.focus();
-  return false;
 }
 
 export function enableLogin(onToken: () => void): void {

@@ -1,9 +1,10 @@
 import { enableActions } from './actions.js';
 import { type Greeting, hello, type Stats, stats } from './api.js';
-import { enableLogin, showConnected, showFailure } from './connection.js';
+import { askForToken, enableLogin, showConnected, showFailure } from './connection.js';
 import { byId } from './dom.js';
 import { DEAD_SUFFIX, MAX_LISTED_QUEUES, type Reading } from './figures.js';
 import { onChange } from './outcome.js';
+import { may } from './rights.js';
 import { ALL, chosenQueue } from './route.js';
 import { enableSettings } from './settings.js';
 import { enableTabs, expirePanels } from './tabs.js';
@@ -33,7 +34,13 @@ async function poll(): Promise<void> {
   const turn = ++latestPoll;
   clearTimeout(timer);
   try {
-    greeting ??= await hello();
+    // The rights that an access file gives can change at any time.
+    if (greeting === undefined || greeting.access !== undefined) greeting = await hello();
+    if (turn !== latestPoll) return;
+    if (!may(greeting, 'read')) {
+      before = undefined;
+      return askForToken(`The token "${greeting.access?.name}" may not read, and the dashboard needs that right.`);
+    }
     const reading: Reading = { queues: await readQueues(), time: Date.now() / 1000 };
     if (turn !== latestPoll) return;
     showConnected(greeting);

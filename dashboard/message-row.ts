@@ -53,7 +53,7 @@ export class MessageRow {
     this.#summary = element('summary', '', ...lines);
     this.#details = element('details', '', this.#summary, createBody(message));
 
-    const buttons = element('div', 'buttons');
+    const buttons = element('div', 'buttons needs-admin');
     const offer = (label: string, className: string, act: () => Promise<string>): void => {
       const control = button(label, className, reporting(context.outcome, act));
       control.setAttribute('aria-description', `message ${id}`);

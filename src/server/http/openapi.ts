@@ -20,7 +20,7 @@ function reply(description: string): object {
 const FAILURES = {
   400: reply('The request is malformed or invalid.'),
   401: reply('The token is missing or wrong.'),
-  403: reply('The request came from another site, or names a foreign host.'),
+  403: reply('The token lacks the right, or the request came from another site or names a foreign host.'),
   413: reply('The request or a message is too large.'),
   500: reply('The server failed.'),
   503: reply('The server is full, busy or unavailable.'),
@@ -158,7 +158,13 @@ export function describeApi(): object {
         security: [],
         responses: { 200: { description: 'It is.' }, 503: { description: 'It is not.' } },
       }),
-      '/metrics': page('metrics', 'Prometheus metrics.', 'text/plain', {}),
+      '/metrics': page('metrics', 'Prometheus metrics.', 'text/plain', {
+        responses: {
+          200: { description: 'Prometheus metrics.', content: { 'text/plain': {} } },
+          401: FAILURES[401],
+          403: FAILURES[403],
+        },
+      }),
       '/openapi.json': page('openapi', 'This document.', 'application/json'),
       '/': page('dashboard', 'The dashboard.', 'text/html'),
     },
