@@ -73,9 +73,11 @@ export function recordingLogger() {
   return { lines, debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
 }
 
-/** A bare connection to the native port. `next` gives a line, or null once it has closed. */
+/** A bare connection to the native port, or to a `unix:` socket. `next` gives a line, or null once it has closed. */
 export async function peer(url) {
-  const socket = dial({ host: '127.0.0.1', port: portOf(url), noDelay: true });
+  const socket = url.startsWith('unix:')
+    ? dial(url.slice(5))
+    : dial({ host: '127.0.0.1', port: portOf(url), noDelay: true });
   onTestFinished(() => void socket.destroy());
   await once(socket, 'connect');
   const reader = createInterface({ input: socket, crlfDelay: Infinity });

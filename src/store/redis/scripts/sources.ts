@@ -46,7 +46,7 @@ const SHARED = {
 
 /** Shared functions that a plain push, pull, reserve or ack does not call. A script builds them only if it does. */
 const RARE = [
-  ...['wake', 'mayGain', 'drop', 'load', 'timeOf', 'isExpired', 'countHeld', 'listLease', 'underName', 'isInScope'],
+  ...['wake', 'mayGain', 'drop', 'load', 'timeOf', 'isExpired', 'countHeld', 'listLease', 'underName'],
   ...['succeed', 'setSuccessor', 'unlistFormerKey'],
   ...['groupOf', 'leadOrFollow', 'passTurn', 'saveGroups', 'isBehindFirst', 'isOvertaken'],
   ...['settingsOf', 'pauseOf', 'endPauses'],
