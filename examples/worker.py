@@ -1,42 +1,134 @@
 """A worker in the standard library alone. Each job names a file, and the worker counts its words.
 
 Start a server, run `python3 examples/worker.py [HTTP_URL]`, and then: zenqueue push -q files README.md
+
+It outlasts a restart of the server. On SIGTERM or Ctrl-C it finishes its job and exits; a second one ends it at once.
+A job may take any time, since its lease is extended. If the server is away for a whole lease, the job may run twice.
 """
 
+import itertools
 import json
 import os
+import random
+import signal
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor, wait
+from http.client import HTTPException
 from pathlib import Path
+from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
-URL = sys.argv[1] if len(sys.argv) > 1 else "http://127.0.0.1:3080"
+URL = (sys.argv[1] if len(sys.argv) > 1 else "http://127.0.0.1:3080").rstrip("/")
+QUEUE = "files"
 TOKEN = os.environ.get("ZENQUEUE_TOKEN")
 LEASE_SECONDS = float(os.environ.get("LEASE_SECONDS", 30))  # How soon a dead worker's job goes to another.
+
+idle = True  # It holds no job, and has not asked for one.
+stopping = False
 
 
 def handle(path):
     print(f"{path}: {len(Path(path).read_bytes().split())} words", flush=True)
 
 
+class Unavailable(Exception):
+    """The server is down, stopping, busy or full. The same request may work later."""
+
+
 def call(action, *args, **kwargs):
-    """Runs an action of docs/protocol.md. A wait that runs out returns None, and a refusal raises."""
+    """Runs an action of docs/protocol.md. A wait that runs out returns None."""
     headers = {"Authorization": f"Bearer {TOKEN}"} if TOKEN else {}
-    with urlopen(Request(f"{URL}/{action}", json.dumps([args, kwargs]).encode(), headers), timeout=30) as reply:
-        _status, result = json.load(reply)
-    return result
+    request = Request(f"{URL}/{action}", json.dumps([args, kwargs]).encode(), headers)
+    try:
+        with urlopen(request, timeout=kwargs.get("timeout", 0) + 10) as reply:
+            _status, result = json.load(reply)
+        return result
+    except HTTPError as error:
+        if error.code >= 500 or error.code in (408, 429):
+            raise Unavailable(error) from error
+        advice = "; check ZENQUEUE_TOKEN" if error.code == 401 else ""
+        sys.exit(f"{action} was refused with HTTP {error.code}{advice}: {error.read().decode(errors='replace')}")
+    except (OSError, HTTPException) as error:
+        raise Unavailable(error) from error
 
 
-# The job runs on another thread, so that this one is free to extend its lease.
-with ThreadPoolExecutor(max_workers=1) as pool:
-    while True:
-        for job in call("reserve", queue="files", lease=LEASE_SECONDS, timeout=20) or []:
-            running = pool.submit(handle, job["value"])
-            while not wait([running], timeout=LEASE_SECONDS / 4).done:
+def back_off(error, failures):
+    print(f"{URL} is unavailable ({error}); trying again", file=sys.stderr)
+    time.sleep(min(0.1 * 2 ** min(failures, 10), 3) * random.uniform(0.5, 1))
+
+
+def settle(action, job, **kwargs):
+    """Sends an ack or a release until it gets through. Sending one twice does no harm."""
+    lease_end = time.monotonic() + LEASE_SECONDS
+    for failures in itertools.count():
+        try:
+            if call(action, job["receipt"], **kwargs):
+                print(f"the lease of job {job['id']} had ended, so it may run again", file=sys.stderr)
+            return
+        except Unavailable as error:
+            if stopping and time.monotonic() > lease_end:
+                sys.exit(f"gave up on the {action} of job {job['id']}, so it may run again")
+            back_off(error, failures)
+
+
+def run(job):
+    # The job runs on another thread, so that this one is free to extend its lease.
+    with ThreadPoolExecutor(max_workers=1) as pool:
+        running = pool.submit(handle, job["value"])
+        while not wait([running], timeout=LEASE_SECONDS / 4).done:
+            try:
                 call("extend", job["receipt"], lease=LEASE_SECONDS)
-            error = running.exception()
-            if error is None:
-                call("ack", job["receipt"])
-            else:
-                reason = f"{type(error).__name__}: {error}"[:2000]  # The server refuses a very long one.
-                call("release", job["receipt"], error=reason, delay=10 * job["attempt"])
+            except Unavailable:
+                pass  # The next round tries again.
+    error = running.exception()
+    if error is None:
+        settle("ack", job)
+    else:
+        reason = f"{type(error).__name__}: {error}"[:2000]  # The server refuses a very long one.
+        settle("release", job, error=reason.encode(errors="replace").decode(), delay=10 * job["attempt"])
+
+
+def on_signal(_number, _frame):
+    global stopping
+    stopping = True
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
+    if idle:
+        sys.exit()
+
+
+def become_idle():
+    global idle
+    idle = True
+    if stopping:
+        sys.exit()
+
+
+def main():
+    global idle
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, on_signal)
+    failures = 0
+    while True:
+        try:
+            idle = False
+            jobs = call("reserve", queue=QUEUE, lease=LEASE_SECONDS, timeout=0)
+            failures = 0
+            if jobs and stopping:
+                settle("release", jobs[0], refund=True)
+            elif jobs:
+                run(jobs[0])
+            become_idle()
+            if not jobs:
+                # This waits for a job and takes none, so a signal can cut it short at no cost.
+                for job in call("reserve", queue=QUEUE, slots=0, max_attempts=1, timeout=20) or []:
+                    settle("release", job, refund=True)  # Only a dead queue hands one over.
+        except Unavailable as error:
+            become_idle()
+            back_off(error, failures)
+            failures += 1
+
+
+if __name__ == "__main__":
+    main()
