@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import type { Command } from 'commander';
 import { aborted, pause } from '../../base/abort.js';
 import { messageOf, QueueError } from '../../base/errors.js';
+import { ignore } from '../../base/maybe-promise.js';
 import { plural } from '../../base/units.js';
 import type { Client } from '../../client/client.js';
 import type { Consumer, JobContext } from '../../client/consumer/types.js';
@@ -13,8 +14,11 @@ import { MAX_INT32 } from '../../protocol/value-types.js';
 import { type ClientFlags, withClient, withClientFlags } from '../connect.js';
 import { EXIT, exitSoon, UsageError } from '../exit.js';
 import { durationFlag, integerFlag, integersFlag, withExamples } from '../flags.js';
+import { writeInTurn } from '../output/in-turn.js';
+import { stderr } from '../output/standard-streams.js';
 import { harmless, number, Progress, plainText, timeText } from '../output/text.js';
 import { interruptions, onFatalSignal } from '../signals.js';
+import { withMessageAsInput, withMessageInPlace } from '../work/command-line.js';
 import { CannotRun, runJob } from '../work/job.js';
 import { killGroups, stopGroups } from '../work/process-group.js';
 import { ServerCheck } from '../work/server-check.js';
@@ -30,6 +34,7 @@ interface WorkFlags extends ClientFlags {
   retryLaterOn?: number[];
   drain?: boolean;
   json?: boolean;
+  placeholder?: string;
 }
 
 const CHECK_MS = 250;
@@ -46,9 +51,17 @@ function delayOfDrain(queue: string, { ready, delayed, leased, settings }: Queue
   return ready + leased === 0 && delayed > 0 ? 'only delayed messages are left; waiting until they are due' : undefined;
 }
 
-async function work(client: Client<string>, command: string[], flags: WorkFlags): Promise<void> {
+async function work(client: Client<string>, words: string[], flags: WorkFlags): Promise<void> {
   const progress = new Progress('done');
-  const server = new ServerCheck(client, (text) => progress.note(text));
+  const note = (text: string): void => {
+    progress.clear();
+    writeInTurn(stderr, `${text}\n`).catch(ignore);
+  };
+  const warn = (text: string): void => note(`zenqueue: ${text}`);
+  const { placeholder } = flags;
+  const invoke =
+    placeholder === undefined ? withMessageAsInput(words, warn) : withMessageInPlace(words, placeholder, warn);
+  const server = new ServerCheck(client, note);
   /** Aborts when no more jobs are to begin, */
   const finished = new AbortController();
   /** and this when the running ones are to be stopped. */
@@ -77,16 +90,12 @@ async function work(client: Client<string>, command: string[], flags: WorkFlags)
   void aborted(second).then(halt);
   onFatalSignal(halt);
   process.on('uncaughtException', (error) => {
-    progress.note(inspect(error));
+    note(inspect(error));
     process.exitCode = EXIT.failure;
     void halt();
   });
 
   const deadBefore = (await server.stats()).totals.dead;
-  // Scripts are full of braces, so only a single word is taken for a slip.
-  const slip = command.find((word) => word !== '{}' && /^[^\s()]*\{\}[^\s()]*$/.test(word));
-  if (slip !== undefined)
-    progress.note(`zenqueue: ${slip} is passed as it is; only an argument that is exactly {} becomes the message`);
   let died = 0;
   let diedAnywhere = 0;
   let running = 0;
@@ -97,8 +106,8 @@ async function work(client: Client<string>, command: string[], flags: WorkFlags)
     running++;
     try {
       await runJob({
-        command,
-        message: flags.json ? json : plainText(json),
+        ...invoke(flags.json ? json : plainText(json)),
+        hasCompany: flags.jobs > 1,
         env: variablesOfJob(context),
         signal,
         timeoutMs: flags.timeout,
@@ -118,11 +127,11 @@ async function work(client: Client<string>, command: string[], flags: WorkFlags)
   };
   const onError = (error: unknown, message?: { id: string; attempt: number; isDead: boolean }): void => {
     if (message === undefined && !isTransient(error)) giveUp(error);
-    else if (message === undefined || error instanceof QueueError) progress.note(`zenqueue: ${messageOf(error)}`);
+    else if (message === undefined || error instanceof QueueError) note(`zenqueue: ${messageOf(error)}`);
     else {
       if (message.isDead) died++;
       const fate = message.isDead ? `moved to ${deadQueueOf(client.name)}` : 'will be retried';
-      progress.note(
+      note(
         `zenqueue: message ${message.id} failed on attempt ${message.attempt} (${harmless(messageOf(error).split(':')[0])}); ${fate}`,
       );
     }
@@ -146,7 +155,7 @@ async function work(client: Client<string>, command: string[], flags: WorkFlags)
         return `${number(died)} failed · ${number(running)} running · ${number(toGo)} to go`;
       };
       const delay = flags.drain ? delayOfDrain(client.name, stats) : undefined;
-      if (delay !== undefined && delay !== lastNoted) progress.note(`zenqueue: ${delay}`);
+      if (delay !== undefined && delay !== lastNoted) note(`zenqueue: ${delay}`);
       lastNoted = delay ?? lastNoted;
       if (flags.drain && left === 0) finished.abort();
     }
@@ -155,7 +164,7 @@ async function work(client: Client<string>, command: string[], flags: WorkFlags)
 
   await Promise.race([aborted(first), aborted(finished.signal)]);
   finished.abort();
-  if (first.aborted) progress.note('zenqueue: finishing the running jobs; interrupt again to stop them');
+  if (first.aborted) note('zenqueue: finishing the running jobs; interrupt again to stop them');
   await Promise.all([consumer?.stop(), watching]);
   const dead = Math.max(died, diedAnywhere);
   progress.end(`${plural(progress.done, 'message')} done${dead > 0 ? `, ${dead} dead` : ''}`);
@@ -166,10 +175,14 @@ async function work(client: Client<string>, command: string[], flags: WorkFlags)
 export function addWork(program: Command): void {
   const command = program
     .command('work')
-    .description('run a command for each message, with the message on its stdin and in place of a {} argument')
+    .description('run a command for each message, with the message on its stdin or, with -I, in its arguments')
     .usage('[options] -- <command...>')
     .argument('<command...>')
     .passThroughOptions()
+    .option(
+      '-I, --placeholder <text>',
+      'put the message wherever this text, such as {}, is in an argument; stdin is then empty',
+    )
     .addOption(integerFlag('-j, --jobs <n>', 'how many to run at once', 1, 10_000).default(1))
     .option('--drain', 'exit when the queue is empty; with 1 if a message died')
     .addOption(
@@ -207,8 +220,8 @@ export function addWork(program: Command): void {
     .option('--json', 'pass strings as JSON too');
   withExamples(
     withClientFlags(command),
-    'zenqueue work -q images -j 4 --drain -- optipng -- {}',
-    'zenqueue work -q pages --timeout 30s -- ./render.sh {}',
+    'zenqueue work -q images -j 4 --drain -I {} -- optipng -- {}',
+    'zenqueue work -q pages --timeout 30s -I {} -- ./render.sh {} out/{}.pdf',
     'zenqueue work -q mail --no-retry-on 65,67 -- ./send.sh',
   ).action((words: string[], flags: WorkFlags) => {
     const shared = flags.retryLaterOn?.find((code) => flags.noRetryOn?.includes(code));

@@ -39,7 +39,15 @@ export class StandardStream {
 
   /** Whether it is a pipe, a socket or /dev/null, none of which can run out of room. */
   get isUnlimited(): boolean {
-    if (this.stream instanceof Socket) return !isatty(this.fd);
+    return this.stream instanceof Socket ? !this.isTerminal : this.isDiscarded;
+  }
+
+  get isTerminal(): boolean {
+    return isatty(this.fd);
+  }
+
+  /** Whether it is /dev/null. */
+  get isDiscarded(): boolean {
     const stats = fstatSync(this.fd);
     return stats.isCharacterDevice() && stats.rdev === statSync('/dev/null', { throwIfNoEntry: false })?.rdev;
   }

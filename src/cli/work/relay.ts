@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
-import type { StandardStream } from '../output/standard-streams.js';
+import type { LineBuffer } from './line-buffer.js';
 
 /** How long a pipe may stay open after the command has exited, held by something it left behind. */
 const PIPE_GRACE_MS = 200;
 
-/** Passes one of a command's outputs on to one of ours. */
+/** Passes one of a command's outputs on to one of ours. With `lines`, it passes on whole lines. */
 export class Relay {
   #lastWrite: Promise<unknown> = Promise.resolve();
   #isFinishing = false;
@@ -12,19 +12,12 @@ export class Relay {
 
   constructor(
     private readonly from: Socket,
-    to: StandardStream,
-    beforeOutput: () => void,
-    onError: (error: unknown) => void,
+    private readonly write: (bytes: Buffer) => Promise<unknown>,
+    private readonly lines: LineBuffer | undefined,
   ) {
     this.#closed = new Promise((resolve) => from.once('close', resolve));
-    from.on('data', (chunk: Buffer) => {
-      beforeOutput();
-      if (!this.#isFinishing) from.pause();
-      this.#lastWrite = to
-        .write(chunk)
-        .catch(onError)
-        .then(() => from.resume());
-    });
+    from.on('data', (chunk: Buffer) => this.#pass(lines?.add(chunk) ?? chunk));
+    from.on('end', () => this.#pass(lines?.flush()));
   }
 
   /** To be called when the command has exited. Resolves once all that it wrote has been passed on. */
@@ -34,8 +27,15 @@ export class Relay {
     this.from.resume();
     const grace = new Promise((resolve) => setTimeout(() => setImmediate(resolve), PIPE_GRACE_MS).unref());
     await Promise.race([this.#closed, grace]);
+    this.#pass(this.lines?.flush());
     this.#isFinishing = false;
     if (!this.from.destroyed) this.from.unref();
     await this.#lastWrite;
+  }
+
+  #pass(bytes: Buffer | undefined): void {
+    if (bytes === undefined || bytes.length === 0) return;
+    if (!this.#isFinishing) this.from.pause();
+    this.#lastWrite = this.write(bytes).then(() => this.from.resume());
   }
 }
