@@ -1,37 +1,24 @@
 import { configure, type SettingChanges, type Settings } from './api.js';
 import { confirm } from './confirm.js';
 import { byId, element } from './dom.js';
-import { readDuration, writeDuration, writeRate } from './durations.js';
+import { readCount, readRetention, readWireRate, writeDuration, writeRate } from './durations.js';
 import { DEAD_SUFFIX } from './figures.js';
 import { reporting } from './outcome.js';
 import { chosenQueue } from './route.js';
 
 const form = byId<HTMLFormElement>('settings');
 
-function readCount(text: string): number | undefined {
-  return /^[1-9]\d{0,14}$/.test(text) ? Number(text) : undefined;
-}
-
-function readPeriod(text: string): number | undefined {
-  return readDuration(text) || undefined;
-}
-
-function readRate(text: string): Settings['rate'] {
-  const [, countText = '', periodText = ''] = /^(\d+) *\/ *(.+)$/.exec(text) ?? [];
-  const [count, per] = [readCount(countText), readPeriod(periodText)];
-  return count === undefined || per === undefined ? undefined : { count, per };
-}
-
 interface Field<T> {
   readonly label: string;
   readonly hint: string;
   readonly example: string;
-  read(text: string): T | undefined;
+  /** Throws if the text is ambiguous. */
+  read(label: string, text: string): T | undefined;
   write(value: T): string;
 }
 
 const COUNT = { read: readCount, write: String };
-const PERIOD = { read: readPeriod, write: writeDuration };
+const PERIOD = { read: readRetention, write: writeDuration };
 
 /** A pause has a button of its own, so saving never touches it. */
 type Name = Exclude<keyof Settings, 'paused' | 'paused_until'>;
@@ -39,10 +26,10 @@ type Name = Exclude<keyof Settings, 'paused' | 'paused_until'>;
 const FIELDS: { [Each in Name]: Field<Required<Settings>[Each]> } = {
   concurrency: { ...COUNT, label: 'Concurrency', hint: 'How many messages may be leased at once.', example: '5' },
   rate: {
-    read: readRate,
+    read: readWireRate,
     write: writeRate,
     label: 'Rate',
-    hint: 'Deliveries in a period, such as 10/1s or 500/1h.',
+    hint: 'Deliveries in a period, such as 10/s or 500/hour.',
     example: '10/1s',
   },
   max_length: {
@@ -89,10 +76,15 @@ function changeIn<T>(name: string, { label, example, read }: Field<T>): T | null
   const input = byId<HTMLInputElement>(idOf(name));
   const text = input.value.trim();
   if (text === input.defaultValue) return undefined;
-  const value = text === '' ? null : read(text);
-  if (value !== undefined) return value;
+  let problem = `${label} must be like ${example}, or empty`;
+  try {
+    const value = text === '' ? null : read(label, text);
+    if (value !== undefined) return value;
+  } catch (error) {
+    problem = (error as Error).message.replace(/^invalid: (.)/, (_, first) => first.toUpperCase());
+  }
   input.focus();
-  throw new Error(`${label} must be like ${example}, or empty.`);
+  throw new Error(`${problem}.`);
 }
 
 /** Sets the field's default, which the browser shows only if it has not been edited. */

@@ -27,7 +27,11 @@ chmodSync('dist/cli/main.js', 0o755);
 
 // Not by the compiler, which would also write out the files of src/ whose types the dashboard uses.
 const entryPoints = readdirSync('dashboard').flatMap((file) => (/(?<!\.d)\.ts$/.test(file) ? `dashboard/${file}` : []));
-(await import('esbuild')).buildSync({ entryPoints, outdir: 'dist/dashboard', target: 'es2023', charset: 'utf8' });
+const { buildSync } = await import('esbuild');
+const forBrowsers = { outdir: 'dist/dashboard', target: 'es2023', charset: 'utf8', format: 'esm' };
+buildSync({ ...forBrowsers, entryPoints });
+// This one takes its readers from src/, which the server does not serve.
+buildSync({ ...forBrowsers, entryPoints: ['dashboard/durations.ts'], bundle: true });
 for (const file of ['index.html', 'style.css', 'icon.svg']) cpSync(`dashboard/${file}`, `dist/dashboard/${file}`);
 // uPlot ships inside the package, so the page loads nothing from elsewhere.
 cpSync('node_modules/uplot/dist/uPlot.esm.js', 'dist/dashboard/uplot.js');

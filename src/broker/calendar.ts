@@ -5,6 +5,8 @@
 import { Cron } from 'croner';
 import { show, wrong } from '../base/checks.js';
 import { messageOf, refusal } from '../base/errors.js';
+import { MAX_CRON_LENGTH } from '../protocol/schedules.js';
+import { expandShorthands, fieldsOf } from './cron-shorthands.js';
 import { TimeZone } from './time-zone.js';
 
 /** A parsed pattern takes about 100 KB. */
@@ -18,10 +20,6 @@ const zones = new Map<string, TimeZone>();
 const AMBIGUOUS_ZONES = /^(ACT|ART|AST|BST|CST|ECT|IST|MIT|NST|SST)$/i;
 const ANY_HOUR = /^(\*|\?$|0-23)/;
 
-function fieldsOf(cron: string): string[] {
-  return cron.trim().split(/\s+/);
-}
-
 function zoneNamed(name: string): TimeZone {
   return cached(zones, MAX_ZONES, name, () => new TimeZone(name));
 }
@@ -33,15 +31,29 @@ function cached<T>(cache: Map<string, T>, most: number, text: string, make: () =
   return value;
 }
 
-function parse(cron: string): Cron {
+/** An error shows the text as it was `typed`. */
+function parse(cron: string, typed = cron): Cron {
   const fields = fieldsOf(cron).length;
   // With a colon, croner would read it as a date.
-  if (fields < 5 || fields > 6 || cron.includes(':')) throw wrong('cron', 'five fields, or six with seconds', cron);
+  if (fields < 5 || fields > 6 || cron.includes(':')) throw wrong('cron', 'five fields, or six with seconds', typed);
   try {
     return new Cron(cron, { utcOffset: 0 });
   } catch (error) {
-    throw refusal('invalid', `cron ${show(cron)} cannot be read: ${messageOf(error).replace(/^Cron\w*: /, '')}`);
+    throw refusal('invalid', `cron ${show(typed)} cannot be read: ${messageOf(error).replace(/^Cron\w*: /, '')}`);
   }
+}
+
+/**
+ * The text to store. Servers that know no shorthands may share the store, so those are written out.
+ * A text that has none is kept as it is.
+ */
+export function standardCron(typed: string): string {
+  const cron = expandShorthands(typed);
+  if (cron === typed) return typed;
+  if (cron.length > MAX_CRON_LENGTH)
+    throw wrong('cron', `at most ${MAX_CRON_LENGTH} characters when written out`, typed);
+  cached(patterns, MAX_PATTERNS, cron, () => parse(cron, typed));
+  return cron;
 }
 
 /** Refuses what would be read in another way than its writer meant. It is for new schedules: stored ones go on as they are. */

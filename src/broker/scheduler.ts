@@ -48,9 +48,10 @@ export class Scheduler {
     return this.#timing.hasCalendar;
   }
 
-  add(schedule: Omit<Schedule, 'nextAt'>): MaybePromise<void> {
+  add(given: Omit<Schedule, 'nextAt'>): MaybePromise<void> {
     const timing = this.#timing;
-    if (schedule.cron !== undefined && !this.hasCalendar) return timing.loadCalendar().then(() => this.add(schedule));
+    if (given.cron !== undefined && !this.hasCalendar) return timing.loadCalendar().then(() => this.add(given));
+    const schedule = timing.standard(given);
     const { now } = this.store;
     return this.store.schedule({ ...schedule, nextAt: timing.first(schedule, now) }, timing.latest(schedule, now));
   }

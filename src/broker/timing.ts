@@ -22,6 +22,11 @@ export class Timing {
     this.#calendar ??= await importModuleFor<Calendar>('a cron schedule');
   }
 
+  /** A new schedule as it is to be stored. */
+  standard<Given extends Rule>(rule: Given): Given {
+    return rule.cron === undefined ? rule : { ...rule, cron: this.#calendar?.standardCron(rule.cron) };
+  }
+
   /** For a new schedule, which it checks. */
   first(rule: Rule, now: number): number {
     if (rule.cron !== undefined) this.#calendar?.checkTiming(rule.cron, rule.timeZone ?? 'UTC');

@@ -9,6 +9,7 @@ import { readFlagFile, readToken } from '../server/secrets.js';
 import { withVariable } from './environment.js';
 import { checkUsage } from './exit.js';
 import { withExamples } from './flags.js';
+import { queueFlag, urlFlag } from './url-flags.js';
 
 export interface AccessFlags {
   token?: string;
@@ -29,9 +30,9 @@ export function withAccessFlags(command: Command): Command {
 }
 
 export function withClientFlags(command: Command): Command {
-  const url = withVariable(new Option('--url <url>', 'the server, and optionally the queue'));
+  const url = withVariable(urlFlag('--url <url>', 'the server, and optionally the queue'));
   return withAccessFlags(
-    command.addOption(url.default(`zenq://${DEFAULT_HOST}:${DEFAULT_PORT}`)).option('-q, --queue <name>', 'the queue'),
+    command.addOption(url.default(`zenq://${DEFAULT_HOST}:${DEFAULT_PORT}`)).addOption(queueFlag()),
   );
 }
 

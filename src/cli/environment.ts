@@ -15,6 +15,9 @@ const SUBJECTS: Record<string, RegExp> = {
   data: /\bdata directory\b/,
 };
 
+/** A flag of the running command, and not one in advice to run another. */
+const OWN_FLAG = /(?<![^ ])(?<!zenqueue serve )--[a-z][a-z-]*/g;
+
 const variables = new WeakMap<Option, string>();
 
 /** Lets a variable set the option, and says so in its help. */
@@ -54,8 +57,8 @@ export function emptyVariable(command: Command, names: string[]): string | undef
 export function namingVariables(command: Command, message: string): string {
   const used = variablesOf(command).filter(({ text }) => text !== '');
   const variableOf = (flag: string): string => used.find(({ option }) => option.long === flag)?.variable ?? flag;
-  const text = message.replace(/(?<![^ ])--[a-z-]+/g, variableOf);
-  if (/ZENQUEUE_|(?<![^ ])--[a-z]/.test(text)) return text;
+  const text = message.replace(OWN_FLAG, variableOf);
+  if (text.includes('ZENQUEUE_') || text.search(OWN_FLAG) >= 0) return text;
   const suspects = used.filter(({ name }) => SUBJECTS[name]?.test(message)).map(({ variable }) => variable);
   return suspects.length === 0 ? text : `${text}; check ${suspects.join(' and ')}`;
 }

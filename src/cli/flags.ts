@@ -1,8 +1,13 @@
 import { type Command, Option } from 'commander';
 import { integerIn, wrong } from '../base/checks.js';
-import { parseDuration, parseSize } from '../base/units.js';
-import { MAX_SECONDS } from '../protocol/value-types.js';
+import { readChoice } from '../base/readers/choices.js';
+import { readDuration } from '../base/readers/durations.js';
+import { readInteger } from '../base/readers/numbers.js';
+import { parseSize } from '../base/readers/sizes.js';
+import { readTime } from '../base/readers/times.js';
+import { MAX_SECONDS, type ValueType } from '../protocol/value-types.js';
 import { checkUsage, UsageError } from './exit.js';
+import { warnOfInput } from './warnings.js';
 
 /** A flag whose text goes through `parse`. An invalid one is a usage error. */
 export function parsedFlag<T>(flags: string, description: string, parse: (name: string, text: string) => T): Option {
@@ -10,9 +15,8 @@ export function parsedFlag<T>(flags: string, description: string, parse: (name: 
   return option.argParser((text) => checkUsage(() => parse(option.long as string, text)));
 }
 
-/** Underscores may separate the digits. */
 export function parseInteger(name: string, text: string, least: number, most?: number): number {
-  return integerIn(name, /^-?\d[\d_]*$/.test(text) ? Number(text.replaceAll('_', '')) : text, least, most);
+  return integerIn(name, readInteger(text) ?? text, least, most);
 }
 
 export function integerFlag(flags: string, description: string, least: number, most?: number): Option {
@@ -31,6 +35,13 @@ export function integersFlag(flags: string, description: string, least: number, 
   ]);
 }
 
+/** Where too short a time `drops` messages, a capital M is refused. */
+function parseDuration(name: string, text: string, drops = false): number {
+  const ms = readDuration(name, text, drops ? undefined : warnOfInput);
+  if (ms === undefined) throw wrong(name, 'a duration such as 500ms, 30s or 2h', text);
+  return ms;
+}
+
 /** Its value is in milliseconds. */
 export function durationFlag(flags: string, description: string, { zeroAllowed = true } = {}): Option {
   return parsedFlag(flags, description, (name, text) => {
@@ -40,17 +51,47 @@ export function durationFlag(flags: string, description: string, { zeroAllowed =
   });
 }
 
-/** A duration that the server is to keep, in milliseconds. */
-export function parsePeriod(name: string, text: string, leastMs: number): number {
-  const ms = parseDuration(name, text);
+/** Checks a duration that the server is to keep. */
+export function checkPeriod(name: string, text: string, ms: number, leastMs: number): number {
   if (ms < leastMs) throw wrong(name, leastMs < 1 ? 'more than 0' : `at least ${leastMs}ms`, text);
   if (ms > MAX_SECONDS * 1000) throw wrong(name, 'at most 100 years', text);
   return ms;
 }
 
+/** A duration that the server is to keep, in milliseconds. */
+export function parsePeriod(name: string, text: string, leastMs: number, { drops = false } = {}): number {
+  return checkPeriod(name, text, parseDuration(name, text, drops), leastMs);
+}
+
 /** A flag that `parsePeriod` reads. */
 export function periodFlag(flags: string, description: string, leastMs: number): Option {
   return parsedFlag(flags, description, (name, text) => parsePeriod(name, text, leastMs));
+}
+
+/** Its value is in milliseconds since 1970. One that has passed is given to `onPast`. */
+export function timeFlag(flags: string, description: string, onPast: (problem: string) => void): Option {
+  return parsedFlag(flags, description, (name, text) => {
+    const time = readTime(name, text, { isLocal: true });
+    if (time === undefined) throw wrong(name, 'a time such as 2027-01-01T09:00, or the same with Z or +01:00', text);
+    if (time > Date.now() + MAX_SECONDS * 1000) throw wrong(name, 'at most 100 years away', text);
+    if (time < Date.now()) onPast(`${name} ${text.trim()} is in the past`);
+    return time;
+  });
+}
+
+/** It takes its choices in any case. */
+export function choiceFlag(flags: string, description: string, { schema, check }: ValueType<string>): Option {
+  return parsedFlag(flags, description, (name, text) => check(name, readChoice(text, schema.enum ?? []) ?? text));
+}
+
+/** Lets a flag that lists its choices, as `--order <fifo|lifo>` does, take them in any case. The server checks the value. */
+export function readListedChoices(option: Option): void {
+  const choices = /<(\w+(?:\|\w+)+)>/.exec(option.flags)?.[1].split('|');
+  if (choices === undefined) return;
+  option.argParser((text) => {
+    if (choices.includes('duration')) checkUsage(() => readDuration(option.long as string, text, warnOfInput));
+    return readChoice(text, choices) ?? text;
+  });
 }
 
 export function sizeFlag(flags: string, description: string): Option {

@@ -18,9 +18,12 @@ import { addStats } from './commands/stats.js';
 import { addWork } from './commands/work.js';
 import { applyVariables, namingVariables } from './environment.js';
 import { EXIT, UsageError } from './exit.js';
+import { readListedChoices } from './flags.js';
 import { namingFlags } from './option-flags.js';
 import { harmless, print } from './output/text.js';
 import { endOnSignalsAsInit } from './signals.js';
+import { warnOfDoubtfulNames } from './url-flags.js';
+import { takeWarnings } from './warnings.js';
 
 let help = '';
 /** The command whose arguments are being read, and the same once its variables apply. */
@@ -57,10 +60,13 @@ const program = new Command('zenqueue')
   .configureOutput({ writeOut: (text) => (help += text), outputError: (text, write) => write(withQueueHint(text)) })
   .hook('preSubcommand', (_program, command) => {
     parsing = command;
+    command.options.forEach(readListedChoices);
   })
   .hook('preAction', (_program, command) => {
     running = command;
     applyVariables(command);
+    warnOfDoubtfulNames(command);
+    for (const text of takeWarnings()) process.stderr.write(`zenqueue: ${harmless(namingVariables(command, text))}\n`);
   })
   .addHelpText('after', EXAMPLES);
 

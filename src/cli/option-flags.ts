@@ -1,6 +1,8 @@
 // The flags of the options of a push and of the settings. Each follows from its entry in the table.
 import { type Command, Option } from 'commander';
-import { wrong } from '../base/checks.js';
+import { integerIn, wrong } from '../base/checks.js';
+import { readChoice } from '../base/readers/choices.js';
+import { readRate } from '../base/readers/rates.js';
 import { FLAG_HELP } from '../protocol/descriptions.js';
 import type { Meta } from '../protocol/meta.js';
 import { MAX_META_BYTES, metaTooLarge } from '../protocol/meta.js';
@@ -8,20 +10,30 @@ import { PARAMETERS } from '../protocol/parameters.js';
 import { MAX_RATE_COUNT, type Schema } from '../protocol/value-types.js';
 import { longNameOf, SECOND } from '../protocol/wire.js';
 import { checkUsage, UsageError } from './exit.js';
-import { parsedFlag, parseInteger, parsePeriod } from './flags.js';
+import { checkPeriod, parsedFlag, parseInteger, parsePeriod } from './flags.js';
+import { warnOfInput } from './warnings.js';
 
 type FlagName = keyof typeof FLAG_HELP;
 
 /** The word that clears a setting. Commander would turn a parsed null into an empty string, so it is kept until the end. */
 export const NONE = 'none';
 
+/** The durations at whose end messages are dropped. */
+const DROPPING: readonly FlagName[] = ['ttlMs', 'retentionMs'];
+
 function parseRate(flag: string, text: string): object {
-  const [, count, per] = /^([^/]+)\/([^/]+)$/.exec(text) ?? [];
-  if (count === undefined) throw wrong(flag, 'a count and a duration, such as 10/1s', text);
+  const rate = readRate(flag, text, warnOfInput);
+  if (rate === undefined) throw wrong(flag, 'a count and a duration, such as 10/1s or 100/min', text);
   return {
-    count: parseInteger(`the count of ${flag}`, count, 1, MAX_RATE_COUNT),
-    perMs: parsePeriod(`the duration of ${flag}`, /^(ms|[smhd])$/.test(per) ? `1${per}` : per, 1),
+    count: integerIn(`the count of ${flag}`, rate.count, 1, MAX_RATE_COUNT),
+    perMs: checkPeriod(`the duration of ${flag}`, text, rate.perMs, 1),
   };
+}
+
+/** Commander checks the choices, and shows them in the help. */
+function inAnyCase(option: Option, choices: readonly string[]): Option {
+  const check = option.choices(choices).parseArg;
+  return option.argParser((text) => check?.(readChoice(text, choices) ?? text, undefined));
 }
 
 /** Its pairs add up if it is repeated. */
@@ -44,18 +56,20 @@ function optionOf(name: FlagName, isClearable: boolean): Option {
   const [long, help, { schema, check }] = [longNameOf(name), FLAG_HELP[name], PARAMETERS[name]];
   const parsed = (placeholder: string, parse: (flag: string, text: string) => unknown): Option =>
     parsedFlag(`--${long} <${placeholder}>`, help, (flag, text) =>
-      isClearable && text === NONE ? NONE : parse(flag, text),
+      isClearable && readChoice(text, [NONE]) ? NONE : parse(flag, text),
     );
   const { type, minimum, maximum, enum: choices }: Schema = schema;
   switch (type) {
     case 'boolean':
       return new Option(`--${long}`, help);
     case 'string':
-      return choices ? new Option(`--${long} <${long}>`, help).choices(choices) : parsed(long, check);
+      return choices ? inAnyCase(new Option(`--${long} <${long}>`, help), choices) : parsed(long, check);
     case 'integer':
       return parsed('n', (flag, text) => parseInteger(flag, text, minimum as number, maximum));
     case 'number':
-      return parsed('duration', (flag, text) => parsePeriod(flag, text, (minimum ?? Number.MIN_VALUE) * SECOND));
+      return parsed('duration', (flag, text) =>
+        parsePeriod(flag, text, (minimum ?? Number.MIN_VALUE) * SECOND, { drops: DROPPING.includes(name) }),
+      );
     case 'object':
       return parsed('n/duration', parseRate);
   }
@@ -78,9 +92,10 @@ export function addOptionFlags<Values>(
 
 /** Rewords the error for a server that lacks a feature, so that it names the flags or the command that asked for it. */
 export function namingFlags(command: Command, message: string): string {
+  const pauseFlag = command.getOptionValue('until') === undefined ? '--for' : '--until';
   return message.replace(/(?<=^this server does not take )[\w, ]+(?=;)/, (names) => {
     const own = names.split(/, | or /).flatMap((name) => {
-      const flag = name === 'pauseMs' ? '--for' : `--${longNameOf(name)}`;
+      const flag = name === 'pauseMs' ? pauseFlag : `--${longNameOf(name)}`;
       if (command.options.some(({ long }) => long === flag)) return [flag];
       return name === command.name() ? [name] : [];
     });

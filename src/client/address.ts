@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url';
-import { integerIn, oneOf, wrong } from '../base/checks.js';
+import { integerIn, oneOf, show, wrong } from '../base/checks.js';
 import { refusal } from '../base/errors.js';
 import {
   checkQueueName,
@@ -106,6 +106,17 @@ export function targetOfUrls(urls: string | readonly string[]): Target {
     throw refusal('invalid', 'memory: and file: cannot be one of several addresses');
   }
   return { addresses, queue: [...queues][0] };
+}
+
+/** What is likely to be a slip in a valid URL. Programs may rely on such names, so it gets only a warning. */
+export function doubtAbout({ addresses, queue = '' }: Target): string | undefined {
+  const spaced = [queue, ...addresses.map(labelOf)].find((name) => name !== name.trim());
+  if (spaced !== undefined) return `names ${show(spaced)}, which has white space at an end`;
+  const meant = /^queues\/([^/]+)/.exec(queue)?.[1];
+  return (
+    meant &&
+    `names the queue ${show(queue)}; /queues/ is only for HTTP routes, so for ${show(meant)} end it with /${meant}`
+  );
 }
 
 /** The server that `method`, `host` and `port` name in place of a URL. */

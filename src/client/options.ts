@@ -4,7 +4,7 @@ import type { Logger } from '../base/logger.js';
 import { checkQueueName, checkToken, DEFAULT_QUEUE, type Method } from '../protocol/names.js';
 import { DURATION } from '../protocol/value-types.js';
 import { STORE_OPTIONS, type StoreOptions, storeSettingsOf } from '../server/store-options.js';
-import { type Address, targetOfParts, targetOfUrls } from './address.js';
+import { type Address, doubtAbout, targetOfParts, targetOfUrls } from './address.js';
 import { guardedLogger } from './guarded-logger.js';
 import type { OpenTelemetryApi } from './tracing.js';
 import type { Mode } from './types.js';
@@ -87,6 +87,9 @@ export function connectionSettingsOf(
     throw refusal('invalid', 'give either a URL or method, host and port');
   }
   const { addresses, queue } = urls === undefined ? targetOfParts(options) : targetOfUrls(urls);
+  const logger = options.logger && guardedLogger(options.logger);
+  const doubt = doubtAbout({ addresses, queue: options.queue === undefined ? queue : undefined });
+  if (doubt !== undefined) logger?.warn({}, `the URL ${doubt}`);
   const given = STORE_OPTIONS.filter((name) => options[name] !== undefined);
   const store: StoreOptions = Object.fromEntries(given.map((name) => [name, options[name]]));
   const misplaced = given.find((name) => name !== 'logger');
@@ -104,6 +107,6 @@ export function connectionSettingsOf(
     heartbeatMs,
     pollMs: (addresses.some(({ kind }) => kind === 'http') && heartbeatMs * 2) || undefined,
     maxPendingBytes: integerIn('maxPendingBytes', options.maxPendingBytes ?? 256 * 1024 * 1024, 1),
-    store: options.logger ? { ...store, logger: guardedLogger(options.logger) } : store,
+    store: logger ? { ...store, logger } : store,
   };
 }

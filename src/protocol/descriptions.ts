@@ -37,7 +37,7 @@ const DESCRIPTIONS: Record<ParameterName, string> = {
   maxLength: 'Beyond this many messages, pushes get full.',
   retentionMs: 'Seconds in the queue after which a ready message is dropped.',
   name: 'The name of the schedule.',
-  cron: 'Five fields, or six with seconds first.',
+  cron: 'Five fields, six with seconds first, or a name such as @daily.',
   timeZone: 'The zone of cron, such as Europe/Paris. The default is UTC.',
   everyMs: 'Seconds from one tick to the next.',
   state: 'Only a message in this state. Without it or a key, list shows the ready ones.',
@@ -68,7 +68,7 @@ export const FLAG_HELP: Record<PushOptionName | Exclude<keyof Settings, 'paused'
   meta: 'a fact that goes with the message; may be repeated',
   report: 'print the id of each message, and whether it was a duplicate',
   concurrency: 'the most messages leased at once, over all workers',
-  rate: 'the most deliveries in that time, such as 10/1s',
+  rate: 'the most deliveries in that time, such as 10/s or 100/5min',
   maxLength: 'refuse pushes beyond this many messages',
   retentionMs: 'drop ready messages this old',
 };

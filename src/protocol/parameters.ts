@@ -2,6 +2,7 @@ import { wrong } from '../base/checks.js';
 import { LIST_STATES, MAX_PAGE } from './listing.js';
 import { checkQueueName, MAX_NAME_LENGTH } from './names.js';
 import { MAX_KEY_LENGTH, PUSH_OPTIONS } from './push-options.js';
+import { MAX_CRON_LENGTH } from './schedules.js';
 import { SETTINGS } from './settings.js';
 import { choice, FLAG, integer, MAX_INT32, POSITIVE_DURATION, period, text, type ValueType } from './value-types.js';
 
@@ -47,7 +48,7 @@ export const PARAMETERS = {
   dead: FLAG,
   idle: FLAG,
   name: text(1, MAX_KEY_LENGTH),
-  cron: text(1, 1024),
+  cron: text(1, MAX_CRON_LENGTH),
   timeZone: text(1, 64),
   everyMs: period(MIN_EVERY_MS),
   state: choice(LIST_STATES),

@@ -1,7 +1,8 @@
-import { integerIn, oneOf } from '../base/checks.js';
+import { integerIn, oneOf, wrong } from '../base/checks.js';
 import { ORDERS, type Order } from '../base/ends.js';
 import type { Logger } from '../base/logger.js';
-import { parseDuration, parseSize } from '../base/units.js';
+import { durationOf } from '../base/readers/durations.js';
+import { parseSize } from '../base/readers/sizes.js';
 import { longNameOf } from '../protocol/wire.js';
 import { defaultMemoryLimit } from '../store/budget.js';
 
@@ -44,7 +45,9 @@ function sizeIn(name: string, size: Size, least: number, most: number): number {
 
 function fsyncMsOf(fsync: string | number = 'always'): number {
   if (fsync === 'always') return 0;
-  return typeof fsync === 'number' ? integerIn('fsync', fsync, 0) : parseDuration('--fsync, unless "always",', fsync);
+  const ms = typeof fsync === 'number' ? integerIn('fsync', fsync, 0) : durationOf(fsync);
+  if (ms === undefined) throw wrong('--fsync, unless "always",', 'a duration such as 500ms, 30s or 2h', fsync);
+  return ms;
 }
 
 export interface StoreSettings {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { nextTick } from '../../dist/broker/calendar.js';
+import { nextTick, standardCron } from '../../dist/broker/calendar.js';
 import { range, seeded } from '../support/random.js';
 
 /** The next ticks after a time, all in UTC and to the minute. */
@@ -69,4 +69,45 @@ test('days, months and weekdays give what a walk through the calendar gives', ()
 
 test.each(['Mars/Olympus', '+01:00', 'UTC+1'])('the zone %s is refused by name', (zone) => {
   expect(() => nextTick('0 3 * * *', zone, 0)).toThrow(`not "${zone}"`);
+});
+
+test.each([
+  ['@hourly', '0 * * * *'],
+  [' @DAILY ', '0 0 * * *'],
+  ['@midnight', '0 0 * * *'],
+  ['@weekly', '0 0 * * 0'],
+  ['@monthly', '0 0 1 * *'],
+  ['@yearly', '0 0 1 1 *'],
+  ['@annually', '0 0 1 1 *'],
+  ['0/15 * * * *', '*/15 * * * *'],
+  ['5/10 5/10 0/2 1/7 feb/3 MON/2', '5-59/10 5-59/10 */2 1-31/7 2-12/3 1-6/2'],
+  ['0 22-2 28-3 NOV-FEB FRI-MON', '0 22-23,0-2 28-31,1-3 11-12,1-2 5-6,0-1'],
+  ['50-10/7 21-4/2,12 * NOV-MAR/2 fri-tue/2', '50,57,4 21,23,1,3,12 * 11,1,3 5,0,2'],
+  ['0 0 1 * +6-0', '0 0 1 * +6,0'],
+  ['0 0 * * 7-2', '0 0 * * 0-2'],
+  ['0 9 * June Friday-Monday', '0 9 * Jun 5-6,0-1'],
+])('the shorthands of "%s" are written out', (typed, standard) => {
+  expect(standardCron(typed)).toBe(standard);
+});
+
+test.each([
+  ' 0  3 * * * ',
+  '0 0 * * FRI-SUN',
+  '0 0 * * 5-7',
+  '0 0 * * 7-7',
+  '0 0 * * 0-7',
+  '0 0 L * 1-5#2',
+  '0 0 12 ? * mon',
+])('"%s" has no shorthand, and is kept as it is', (cron) => expect(standardCron(cron)).toBe(cron));
+
+test.each([
+  ['@reboot', 'outlasts restarts'],
+  ['@every 5m', 'is an interval'],
+  ['@fortnightly', '@hourly, @daily'],
+  ['0/0 * * * *', 'cron "0/0 * * * *" cannot be read'],
+  ['0 25-2 * * *', 'cannot be read'],
+  ['0 22-2/0 * * *', 'cannot be read'],
+  [`${'30-29/2,'.repeat(20)}0 * * * *`, 'at most 1024 characters'],
+])('the cron %s is refused with its cause', (cron, cause) => {
+  expect(() => nextTick(standardCron(cron), 'UTC', 0)).toThrow(cause);
 });

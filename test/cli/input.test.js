@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeText } from '../../dist/cli/input/decode.js';
 import { readJson } from '../../dist/cli/input/json.js';
-import { InputError, readLines } from '../../dist/cli/input/lines.js';
+import { InputError, readLines, readNulSeparated } from '../../dist/cli/input/lines.js';
 import { chunksOf, mutated } from '../support/arbitraries.js';
 
 async function read(reader, bytes, { sizes = [1e6], encoding } = {}) {
@@ -99,7 +99,7 @@ test('bytes that are not text are named by line, with the flag that helps', asyn
   ]);
   expect(await read(readLines, bytes, { encoding: 'windows-1252' })).toEqual(['ok', 'café €']);
   expect(await read(readLines, './a.png\0./b.png\0')).toEqual([
-    expect.objectContaining({ message: expect.stringContaining('NUL') }),
+    expect.objectContaining({ message: expect.stringMatching(/NUL.*add -0/) }),
   ]);
   expect(await read(readLines, Buffer.from('no\nmark', 'utf16le'))).toEqual(['no', 'mark']);
   expect(await read(readLines, Buffer.from('a\n\xf0\x9f', 'latin1'))).toEqual(['a', expect.any(InputError)]);
@@ -108,4 +108,16 @@ test('bytes that are not text are named by line, with the flag that helps', asyn
 test('a large array on one line streams, and its bytes are kept', async () => {
   const texts = await read(readJson, `[${'9007199254740993, '.repeat(100_000)}{"a": 1.0}]`, { sizes: [65_535] });
   expect([texts.length, texts[0], texts.at(-1)]).toEqual([100_001, '9007199254740993', '{"a": 1.0}']);
+});
+
+test('texts that end with NUL are kept exactly, however they arrive', async () => {
+  const item = fc.string({ unit: fc.constantFrom('a', ' ', '\n', '\r', 'é', '😀'), minLength: 1 });
+  const property = fc.asyncProperty(fc.array(item), fc.array(fc.nat(9)), async (items, sizes) => {
+    const chunks = chunksOf(Buffer.from(items.map((each) => `${each}\0`).join('')), sizes);
+    const messages = [];
+    for await (const batch of readNulSeparated(decodeText(chunks, 'utf-8', { allowsNul: true })))
+      messages.push(...batch);
+    expect(messages).toEqual(items);
+  });
+  await fc.assert(property, { seed: 12, numRuns: 200 });
 });

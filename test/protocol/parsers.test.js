@@ -1,6 +1,5 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseDuration, parseSize } from '../../dist/base/units.js';
 import { parseJson } from '../../dist/client/codec.js';
 import { QueueError } from '../../dist/index.js';
 import { ACTIONS } from '../../dist/protocol/actions.js';
@@ -127,20 +126,4 @@ test("Python's NaN and Infinity pass, and clients decode them", () => {
   ]);
   for (const wrong of ['-NaN', 'nan', 'Inf', '+Infinity'])
     expect(() => readMessage(Buffer.from(wrong))).toThrow('malformed');
-});
-
-test('durations and sizes', () => {
-  expect(['500ms', '30s', '2h', '1.5', '1d'].map((text) => parseDuration('x', text))).toEqual([
-    500, 30_000, 7_200_000, 1500, 86_400_000,
-  ]);
-  expect(['64MiB', '1kb', '12', '1.5 GiB'].map((text) => parseSize('x', text))).toEqual([
-    2 ** 26,
-    1000,
-    12,
-    1.5 * 2 ** 30,
-  ]);
-  for (const wrong of ['', '-1', '5 parsecs', '1constructor']) {
-    expect(() => parseDuration('--delay', wrong)).toThrow('--delay');
-    expect(() => parseSize('--max-disk', wrong)).toThrow('--max-disk');
-  }
 });

@@ -45,6 +45,8 @@ const SUITES = {
       // Its last line has a replaced message go to the back.
       'replace makes the latest push win, with its own options and no attempts':
         "expected [ [ 'fourth', 'other' ], {} ]",
+      // It has `?rate=10/1s` refused. server/queue-actions.test.js has the rest of it.
+      'over HTTP, an argument in the wrong place or form is refused, not ignored': 'expected [ 200, { rate:',
     },
     internal: {
       // It gives a request of the wire to a class of the broker. server/pushes.test.js has it in today's terms.

@@ -127,7 +127,7 @@ test('over HTTP, an argument in the wrong place or form is refused, not ignored'
     ['in the body', '/configure/?paused=true'],
     ['in the query', '/queues/q/configure', '{"paused": true}'],
     ['rate must be COUNT/SECONDS', '/queues/q/configure?rate=10'],
-    ['rate.per must be', '/queues/q/configure?rate=10/1s'],
+    ['rate.per must be', '/queues/q/configure?rate=10/0s'],
     ['paused must be true or false', '/queues/q/configure?paused'],
     ['replace needs a key', '/queues/q?replace=true', '1'],
     ['no argument "id"', '/queues/q/remove?id=1'],

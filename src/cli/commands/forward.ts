@@ -8,6 +8,7 @@ import { withVariable } from '../environment.js';
 import { checkUsage } from '../exit.js';
 import { durationFlag, integerFlag, logLevelFlag, sizeFlag, withExamples } from '../flags.js';
 import { interruption } from '../signals.js';
+import { urlFlag } from '../url-flags.js';
 
 interface ForwardFlags extends AccessFlags {
   from: string;
@@ -38,8 +39,8 @@ export function addForward(program: Command): void {
   const command = program
     .command('forward')
     .description('drain a nearby queue into a distant one, in batches')
-    .requiredOption('--from <url>', 'the source queue')
-    .requiredOption('--to <url>', 'the target queue')
+    .addOption(urlFlag('--from <url>', 'the source queue').makeOptionMandatory())
+    .addOption(urlFlag('--to <url>', 'the target queue').makeOptionMandatory())
     .addOption(integerFlag('--batch-size <n>', 'the most messages in a batch (default: 10000)', 1, MAX_ENTRIES))
     .addOption(sizeFlag('--batch-bytes <size>', 'send a batch once it is this large (default: 1MiB)'))
     .addOption(durationFlag('--linger <duration>', 'how long a batch waits to fill up (default: 10ms)'))

@@ -3,7 +3,7 @@ import type { Client } from '../../client/client.js';
 import { LIST_STATES, type Listed, type ListState, MAX_PAGE } from '../../protocol/listing.js';
 import { PARAMETERS } from '../../protocol/parameters.js';
 import { type ClientFlags, liveQueueOf, runWithClient } from '../connect.js';
-import { integerFlag, parsedFlag } from '../flags.js';
+import { choiceFlag, integerFlag, parsedFlag } from '../flags.js';
 import { noteOtherStates } from '../output/other-states.js';
 import { stdout } from '../output/standard-streams.js';
 import { cell, cellOfMessage, jsonOfMeta, lineOfEntry, table, timeText } from '../output/text.js';
@@ -63,7 +63,7 @@ export function addList(program: Command): void {
   const command = program
     .command('list')
     .description('show the messages in one state, with their ids and errors')
-    .addOption(parsedFlag('--state <state>', states, PARAMETERS.state.check))
+    .addOption(choiceFlag('--state <state>', states, PARAMETERS.state))
     .addOption(parsedFlag('--key <key>', 'only those with this key', PARAMETERS.key.check))
     .addOption(integerFlag('-n, --count <n>', 'only this many (default: all)', 1))
     .option('--json', 'print one object a line, with the whole error and its stack');

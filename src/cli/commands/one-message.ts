@@ -8,7 +8,7 @@ import { choice } from '../../protocol/value-types.js';
 import { isTime, longNameOf, toWire } from '../../protocol/wire.js';
 import { type ClientFlags, liveQueueOf, withClient, withClientFlags } from '../connect.js';
 import { UsageError } from '../exit.js';
-import { parsedFlag, withExamples } from '../flags.js';
+import { choiceFlag, parsedFlag, withExamples } from '../flags.js';
 import { cell, lineOfMessage, print, table, tellPerson, timeText } from '../output/text.js';
 
 interface TargetFlags extends ClientFlags {
@@ -25,7 +25,7 @@ function withTargetFlags(command: Command): Command {
 
 function withStateFlag(command: Command, states: string): Command {
   const help = `only if it is in this state: ${states}`;
-  return command.addOption(parsedFlag('--state <state>', help, choice(MESSAGE_STATES).check));
+  return command.addOption(choiceFlag('--state <state>', help, choice(MESSAGE_STATES)));
 }
 
 function targetOf({ id, key, state }: TargetFlags): TargetInState {

@@ -21,6 +21,7 @@ interface PullFlags extends ClientFlags {
   follow?: boolean;
   timeout?: number;
   json?: boolean;
+  null?: boolean;
 }
 
 const QUIET_MS = 1500;
@@ -67,7 +68,7 @@ async function pull(client: Client<string>, flags: PullFlags): Promise<void> {
     failure ??= error;
   };
   const activeLeases = new ActiveLeases(client, DEFAULT_LEASE_MS, { onRetry: ignore, onGiveUp: fail, onLost: fail });
-  const writer = new MessageWriter(activeLeases, flags.json);
+  const writer = new MessageWriter(activeLeases, flags);
   const signal = AbortSignal.any([interruption(), writer.failed]);
   const pace = new Pace();
   // The first call also shows a wrong address, which `--follow` would otherwise try for ever.
@@ -127,6 +128,7 @@ export function addPull(program: Command): void {
     .addOption(new Option('--all', 'take what is there now').conflicts(['follow', 'timeout']))
     .option('--follow', 'go on until interrupted')
     .addOption(durationFlag('--timeout <duration>', 'wait this long for each next message; exit 3 if none came'))
-    .option('--json', 'print strings as JSON too');
+    .option('--json', 'print strings as JSON too')
+    .option('-0, --null', 'end each message with NUL and not with a newline, as for xargs -0');
   runWithClient(command, ['zenqueue pull --timeout 5s', 'zenqueue pull --all -q logs > logs.txt'], pull);
 }

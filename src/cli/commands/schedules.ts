@@ -67,7 +67,9 @@ function addSchedule(program: Command): void {
     .description('push a message again and again; replaces the schedule of that name')
     .argument('<name>')
     .argument('<message>')
-    .addOption(parsedFlag('--cron <fields>', 'five fields, or six with seconds first', cron.check))
+    .addOption(
+      parsedFlag('--cron <fields>', 'five fields, six with seconds first, or a name such as @daily', cron.check),
+    )
     .addOption(parsedFlag('--time-zone <zone>', 'of --cron, such as Europe/Paris (default: UTC)', timeZone.check))
     .addOption(periodFlag('--every <duration>', 'the time between pushes', MIN_EVERY_MS))
     .option('--json', 'the message is JSON');

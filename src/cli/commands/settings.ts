@@ -3,7 +3,8 @@ import type { Command } from 'commander';
 import { SETTING_NAMES, type Settings, type SettingsChange } from '../../protocol/settings.js';
 import { isTime, longNameOf, toWire } from '../../protocol/wire.js';
 import { runWithClient } from '../connect.js';
-import { periodFlag } from '../flags.js';
+import { UsageError } from '../exit.js';
+import { periodFlag, timeFlag } from '../flags.js';
 import { addOptionFlags, NONE } from '../option-flags.js';
 import { cellOfPause, exactDuration, print, table, tellPerson, timeText } from '../output/text.js';
 
@@ -38,15 +39,23 @@ export function addConfigure(program: Command): void {
   });
 }
 
+function refuse(problem: string): never {
+  throw new UsageError(problem);
+}
+
 export function addPauseAndResume(program: Command): void {
   const pause = program
     .command('pause')
     .description("stop delivering a queue's messages; pushes and running jobs go on")
-    .addOption(periodFlag('--for <duration>', 'end the pause after this long', 1));
+    .addOption(periodFlag('--for <duration>', 'end the pause after this long', 1))
+    .addOption(timeFlag('--until <time>', 'end the pause then, such as 2027-01-01T09:00', refuse).conflicts('for'));
   const examples = ['zenqueue pause -q jobs', 'zenqueue pause -q jobs --for 10m'];
-  runWithClient<{ for?: number }>(pause, examples, async (client, { for: pauseMs }) => {
-    const { paused, pausedUntil } = await client.configure(pauseMs === undefined ? { paused: true } : { pauseMs });
-    if (paused && pauseMs !== undefined)
+  runWithClient<{ for?: number; until?: number }>(pause, examples, async (client, { for: pauseMs, until }) => {
+    const isTimed = (pauseMs ?? until) !== undefined;
+    const { paused, pausedUntil } = await client.configure(
+      isTimed ? { pauseMs, pausedUntil: until } : { paused: true },
+    );
+    if (paused && isTimed)
       process.stderr.write(`zenqueue: queue ${client.name} was paused already, and stays so until it is resumed\n`);
     else tellPerson(`queue ${client.name} is paused${pausedUntil && !paused ? ` until ${timeText(pausedUntil)}` : ''}`);
   });

@@ -4,6 +4,9 @@ import { sniffEncoding, strictDecoder, type TextDecoder } from '../../protocol/t
 /** The input holds bytes that are not text. All the text before them has been yielded. */
 export class NotText extends Error {}
 
+/** They are valid, but hold a NUL. */
+export class HoldsNul extends NotText {}
+
 const SNIFF_BYTES = 4;
 
 /** UTF-16 with no mark shows by a zero in most of its units, always on the same side. */
@@ -26,7 +29,10 @@ class CarefulDecoder {
   /** Whether the last chunk ended between characters, so that the next may skip the decoders. */
   #isBetweenCharacters = false;
 
-  constructor(encoding: string) {
+  constructor(
+    encoding: string,
+    private readonly allowsNul: boolean,
+  ) {
     this.#ahead = strictDecoder(encoding);
     this.#behind = strictDecoder(encoding);
   }
@@ -55,16 +61,20 @@ class CarefulDecoder {
   }
 
   *#upToNul(text: string): Generator<string> {
-    const nul = text.indexOf('\0');
+    const nul = this.allowsNul ? -1 : text.indexOf('\0');
     yield nul < 0 ? text : text.slice(0, nul);
-    if (nul >= 0) throw new NotText(`holds a NUL, so it is not ${this.#ahead.encoding.toUpperCase()} text`);
+    if (nul >= 0) throw new HoldsNul(`holds a NUL, so it is not ${this.#ahead.encoding.toUpperCase()} text`);
   }
 }
 
 /** Bytes as text. A byte-order mark decides the encoding; without one it is `encoding`, or else UTF-8 or UTF-16. */
-export async function* decodeText(chunks: AsyncIterable<Buffer>, encoding: string | undefined): AsyncGenerator<string> {
+export async function* decodeText(
+  chunks: AsyncIterable<Buffer>,
+  encoding: string | undefined,
+  { allowsNul = false } = {},
+): AsyncGenerator<string> {
   const decoderFor = (head: Buffer): CarefulDecoder =>
-    new CarefulDecoder(sniffEncoding(head) ?? encoding ?? guessEncoding(head));
+    new CarefulDecoder(sniffEncoding(head) ?? encoding ?? guessEncoding(head), allowsNul);
   let decoder: CarefulDecoder | undefined;
   let head = Buffer.alloc(0);
   for await (const chunk of chunks) {

@@ -1,14 +1,14 @@
 import type { ActiveLease, ActiveLeases } from '../../client/consumer/active-leases.js';
 import { LF } from '../../protocol/ascii.js';
 import { stdout, WriteError } from './standard-streams.js';
-import { lineOfMessage } from './text.js';
+import { lineOfMessage, nulEndedMessage } from './text.js';
 
 /** Writing waits when this many messages are in the file but not yet synced. */
 const MAX_UNSYNCED = 20_000;
 
-function countLines(bytes: Buffer): number {
+function countLines(bytes: Buffer, end: number): number {
   let count = 0;
-  for (let at = bytes.indexOf(LF); at >= 0; at = bytes.indexOf(LF, at + 1)) count++;
+  for (let at = bytes.indexOf(end); at >= 0; at = bytes.indexOf(end, at + 1)) count++;
   return count;
 }
 
@@ -22,24 +22,25 @@ export class MessageWriter {
 
   constructor(
     private readonly activeLeases: ActiveLeases<string>,
-    private readonly asJson: boolean | undefined,
+    private readonly format: { json?: boolean; null?: boolean },
   ) {}
 
   /** False if no more can be written. */
   async write(batch: ActiveLease<string>[]): Promise<boolean> {
     if (this.failed.aborted) return false;
-    const bytes = Buffer.from(batch.map(({ lease }) => lineOfMessage(lease.value, this.asJson)).join(''));
+    const [lineOf, end] = this.format.null ? [nulEndedMessage, 0] : [lineOfMessage, LF];
+    const bytes = Buffer.from(batch.map(({ lease }) => lineOf(lease.value, this.format.json)).join(''));
     const sizeBefore = stdout.size;
     try {
       if (!(await stdout.write(bytes))) return false;
     } catch (error) {
       if (!(error instanceof WriteError)) throw error;
       const written = bytes.subarray(0, error.bytesWritten);
-      const whole = written.lastIndexOf(LF) + 1;
+      const whole = written.lastIndexOf(end) + 1;
       // Half a line would pass for a message, or spoil the next one to be appended.
       const isClean = whole === written.length || stdout.truncate(sizeBefore + whole, sizeBefore + written.length);
       this.#failure.abort(isClean ? error : new Error(`${error.message}; its last line is incomplete`));
-      this.#ackOnceSynced(batch.slice(0, countLines(written)));
+      this.#ackOnceSynced(batch.slice(0, countLines(written, end)));
       return false;
     }
     this.#ackOnceSynced(batch);

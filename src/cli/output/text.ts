@@ -1,4 +1,5 @@
-import { formatDuration, parseDuration } from '../../base/units.js';
+import { durationOf } from '../../base/readers/durations.js';
+import { formatDuration } from '../../base/units.js';
 import { asReceived } from '../../client/codec.js';
 import type { Meta } from '../../protocol/meta.js';
 import { META } from '../../protocol/meta.js';
@@ -69,7 +70,7 @@ export function cellOfPause({ paused, pausedUntil }: Settings = {}): string {
 /** As a flag would take it, with nothing rounded away. */
 export function exactDuration(ms: number): string {
   const short = formatDuration(ms);
-  if (parseDuration('a duration', short) === ms) return short;
+  if (durationOf(short) === ms) return short;
   return ms % 1000 === 0 ? `${ms / 1000}s` : `${ms}ms`;
 }
 
@@ -78,6 +79,13 @@ export function lineOfMessage(json: string, asJson: boolean | undefined): string
   const text = asJson ? json : plainText(json);
   const line = /[\r\n]/.test(text) || !text.isWellFormed() ? json : text;
   return `${process.stdout.isTTY ? harmless(line) : line}\n`;
+}
+
+/** A message and a NUL. A string that holds one itself is printed as its JSON. */
+export function nulEndedMessage(json: string, asJson: boolean | undefined): string {
+  const text = asJson ? json : plainText(json);
+  const item = text.includes('\0') || !text.isWellFormed() ? json : text;
+  return `${process.stdout.isTTY ? harmless(item) : item}\0`;
 }
 
 /** Columns two spaces apart; those from `firstNumeric` up to `lastNumeric` are aligned right. */

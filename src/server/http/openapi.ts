@@ -4,7 +4,7 @@ import { VERSION } from '../../protocol/names.js';
 import { PARAMETERS, type ParameterName } from '../../protocol/parameters.js';
 import { listFormOf } from '../../protocol/push-options.js';
 import { STATUSES } from '../../protocol/reply.js';
-import { namesOf, RATE } from '../../protocol/value-types.js';
+import { namesOf, RATE, TIME } from '../../protocol/value-types.js';
 import { wireName } from '../../protocol/wire.js';
 import { type HttpActionName, MESSAGE, PUSH_REPORT, RESULT_SCHEMAS, SUMMARIES } from './action-descriptions.js';
 import { QUEUE_ACTIONS } from './queue-routes.js';
@@ -76,10 +76,25 @@ function actionRoute(name: HttpActionName): object {
   };
 }
 
-const RATE_TEXT = { description: 'COUNT/SECONDS, such as 10/1.', type: 'string' };
+const RATE_TEXT = { description: 'COUNT/SECONDS or COUNT/DURATION, such as 10/1 or 100/min.', type: 'string' };
+const DURATION_TEXT = { description: 'A duration with units, such as 5m or 1h30m.', type: 'string' };
+const TIME_TEXT = { description: 'A time with Z or an offset, such as 2027-01-01T09:00Z.', type: 'string' };
+const AT = {
+  name: 'at',
+  in: 'query',
+  description: 'When the message may be delivered, in place of delay. A number is seconds since 1970.',
+  schema: { anyOf: [TIME.schema, TIME_TEXT] },
+};
+
+function typedSchema(action: ActionName, name: ParameterName): object {
+  const type = PARAMETERS[name];
+  if (type === RATE) return RATE_TEXT;
+  const schema = schemaOf(name, action);
+  return type.schema.type === 'number' ? { anyOf: [schema, type === TIME ? TIME_TEXT : DURATION_TEXT] } : schema;
+}
 
 function querySchema(action: ActionName, name: ParameterName): object {
-  const schema = PARAMETERS[name] === RATE ? RATE_TEXT : schemaOf(name, action);
+  const schema = typedSchema(action, name);
   return action === 'configure' ? { anyOf: [schema, { const: 'null', description: 'Clears it.' }] } : schema;
 }
 
@@ -93,7 +108,11 @@ function queueRoute(operationId: string, actionName: HttpActionName, rest: objec
       required: name === 'name' || undefined,
       ...(name === 'meta' ? { content: json(schemaOf(name)) } : { schema: querySchema(actionName, name) }),
     }));
-  const parameters = [{ name: 'name', in: 'path', required: true, schema: schemaOf('queue') }, ...query];
+  const parameters = [
+    { name: 'name', in: 'path', required: true, schema: schemaOf('queue') },
+    ...query,
+    ...(actionName === 'push' ? [AT] : []),
+  ];
   return { post: { operationId, summary, parameters, ...rest } };
 }
 

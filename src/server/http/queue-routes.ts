@@ -1,17 +1,16 @@
-import { wrong } from '../../base/checks.js';
 import { refusal } from '../../base/errors.js';
 import { remembering } from '../../base/remembering.js';
 import { ACTIONS, type ActionName, type ActionWith, type ListName, takesList } from '../../protocol/actions.js';
 import { EMPTY_BATCH } from '../../protocol/batch.js';
-import { readMessage } from '../../protocol/json-reader.js';
 import { type Lists, readList } from '../../protocol/lists.js';
 import { JsonText } from '../../protocol/meta.js';
 import { checkQueueName } from '../../protocol/names.js';
-import { PARAMETERS, type ParameterName, type ParameterValues } from '../../protocol/parameters.js';
+import type { ParameterValues } from '../../protocol/parameters.js';
 import { listFormOf } from '../../protocol/push-options.js';
 import { assign, type ParsedRequest, parameterNamed } from '../../protocol/request.js';
-import { namesOf, RATE } from '../../protocol/value-types.js';
+import { namesOf } from '../../protocol/value-types.js';
 import { wireName } from '../../protocol/wire.js';
+import { argumentOf, delayUntil } from './query-values.js';
 
 /** The actions besides `pull` that have a route under `/queues/NAME/`. */
 export const QUEUE_ACTIONS = namesOf(ACTIONS).filter((name) => ACTIONS[name].route) as ActionWith<'route'>[];
@@ -48,40 +47,16 @@ function listOf(values: unknown[]): Buffer {
   return Buffer.from(`[${values.map(jsonOf)}]`);
 }
 
-function numberOrText(text: string): number | string {
-  return /^-?\.?\d/.test(text) && !Number.isNaN(Number(text)) ? Number(text) : text;
-}
-
-function rateOf(text: string): object {
-  const parts = text.split('/').map(numberOrText);
-  if (parts.length !== 2) throw wrong('rate', 'COUNT/SECONDS, such as 10/1', text);
-  return { count: parts[0], per: parts[1] };
-}
-
-function metaOf(text: string): JsonText {
-  try {
-    return new JsonText(readMessage(Buffer.from(text)).toString());
-  } catch {
-    throw wrong('meta', 'a JSON object, percent-encoded', text);
-  }
-}
-
-/** What the text of an argument stands for. A name stays text, whatever it looks like. */
-function argumentOf(action: ActionName, parameter: ParameterName, text: string): unknown {
-  const { type } = PARAMETERS[parameter].schema;
-  if (type === 'string') return text;
-  if (parameter === 'meta') return metaOf(text);
-  if (action === 'configure' && text === 'null') return null;
-  if (type === 'boolean' && (text === 'true' || text === 'false')) return text === 'true';
-  return PARAMETERS[parameter] === RATE ? rateOf(text) : numberOrText(text);
-}
-
 /** Adds the arguments of a query to `values`, and returns those that are lists. `count` is that of the messages. */
 function readQuery(action: ActionName, query: string, values: ParameterValues, count: number): Lists {
   const repeatable = new Map<ListName, unknown[]>();
-  for (const [name, text] of new URLSearchParams(query)) {
-    const parameter = parameterNamed(action, name);
-    const value = argumentOf(action, parameter, text);
+  const pairs = new URLSearchParams(query);
+  const now = Date.now();
+  for (const [name, text] of pairs) {
+    const isAt = name === 'at' && action === 'push_many';
+    if (isAt && pairs.has('delay')) throw refusal('invalid', 'give either at or delay, and not both');
+    const parameter = isAt ? 'delayMs' : parameterNamed(action, name);
+    const value = isAt ? delayUntil(text, now) : argumentOf(action, parameter, text);
     if (!takesList(action, parameter)) assign(action, values, parameter, value);
     else if (repeatable.has(parameter)) repeatable.get(parameter)?.push(value);
     else repeatable.set(parameter, [value]);

@@ -218,8 +218,16 @@ describe.skipIf(lacks('chromium'))('an incident on the dashboard', () => {
     await press(page, 'Save');
     await texts('#settings-outcome').toEqual(['Rate must be like 10/1s, or empty.']);
     await page.keyboard.press('ControlOrMeta+A');
-    await page.keyboard.type('10/2m');
-    await page.getByLabel('Retention of dead letters').fill('7d');
+    await page.keyboard.type('10 per 2 min');
+    for (const [text, cause] of [
+      ['3M', 'a capital M could be months or minutes; write m for minutes, and for months write days, such as 90d'],
+      ['7', 'it has no unit; write one, as in 12h or 7d'],
+    ]) {
+      await page.getByLabel('Retention of dead letters').fill(text);
+      await press(page, 'Save');
+      await texts('#settings-outcome').toEqual([`Retention of dead letters "${text}" is ambiguous: ${cause}.`]);
+    }
+    await page.getByLabel('Retention of dead letters').fill('1 week');
     await client.configure({ concurrency: 6 });
     await expect.poll(() => page.inputValue('#concurrency'), { timeout: 10_000 }).toBe('6');
     await press(page, 'Save');

@@ -33,7 +33,11 @@ async function withShortPath(directory: string, use: (path: string) => Promise<v
  * ends, however it ends, so no process id is involved.
  */
 export async function lockDirectory(directory: string): Promise<Lock> {
-  const inUse = new Error('is in use by another ZenQueue; stop that one or choose another directory');
+  const inUse = new Error(
+    'is in use by another ZenQueue, and only one can have it open; to share its queues, let one server open it, ' +
+      'with zenqueue serve --data DIR, and give the other processes its zenq:// URL; ' +
+      'otherwise stop that one or choose another directory',
+  );
   const own = `lock-${randomBytes(6).toString('hex')}`;
   const socketPath = join(directory, own);
   const listener = createServer((socket) => socket.destroy()).unref();
