@@ -46,7 +46,7 @@ const SUITES = {
       'replace makes the latest push win, with its own options and no attempts':
         "expected [ [ 'fourth', 'other' ], {} ]",
       // It has `?rate=10/1s` refused. server/queue-actions.test.js has the rest of it.
-      'over HTTP, an argument in the wrong place or form is refused, not ignored': 'expected [ 200, { rate:',
+      'over HTTP, an argument in the wrong place or form is refused, not ignored': 'to deeply equal [ 400,',
     },
     internal: {
       // It gives a request of the wire to a class of the broker. server/pushes.test.js has it in today's terms.

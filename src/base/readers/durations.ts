@@ -1,5 +1,5 @@
 import { MS_PER_UNIT } from '../units.js';
-import { ambiguous, NUMBER, refuseComma, tidy } from './numbers.js';
+import { ambiguous, NUMBER, tidy } from './numbers.js';
 
 /** A unit is known by its first letter, except that the first group is milliseconds. */
 const PART = new RegExp(
@@ -25,6 +25,7 @@ export function durationOf(text: string): number | undefined {
 }
 
 const CAUSES: [RegExp, string][] = [
+  [/\d,\d/, 'a comma could mark decimals or thousands; write 1.5 or 1500, with no comma'],
   [
     /\d ?(mos?|mons?|mths?|months?|y|yrs?|years?)(?![a-z])|^p[^t]*\dm/i,
     'months and years differ in length; write days, such as 30d or 365d',
@@ -43,7 +44,6 @@ export type OnCapitalM = (warning: string) => void;
 export function readDuration(name: string, text: string, onCapitalM?: OnCapitalM): number | undefined {
   const [ms, tidied] = [durationOf(text), tidy(text)];
   if (ms === undefined) {
-    refuseComma(name, text);
     const cause = CAUSES.find(([pattern]) => pattern.test(tidied))?.[1];
     if (cause !== undefined) throw ambiguous(name, text, cause);
   } else if (/^[^Pp].*(?<![A-Za-z])M(?![A-Za-z])/.test(tidied)) {

@@ -19,11 +19,6 @@ export function ambiguous(name: string, text: string, cause: string): Error {
   return refusal('invalid', `${name} ${show(text)} is ambiguous: ${cause}`);
 }
 
-export function refuseComma(name: string, text: string): void {
-  if (/\d,\d/.test(text))
-    throw ambiguous(name, text, 'a comma could mark decimals or thousands; write 1.5 or 1500, with no comma');
-}
-
 /** Underscores may separate the digits, and commas or spaces the thousands. */
 export function readInteger(text: string): number | undefined {
   const tidied = tidy(text);

@@ -1,5 +1,5 @@
 import { wrong } from '../checks.js';
-import { NUMBER, refuseComma, tidy } from './numbers.js';
+import { NUMBER, tidy } from './numbers.js';
 
 const SIZE = new RegExp(`^(${NUMBER}) ?(?:([kmgt])(i?b?)|b|bytes?)?$`);
 
@@ -12,6 +12,6 @@ function bytesOf(text: string): number {
 export function parseSize(name: string, size: string | number): number {
   const bytes = Math.floor(typeof size === 'number' ? size : bytesOf(size));
   if (Number.isSafeInteger(bytes) && bytes >= 1) return bytes;
-  refuseComma(name, String(size));
-  throw wrong(name, 'a size such as 4096, 512KiB or 64MiB', size);
+  const comma = `${size}`.includes(',') ? ', with no comma' : '';
+  throw wrong(name, `a size such as 4096, 512KiB or 64MiB${comma}`, size);
 }

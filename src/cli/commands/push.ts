@@ -66,7 +66,9 @@ function senderAt(time: number, client: Client<string>, options: PushManyOptions
 
 function batchesOf(chunks: AsyncIterable<Buffer>, flags: PushFlags, isPipe: boolean): AsyncIterable<string[]> {
   if (flags.null) return readNulSeparated(decodeText(chunks, flags.encoding ?? 'utf-8', { allowsNul: true }));
-  const texts = decodeText(chunks, flags.encoding);
+  const onDoubt = (): void =>
+    void process.stderr.write('zenqueue: the input is taken for UTF-16; if NULs end the messages, add -0\n');
+  const texts = decodeText(chunks, flags.encoding, flags.json ? {} : { onDoubt });
   return flags.json ? readJson(texts, isPipe) : readLines(texts);
 }
 

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { CR, LF } from '../../protocol/ascii.js';
 import { sniffEncoding, strictDecoder, type TextDecoder } from '../../protocol/text.js';
 
 /** The input holds bytes that are not text. All the text before them has been yielded. */
@@ -10,10 +11,15 @@ export class HoldsNul extends NotText {}
 const SNIFF_BYTES = 4;
 
 /** UTF-16 with no mark shows by a zero in most of its units, always on the same side. */
-function guessEncoding(head: Buffer): string {
+function guessEncoding(head: Buffer, onDoubt?: () => void): string {
   const sample = head.subarray(0, 64);
   const [even, odd] = [0, 1].map((side) => sample.filter((byte, at) => byte === 0 && at % 2 === side).length);
   if (Math.min(even, odd) > 0 || Math.max(even, odd) <= sample.length / 4) return 'utf-8';
+  if (!head.includes(LF) && !head.includes(CR)) {
+    // Short names that end with NUL look much the same. Only names of one letter look exactly so.
+    if (Math.max(even, odd) < sample.length >> 1) return 'utf-8';
+    onDoubt?.();
+  }
   return odd > 0 ? 'utf-16le' : 'utf-16be';
 }
 
@@ -67,14 +73,20 @@ class CarefulDecoder {
   }
 }
 
+interface DecodeOptions {
+  readonly allowsNul?: boolean;
+  /** Called if what is taken for UTF-16 could also be single letters that end with NUL. */
+  readonly onDoubt?: () => void;
+}
+
 /** Bytes as text. A byte-order mark decides the encoding; without one it is `encoding`, or else UTF-8 or UTF-16. */
 export async function* decodeText(
   chunks: AsyncIterable<Buffer>,
   encoding: string | undefined,
-  { allowsNul = false } = {},
+  { allowsNul = false, onDoubt }: DecodeOptions = {},
 ): AsyncGenerator<string> {
   const decoderFor = (head: Buffer): CarefulDecoder =>
-    new CarefulDecoder(sniffEncoding(head) ?? encoding ?? guessEncoding(head), allowsNul);
+    new CarefulDecoder(sniffEncoding(head) ?? encoding ?? guessEncoding(head, onDoubt), allowsNul);
   let decoder: CarefulDecoder | undefined;
   let head = Buffer.alloc(0);
   for await (const chunk of chunks) {

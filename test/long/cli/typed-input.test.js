@@ -160,6 +160,7 @@ describe('-0', () => {
 
   test.each([
     [[], './a.png\0./b.png\0', 'add -0'],
+    [[], '.\0./a\0./b\0', 'add -0'],
     [['-0'], 'a\nb\n', 'leave out -0'],
   ])('push %j refuses %j with advice', async (flags, input, advice) => {
     const { run, client } = await setUp();
@@ -168,6 +169,12 @@ describe('-0', () => {
       stderr: expect.stringContaining(advice),
     });
     expect(await drain(client)).toEqual([]);
+  });
+
+  test('single letters that end with NUL are still UTF-16, with a warning', async () => {
+    const { run, client } = await setUp();
+    expect(await run(['push'], { input: 'a\0b\0' })).toMatchObject(warned(/UTF-16.*add -0/));
+    expect(await drain(client)).toEqual(['ab']);
   });
 
   test('a negative number is still a message', async () => {
