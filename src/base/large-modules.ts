@@ -1,10 +1,12 @@
-// The disk store and croner would be a third of a bundled client, which seldom needs them.
+// These would be more than a third of a bundled client, which seldom needs them.
 // So they are imported by a path that a bundler cannot follow, unless `zenqueue/embedded` has named them outright.
 import { messageOf, refusal, systemCode } from './errors.js';
 
 const PATHS = {
   'a file: URL': '../store/disk/disk-store.js',
   'a cron schedule': '../broker/calendar.js',
+  'export and import': '../server/transfer.js',
+  'a transfer': '../store/engine/transfer/engine-transfer.js',
 };
 
 type Feature = keyof typeof PATHS;

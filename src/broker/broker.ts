@@ -18,10 +18,11 @@ import { type PushLists, pushParamsOf, type Reports } from '../store/push-params
 import type { QueueScope } from '../store/queue-scope.js';
 import type { Schedule } from '../store/schedules.js';
 import type { FailedMessages, Leased, LeaseParams, Peeked, ReleaseParams, StatsQuery, Store } from '../store/store.js';
+import type { Transfer } from '../store/transfer.js';
 import { DeathLog } from './death-log.js';
 import { withMeta } from './meta.js';
 import { Pushes } from './pushes.js';
-import { Scheduler } from './scheduler.js';
+import { type NewSchedule, Scheduler } from './scheduler.js';
 import { WaiterLines } from './waiter-lines.js';
 import type { WaitPlan } from './waits.js';
 
@@ -179,7 +180,7 @@ export class Broker {
     queue: string,
     name: string,
     message: Buffer,
-    options: Omit<Schedule, 'queue' | 'name' | 'value' | 'nextAt'>,
+    options: Omit<NewSchedule, 'queue' | 'name' | 'value'>,
   ): MaybePromise<void> {
     if (message.length > MAX_SCHEDULED_BYTES) {
       const limit = formatSize(MAX_SCHEDULED_BYTES);
@@ -216,6 +217,11 @@ export class Broker {
 
   status(queue: string, target: Target): MaybePromise<StoredStatus | undefined> {
     return this.store.status(queue, target);
+  }
+
+  /** For one call, since a store that has failed comes back with another. */
+  transfer(): MaybePromise<Transfer> {
+    return this.store.transfer();
   }
 
   /** Returns how many messages are lost by closing. */

@@ -18,6 +18,9 @@ const AFTER_FAILURE_MS = 500;
 /** The pause when schedules were due, but none of them ticked here. */
 const AFTER_NO_TICK_MS = 50;
 
+/** One that has its `nextAt` comes from another store, and is not held to the checks of a new one. */
+export type NewSchedule = Omit<Schedule, 'nextAt'> & { readonly nextAt?: number };
+
 /** Ticks the schedules of a store as they come due. Several may share a store, which lets only one have each tick. */
 export class Scheduler {
   /** How often a tick was not stored, as when its queue was full. Each new try counts again. */
@@ -48,12 +51,14 @@ export class Scheduler {
     return this.#timing.hasCalendar;
   }
 
-  add(given: Omit<Schedule, 'nextAt'>): MaybePromise<void> {
+  add(given: NewSchedule): MaybePromise<void> {
     const timing = this.#timing;
     if (given.cron !== undefined && !this.hasCalendar) return timing.loadCalendar().then(() => this.add(given));
-    const schedule = timing.standard(given);
+    const schedule = given.nextAt === undefined ? timing.standard(given) : given;
     const { now } = this.store;
-    return this.store.schedule({ ...schedule, nextAt: timing.first(schedule, now) }, timing.latest(schedule, now));
+    const latest = timing.latest(schedule, now);
+    const nextAt = schedule.nextAt === undefined ? timing.first(schedule, now) : Math.min(schedule.nextAt, latest);
+    return this.store.schedule({ ...schedule, nextAt }, latest);
   }
 
   /** Asks the store what is due, in a moment. */

@@ -1,5 +1,6 @@
 // The flags that say how to reach a server, and the client that they make.
 import { type Command, Option } from 'commander';
+import { targetOfUrls } from '../client/address.js';
 import type { Client } from '../client/client.js';
 import { createClient } from '../client/create-client.js';
 import type { ClientOptions } from '../client/options.js';
@@ -78,6 +79,11 @@ export function runWithClient<Flags = unknown>(
     const flags = command.opts<ClientFlags & Flags>();
     return withClient(flags, (client) => run(client, flags));
   });
+}
+
+/** The queue that -q or the URL names, if either does. */
+export function namedQueueOf({ url, queue }: ClientFlags): string | undefined {
+  return queue ?? targetOfUrls(url).queue;
 }
 
 export async function statsOf(client: Client<string>): Promise<QueueStats> {

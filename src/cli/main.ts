@@ -3,7 +3,9 @@ import { Command, CommanderError } from 'commander';
 import { hasCode, messageOf } from '../base/errors.js';
 import { VERSION } from '../protocol/names.js';
 import { addBench } from './commands/bench.js';
+import { addExport } from './commands/export.js';
 import { addForward } from './commands/forward.js';
+import { addImport } from './commands/import.js';
 import { addList } from './commands/list.js';
 import { addRemove, addRetry, addStatus } from './commands/one-message.js';
 import { addPeek } from './commands/peek.js';
@@ -86,6 +88,8 @@ for (const add of [
   addPurge,
   addConfigure,
   addScheduleCommands,
+  addExport,
+  addImport,
   addForward,
   addBench,
 ])

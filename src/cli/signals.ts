@@ -29,6 +29,14 @@ export function interruption(): AbortSignal {
   return first;
 }
 
+/** For a command that is safe to stop at any moment. It says what that has left behind. */
+export function failOnInterruption(describe: () => string): void {
+  interruptions().first.addEventListener('abort', () => {
+    process.stderr.write(`zenqueue: ${describe()}\n`);
+    process.exit(EXIT.failure);
+  });
+}
+
 /** What a shell reports for a process that the signal ended. */
 function exitCodeOf(signal: NodeJS.Signals): number {
   return 128 + constants.signals[signal];

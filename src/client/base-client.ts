@@ -50,6 +50,8 @@ import type {
 
 /** @internal */
 export const SETTLE = Symbol('settle');
+/** @internal */
+export const CHANNEL = Symbol('channel');
 
 const DETAILS = { feature: ARGUMENT_FEATURES.details, kwargs: wireMembers({ details: true }) };
 
@@ -158,6 +160,11 @@ export abstract class BaseClient<T, M extends Mode> {
     patienceMs: number,
   ): Outcome<M, string[]> {
     return this.#onReceipts(action, receipts, options, parseJson<string[]>, { patienceMs });
+  }
+
+  /** @internal For the shell's actions that have no method. */
+  get [CHANNEL](): Channel {
+    return this.#channel;
   }
 
   /** Counts, by name, for every queue that has messages, waiters, settings or schedules; or for the one named, even if it is empty. */

@@ -4,6 +4,14 @@ export const LIST_STATES = ['ready', 'delayed', 'leased', 'dead'] as const;
 /** Where a message is. `dead` is in `QUEUE.dead`. */
 export type ListState = (typeof LIST_STATES)[number];
 
+/**
+ * What one `export` reads. `taken` are leased, or held by a waiting pull. `behind` are ready, but wait for the first of
+ * their group, and `line` are the other ready ones. `ahead` are delayed, but are first in their groups or have none
+ * and go to the front. `delayed` are the others.
+ */
+export const EXPORT_PARTS = ['taken', 'ahead', 'line', 'behind', 'delayed', 'done'] as const;
+export type ExportPart = (typeof EXPORT_PARTS)[number];
+
 /** How many messages a page of `list` has if no limit is given, and at most. */
 export const DEFAULT_PAGE = 50;
 export const MAX_PAGE = 1000;

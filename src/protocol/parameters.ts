@@ -1,10 +1,20 @@
 import { wrong } from '../base/checks.js';
-import { LIST_STATES, MAX_PAGE } from './listing.js';
+import { EXPORT_PARTS, LIST_STATES, MAX_PAGE } from './listing.js';
 import { checkQueueName, MAX_NAME_LENGTH } from './names.js';
 import { MAX_KEY_LENGTH, PUSH_OPTIONS } from './push-options.js';
 import { MAX_CRON_LENGTH } from './schedules.js';
 import { SETTINGS } from './settings.js';
-import { choice, FLAG, integer, MAX_INT32, POSITIVE_DURATION, period, text, type ValueType } from './value-types.js';
+import {
+  choice,
+  FLAG,
+  integer,
+  MAX_INT32,
+  POSITIVE_DURATION,
+  period,
+  TIME,
+  text,
+  type ValueType,
+} from './value-types.js';
 
 export const MIN_EVERY_MS = 100;
 export const MAX_ERROR_LENGTH = 4096;
@@ -51,6 +61,9 @@ export const PARAMETERS = {
   cron: text(1, MAX_CRON_LENGTH),
   timeZone: text(1, 64),
   everyMs: period(MIN_EVERY_MS),
+  nextAt: TIME,
+  part: choice(EXPORT_PARTS),
+  mark: text(1, 64),
   state: choice(LIST_STATES),
   limit: integer(1, MAX_PAGE),
   after: text(1, 200),

@@ -1,5 +1,6 @@
 // What each action of the wire asks of the broker. Checks that name several of its arguments are here too.
 import { refusal } from '../base/errors.js';
+import { importModuleFor } from '../base/large-modules.js';
 import { andThen, type MaybePromise } from '../base/maybe-promise.js';
 import { pick } from '../base/pick.js';
 import type { Broker } from '../broker/broker.js';
@@ -15,7 +16,7 @@ import { CHANGE_NAMES } from '../protocol/settings.js';
 import { MAX_REPORTED } from '../protocol/status.js';
 import { toWire } from '../protocol/wire.js';
 import type { Target } from '../store/listing.js';
-import { emptyReports } from '../store/push-params.js';
+import { copyOfBatch, emptyReports } from '../store/push-params.js';
 import type { QueueScope } from '../store/queue-scope.js';
 import {
   replyOfEach,
@@ -64,11 +65,11 @@ function scheduleNameOf({ action, values: { name } }: ParsedRequest): string {
 
 function schedule(broker: Broker, queue: string, request: ParsedRequest): MaybePromise<void> {
   const name = scheduleNameOf(request);
-  const { cron, timeZone, everyMs } = request.values;
+  const { cron, timeZone, everyMs, nextAt } = request.values;
   if ((cron === undefined) === (everyMs === undefined))
     throw refusal('invalid', 'schedule needs either cron or every, and not both');
   if (cron === undefined && timeZone !== undefined) throw refusal('invalid', 'time_zone goes only with cron');
-  const options = { cron, timeZone, everyMs, ...pick(request.values, TICK_OPTION_NAMES) };
+  const options = { cron, timeZone, everyMs, nextAt, ...pick(request.values, TICK_OPTION_NAMES) };
   return broker.schedule(queue, name, messageAt(request.messages, 0), options);
 }
 
@@ -83,6 +84,13 @@ function pushAndReport(broker: Broker, queue: string, request: ParsedRequest): M
   }
   const stored = broker.push(queue, messages, values, lists, reports);
   return andThen(stored, () => replyOfReports(reports, action === 'push' ? 'one' : 'array'));
+}
+
+/** The request's buffer is used again before the code has been loaded. */
+async function transfer(broker: Broker, queue: string, request: ParsedRequest, scope?: QueueScope): Promise<Reply> {
+  const messages = copyOfBatch(request.messages);
+  const { runTransfer } = await importModuleFor<typeof import('./transfer.js')>('export and import');
+  return runTransfer(broker, queue, { ...request, messages }, scope);
 }
 
 /** It has no default case, so an action that is left out fails to compile. */
@@ -139,6 +147,10 @@ function run(broker: Broker, request: ParsedRequest, scope: QueueScope | undefin
       return andThen(broker[action](queue, targetOf(request)), success);
     case 'status':
       return andThen(broker.status(queue, targetOf(request)), replyOfStatus);
+    case 'queues':
+    case 'export':
+    case 'import':
+      return transfer(broker, queue, request, scope);
     case 'hello':
       return success(serverInfoOf(broker));
     case 'ping':

@@ -1,7 +1,9 @@
-// The entry `zenqueue/embedded`. Importing it puts the disk store and cron schedules into a bundle.
+// The entry `zenqueue/embedded`. Importing it puts the disk store, cron schedules, export and import into a bundle.
 import { setImporters } from '../base/large-modules.js';
 
 setImporters({
   'a file: URL': () => import('../store/disk/disk-store.js'),
   'a cron schedule': () => import('../broker/calendar.js'),
+  'export and import': () => import('./transfer.js'),
+  'a transfer': () => import('../store/engine/transfer/engine-transfer.js'),
 });

@@ -81,6 +81,10 @@ function copyOf({ bytes, offsets }: Batch | Texts, count: number): Omit<Batch, '
   };
 }
 
+export function copyOfBatch(messages: Batch): Batch {
+  return { ...copyOf(messages, messages.count), count: messages.count };
+}
+
 /** For a push that has to wait, since a request's buffers are used again once the call returns. */
 export function copyOfPush(messages: Batch, params: PushParams): [Batch, PushParams] {
   const { count } = messages;
@@ -88,7 +92,7 @@ export function copyOfPush(messages: Batch, params: PushParams): [Batch, PushPar
     ...copyOf(texts, texts.isShared ? 1 : count),
     isShared: texts.isShared,
   });
-  return [{ ...copyOf(messages, count), count }, mapLists(params, (numbers) => numbers.slice(), copyTexts)];
+  return [copyOfBatch(messages), mapLists(params, (numbers) => numbers.slice(), copyTexts)];
 }
 
 /** Says which messages of a push can share a run: neighbours with the same numbers, and no text such as a key. */

@@ -10,6 +10,7 @@ import type { ListParams, Page, StoredStatus, Target } from './listing.js';
 import type { PushParams, Reports } from './push-params.js';
 import type { QueueScope } from './queue-scope.js';
 import type { ScheduleStore } from './schedules.js';
+import type { Transfer } from './transfer.js';
 
 /** How much to take, and from where. */
 export interface TakeParams {
@@ -194,6 +195,8 @@ export interface Store extends ScheduleStore {
   stats(query: StatsQuery): MaybePromise<Map<string, QueueStats>>;
   /** Sums over all queues, however many, worked out in steps that hold nobody up. */
   census(deepest: number, scope?: QueueScope): Promise<Census>;
+  transfer(): MaybePromise<Transfer>;
+
   /** Returns how many messages are lost by closing. */
   close(): MaybePromise<number>;
 }

@@ -44,6 +44,8 @@ const VALUES = {
   cron: fc.array(cronField, { minLength: 5, maxLength: 6 }).map((fields) => fields.join(' ')),
   time_zone: of('UTC', 'Europe/Paris', 'Pacific/Apia', 'utc', 'Mars/Olympus', '+01:00'),
   state: of('ready', 'delayed', 'leased', 'dead', 'done'),
+  next_at: of(0, 4e9, 1e10),
+  part: of('taken', 'ahead', 'line', 'behind', 'delayed', 'done'),
   message: of('ID', '0', '1', `${Number.MAX_SAFE_INTEGER}`),
 };
 const BY_TYPE = { boolean: fc.boolean(), integer: count, string: text };
@@ -56,6 +58,31 @@ const valueFor = (parameter) =>
 const message = mostly(of(1, 'é', { a: [null] }), of('x'.repeat(200)));
 const receipt = mostly(of('RECEIPT', 'RECEIPT1', '', '0'.repeat(19), '1:h'), anything);
 
+const moment = of(0, 4e9, 7.2e9, 4e9 + 0.1234567, 1e10);
+const FACTS = {
+  ...Object.fromEntries(['due', 'pushed', 'entered', 'ready', 'expires'].map((name) => [`${name}_at`, moment])),
+  ...Object.fromEntries(['end', 'priority', 'key', 'group', 'keep'].map((name) => [name, VALUES[name]])),
+  ...{ is_returning: fc.boolean(), leads_group: fc.boolean(), former_key: text, turn: count, attempt: count },
+  meta: of('{}', '{"a":\n"\\u001f"}', '[]'),
+};
+const factsOf = (facts, requiredKeys) =>
+  fc.record(Object.fromEntries(Object.entries(facts).map(([name, each]) => [name, mostly(each, anything)])), {
+    requiredKeys,
+  });
+const someFacts = fc
+  .subarray(Object.entries(FACTS), { maxLength: 4 })
+  .chain((facts) => factsOf(Object.fromEntries(facts)));
+const imported = fc.oneof(
+  fc.tuple(someFacts, message),
+  fc.tuple(
+    someFacts.map((facts) => ({ ...facts, count: 2 })),
+    message,
+    message,
+  ),
+  fc.tuple(factsOf({ error: text, failed_at: moment, stack: text }), message),
+  fc.tuple(factsOf({ done_key: text, attempt: count, done_at: moment, ends_at: moment })),
+);
+
 function requestFor(action, size) {
   const {
     takes,
@@ -66,7 +93,7 @@ function requestFor(action, size) {
   const sized = (each) => fc.array(each, { minLength: size, maxLength: size });
   const args = {
     message: mostly(fc.tuple(message), sized(message)),
-    messages: sized(message),
+    messages: action === 'import' ? sized(imported).map((entries) => entries.flat()) : sized(message),
     receipts: sized(receipt),
     undefined: fc.tuple(...positional.slice(0, size).map(valueFor)),
   }[takes];
@@ -81,13 +108,16 @@ function requestFor(action, size) {
   );
   const members = fc.array(byName.length > 0 ? mostly(fc.oneof(...byName.map(named)), stray) : stray, { maxLength: 3 });
   const needed =
-    action === 'schedule' ? fc.tuple(named('name'), fc.oneof(named('cron'), named('everyMs'))) : fc.constant([]);
+    {
+      schedule: () => fc.tuple(named('name'), fc.oneof(named('cron'), named('everyMs'))),
+      export: () => fc.tuple(named('part')),
+    }[action]?.() ?? fc.constant([]);
   return fc
     .tuple(args, needed, members)
     .map(([list, ...kwargs]) => JSON.stringify([action, list, Object.fromEntries(kwargs.flat())]));
 }
 
-const often = ['push_many', 'push_each', 'configure', 'schedule', 'list', 'remove', 'retry'];
+const often = ['push_many', 'push_each', 'configure', 'schedule', 'list', 'remove', 'retry', 'export', 'import'];
 const request = fc.oneof(
   ...[...Object.keys(ACTIONS), ...often, ...often].flatMap((action) =>
     [0, 1, 3].map((size) => requestFor(action, size)),
@@ -121,9 +151,9 @@ async function contentsIn(ask, named = [undefined]) {
   return JSON.stringify([queues, replies], (name, value) => (name === 'oldest_age' ? undefined : value));
 }
 
-const REFUSAL = /^((invalid|too_large|full): .|malformed request$|action not found$)/;
+const REFUSAL = /^((invalid|too_large|full|busy): .|malformed request$|action not found$)/;
 /** Once one of these has been accepted, the contents may change by themselves. */
-const STARTS_TIMER = /"(delay|ttl|lease|every|cron|retention|pause|reserve|extend)"/;
+const STARTS_TIMER = /"(delay|ttl|lease|every|cron|retention|pause|reserve|extend|due_at|expires_at)"/;
 
 describe.each(STORES)('on the %s store', (kind) => {
   const start = brokersOn(kind);

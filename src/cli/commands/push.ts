@@ -1,8 +1,5 @@
-import { fstatSync } from 'node:fs';
-import { open } from 'node:fs/promises';
-import type { Readable } from 'node:stream';
 import { type Command, Option } from 'commander';
-import { hasCode, messageOf, systemCode } from '../../base/errors.js';
+import { hasCode, messageOf } from '../../base/errors.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { plural } from '../../base/units.js';
 import type { Client } from '../../client/client.js';
@@ -18,6 +15,7 @@ import { decodeText } from '../input/decode.js';
 import { readJson } from '../input/json.js';
 import { checkJson, hintAtJson } from '../input/json-arguments.js';
 import { readLines, readNulSeparated } from '../input/lines.js';
+import { openInput } from '../input/open.js';
 import { addOptionFlags } from '../option-flags.js';
 import { Progress, print } from '../output/text.js';
 import { warnOfInput } from '../warnings.js';
@@ -28,19 +26,6 @@ interface PushFlags extends ClientFlags {
   json?: boolean;
   null?: boolean;
   at?: number;
-}
-
-async function openInput(file: string | undefined): Promise<{ stream: Readable; size: number }> {
-  if (file === undefined || file === '-')
-    return { stream: process.stdin, size: fstatSync(0).isFile() ? fstatSync(0).size : 0 };
-  try {
-    const handle = await open(file);
-    const stats = await handle.stat();
-    if (stats.isDirectory()) throw Object.assign(new Error(), { code: 'it is a directory' });
-    return { stream: handle.createReadStream(), size: stats.size };
-  } catch (error) {
-    throw new Error(`cannot read ${file} (${systemCode(error)})`);
-  }
 }
 
 function lineOfReport(report: PushReport, asJson: boolean | undefined): string {

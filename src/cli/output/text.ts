@@ -107,8 +107,9 @@ export function perSecond(count: number, elapsedMs: number): string {
 }
 
 const REDRAW_MS = 250;
+const LOG_MS = 5000;
 
-/** A line of progress on standard error, if that is a terminal and the work takes a while. */
+/** A line of progress on standard error, if the work takes a while. Unless it `isLogged`, only a terminal gets it. */
 export class Progress {
   done = 0;
   /** The part of the work that is done, if that is known. */
@@ -117,11 +118,13 @@ export class Progress {
   remark: (() => string) | undefined;
   readonly #verb: string;
   readonly #startedAt = performance.now();
-  readonly #timer = process.stderr.isTTY ? setInterval(() => this.#draw(), REDRAW_MS).unref() : undefined;
+  readonly #timer: NodeJS.Timeout | undefined;
   #isShown = false;
 
-  constructor(verb: string) {
+  constructor(verb: string, { isLogged = false } = {}) {
+    const { isTTY } = process.stderr;
     this.#verb = verb;
+    if (isTTY || isLogged) this.#timer = setInterval(() => this.#draw(), isTTY ? REDRAW_MS : LOG_MS).unref();
   }
 
   /** Makes way for other output. */
@@ -135,11 +138,11 @@ export class Progress {
     process.stderr.write(`${text}\n`);
   }
 
-  /** On a terminal, the line gives way to `summary`. */
+  /** The line gives way to `summary`. */
   end(summary?: string): void {
     clearInterval(this.#timer);
     this.clear();
-    if (summary !== undefined && process.stderr.isTTY) this.note(summary);
+    if (summary !== undefined && this.#timer !== undefined) this.note(summary);
   }
 
   #draw(): void {
@@ -152,7 +155,8 @@ export class Progress {
         `${formatDuration(Math.ceil((elapsedMs * (1 / fraction - 1)) / 1000) * 1000)} left`,
       );
     if (this.remark) parts.push(this.remark());
-    process.stderr.write(`\r\x1b[K${parts.join(' · ').slice(0, (process.stderr.columns || 80) - 1)}`);
-    this.#isShown = true;
+    const [{ isTTY, columns }, text] = [process.stderr, parts.join(' · ')];
+    process.stderr.write(isTTY ? `\r\x1b[K${text.slice(0, (columns || 80) - 1)}` : `${text}\n`);
+    this.#isShown = isTTY;
   }
 }

@@ -28,5 +28,8 @@ export function rightsFor({ action, values }: ParsedRequest): readonly Right[] |
 /** The queue that a request is for. Undefined if it can be for several, which are then narrowed to those of the token. */
 export function queueOf({ action, values: { queue }, lists }: ParsedRequest): string | undefined {
   if (lists?.queue !== undefined) return lists.queue.names.length === 1 ? lists.queue.names[0] : undefined;
-  return queue ?? (action === 'stats' || ACTIONS[action].takes === 'receipts' ? undefined : DEFAULT_QUEUE);
+  return (
+    queue ??
+    (action === 'stats' || action === 'queues' || ACTIONS[action].takes === 'receipts' ? undefined : DEFAULT_QUEUE)
+  );
 }

@@ -26,6 +26,7 @@ interface Events {
 
 /** What the engine is made of. Each part uses only those above it. */
 export class Components {
+  readonly wall = new WallOffset();
   readonly states: States;
   readonly groupOrder: GroupOrder;
   readonly definitions: Definitions;
@@ -48,7 +49,7 @@ export class Components {
     totals: Totals,
     events: Events,
   ) {
-    const wall = new WallOffset();
+    const { wall } = this;
     this.states = new States(index, new Timers(index.runs.timer, events.onTimer), totals);
     this.groupOrder = new GroupOrder(index, this.states, backing);
     this.definitions = new Definitions(index, backing);

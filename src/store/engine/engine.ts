@@ -1,3 +1,4 @@
+import { importModuleFor } from '../../base/large-modules.js';
 import { andThen, type MaybePromise } from '../../base/maybe-promise.js';
 import { NONE } from '../../base/table.js';
 import type { Batch } from '../../protocol/batch.js';
@@ -10,6 +11,7 @@ import { copyOfPush, type PushParams, type Reports } from '../push-params.js';
 import type { QueueScope } from '../queue-scope.js';
 import type { DueSchedules, Schedule } from '../schedules.js';
 import type { Claim, Leased, LeaseParams, Peeked, ReleaseParams, StatsQuery, StoreHost, TakeParams } from '../store.js';
+import type { Transfer } from '../transfer.js';
 import type { Backing } from './backing.js';
 import { Claims } from './claims.js';
 import { Components } from './components.js';
@@ -123,6 +125,7 @@ export class Engine {
 
   purge(name: string): MaybePromise<number> {
     return this.#operations.inSlices([name], () => {
+      this.#components.keeping.forgetMarks(name);
       const queue = this.#components.index.queues.get(name);
       if (queue === undefined) return [0, true];
       return [this.#components.rules.purge(queue), queue.ready + queue.delayed === 0];
@@ -228,6 +231,11 @@ export class Engine {
   census(deepest: number, scope?: QueueScope): Promise<Census> {
     this.#operations.fireTimers();
     return this.#components.counts.census(this.#waiting(), deepest, scope);
+  }
+
+  async transfer(): Promise<Transfer> {
+    const { EngineTransfer } = await importModuleFor<typeof import('./transfer/engine-transfer.js')>('a transfer');
+    return new EngineTransfer(this.#components, this.#operations);
   }
 
   close(): number {

@@ -21,6 +21,7 @@ import {
   type StoreHost,
   type TakeParams,
 } from '../store.js';
+import type { Transfer } from '../transfer.js';
 import { Cluster } from './connection/cluster.js';
 import { Replication } from './connection/replication.js';
 import { SinglePrimary, type Topology } from './connection/topology.js';
@@ -241,6 +242,10 @@ export class RedisStore implements Store {
 
   census(deepest: number, scope?: QueueScope): Promise<Census> {
     return census(this.scripts, this.wakeups, deepest, scope);
+  }
+
+  async transfer(): Promise<Transfer> {
+    return new (await import('./operations/transfer.js')).RedisTransfer(this.scripts, this.replication);
   }
 
   async close(): Promise<number> {

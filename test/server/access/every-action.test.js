@@ -30,6 +30,8 @@ const CASES = [
   ['list', ['read'], {}],
   ['status', ['read', 'push'], { kwargs: { key: 'later' } }],
   ['schedules', ['read'], {}],
+  ['export', ['read'], { kwargs: { part: 'line' } }],
+  ['import', [], { args: [{}, 1], changes: true }],
   ['configure', ['read'], {}],
   ['configure', [], { kwargs: { paused: true }, changes: true }],
   ['configure', [], { kwargs: { pause: 60 }, changes: true }],
@@ -124,7 +126,7 @@ const WAYS = [
 ];
 
 test('no action or route is left out of these tests', () => {
-  const actions = [...CASES.map(([action]) => action), ...OF_A_CONNECTION, ...HANG_UPS];
+  const actions = [...CASES.map(([action]) => action), 'queues', ...OF_A_CONNECTION, ...HANG_UPS];
   expect(new Set(actions)).toEqual(new Set(Object.keys(ACTIONS)));
   const tried = actions.flatMap((action) => [`/${action}/`, `/queues/{name}${routeOf(action, 'post')}`]);
   expect([...tried, ...OPEN_PAGES, '/metrics']).toEqual(expect.arrayContaining(Object.keys(describeApi().paths)));

@@ -13,6 +13,9 @@ const QUEUE_BYTES = 640;
 
 const UNWRITTEN = -1;
 
+/** The marks of a queue's imports are kept as the done keys of this and its name. No queue's name has a line feed. */
+export const MARKS_PREFIX = '\n';
+
 export type DoneKey = Row;
 
 /** What is kept of a message that is done. */
@@ -81,6 +84,15 @@ export class DoneKeys {
 
   queueOf(row: DoneKey): Pick<Owner, 'name' | 'nameBytes'> {
     return this.#ownerOf(row);
+  }
+
+  queues(): Iterable<string> {
+    return this.#byName.keys();
+  }
+
+  /** Those of a queue that come after this end and row, soonest first. */
+  after(queue: string, endsAt?: number, row?: DoneKey): Iterable<DoneKey> {
+    return this.#soonestFirst.after(this.#byName.get(queue)?.root ?? NONE, endsAt, row);
   }
 
   /** None if it has ended by `now`, whether or not it has been removed yet. */

@@ -63,6 +63,11 @@ export class Timers {
     return at === 0 ? Infinity : this.#times[at];
   }
 
+  /** It grows with each timer that is set, and is negative for a run that is `returning`. */
+  orderOf(run: Run): number {
+    return this.#orders[this.entry.get(run)];
+  }
+
   firstDue(now: number): Run {
     return this.#size > 0 && this.#times[1] <= now ? this.#runs[1] : NONE;
   }

@@ -3,7 +3,7 @@ import { monotonicNow } from '../../../base/clock.js';
 import { NONE } from '../../../base/table.js';
 import { MAX_KEY_BYTES } from '../../../protocol/push-options.js';
 import type { Backing } from '../backing.js';
-import type { DoneKey } from '../index/done-keys.js';
+import { type DoneKey, MARKS_PREFIX } from '../index/done-keys.js';
 import type { MessageIndex } from '../index/message-index.js';
 import type { Run } from '../index/runs.js';
 
@@ -45,6 +45,11 @@ export class Keeping {
   forget(row: DoneKey): void {
     this.backing.keyForgotten(row);
     this.index.done.remove(row);
+  }
+
+  /** An import into a queue that has been purged must begin again. */
+  forgetMarks(queue: string): void {
+    for (const row of [...this.index.done.after(MARKS_PREFIX + queue)]) this.forget(row);
   }
 
   /** Removes a slice of the keys that have ended. */

@@ -2,6 +2,8 @@
 -- The count must be exact, so it waits for every timer.
 if not begin() or isBehind then return finish('again') end
 local queue, count, ids = ARGV[3], 0, {}
+-- An import into it must begin again.
+call('DEL', P .. 'imported:' .. queue)
 local function gather(members)
   for _, member in ipairs(members) do ids[#ids + 1] = sub(member, -16) end
 end

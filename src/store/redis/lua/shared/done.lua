@@ -6,13 +6,15 @@ local MAX_SWEEP_GAP = 600000000
 -- By queue: when the records that this script has made are first to be looked at.
 local sweepTimes
 
--- The record to store for a run that is done.
-local function recordOf(run, attempt)
-  local queue, endsAt = run[QUEUE], now + run[KEEP]
+-- A record to store. Its queue is then swept in time.
+local function recordUntil(queue, endsAt, id, attempt, doneAt)
   sweepTimes = sweepTimes or {}
   sweepTimes[queue] = math.min(sweepTimes[queue] or now + MAX_SWEEP_GAP, endsAt)
-  return encode(endsAt, tonumber(run[ID]), attempt, now)
+  return encode(endsAt, id, attempt, doneAt)
 end
+
+-- The same for a run that is done.
+local function recordOf(run, attempt) return recordUntil(run[QUEUE], now + run[KEEP], tonumber(run[ID]), attempt, now) end
 
 -- Adds to `holders` the id that each done one of these keys had. A record that has ended makes way for a new holder.
 local function addDoneKeys(queue, keys, holders)

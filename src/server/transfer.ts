@@ -1,0 +1,153 @@
+// The actions `queues`, `export` and `import`: reads their arguments, and writes their results.
+import { wrong } from '../base/checks.js';
+import { messageOf, refusal } from '../base/errors.js';
+import type { Broker } from '../broker/broker.js';
+import { withMeta } from '../broker/meta.js';
+import { OPEN_OBJECT } from '../protocol/ascii.js';
+import { type Batch, messageAt, messageTooLarge, sizeOf } from '../protocol/batch.js';
+import type { Part } from '../protocol/parts.js';
+import { sharedText } from '../protocol/per-message.js';
+import { type Reply, success, successOfParts } from '../protocol/reply.js';
+import type { ParsedRequest } from '../protocol/request.js';
+import { META_MARK, splitMeta } from '../protocol/stored-meta.js';
+import {
+  checkDoneKeyFacts,
+  checkMessageFacts,
+  checkMetaText,
+  MAX_TRANSFER_MESSAGES,
+  MAX_TRANSFER_RUNS,
+} from '../protocol/transfer.js';
+import { integer } from '../protocol/value-types.js';
+import { toWire } from '../protocol/wire.js';
+import type { QueueScope } from '../store/queue-scope.js';
+import type { ExportedRun, Import, MarkChange } from '../store/transfer.js';
+
+/** More than the longest error, stack and meta take, with every character escaped. */
+const MAX_FACTS_BYTES = 256 * 1024;
+/** Bounds what the facts of one request put on the heap. */
+const MAX_ALL_FACTS_BYTES = 4 * 1024 * 1024;
+const COUNT = integer(1, MAX_TRANSFER_MESSAGES);
+
+/** The messages of a run that have one meta, from the one at `from` on. */
+interface Piece {
+  readonly from: number;
+  readonly meta: Buffer | undefined;
+  readonly values: Part[];
+}
+
+function piecesOf(messages: Batch): Piece[] {
+  const { bytes, offsets, count } = messages;
+  if (!bytes.includes(META_MARK))
+    return [{ from: 0, meta: undefined, values: [bytes.subarray(0, offsets[count] - 1)] }];
+  const pieces: Piece[] = [];
+  for (let from = 0; from < count; from++) {
+    const { meta, value } = splitMeta(messageAt(messages, from));
+    const last = pieces.at(-1);
+    if (last !== undefined && (meta ? last.meta?.equals(meta) : !last.meta)) last.values.push(',', value);
+    else pieces.push({ from, meta, values: [value] });
+  }
+  return pieces;
+}
+
+/** Each entry begins with a comma. Of those that go to the front, the one that is to be first in line comes last. */
+function entriesOfRun({ id, facts, messages, taken, order }: ExportedRun): Part[] {
+  // Dividing once more would give a microsecond a long tail of digits.
+  const wire = { ...toWire(facts), ...(facts.dueAt && { due_at: Math.round(facts.dueAt * 1000) / 1e6 }) };
+  const members = JSON.stringify({ facts: wire, taken, order }).slice(1, -1);
+  const pieces = piecesOf(messages);
+  return (facts.end === 'front' ? pieces.reverse() : pieces).flatMap(({ from, meta, values }) =>
+    ([',', `{"id":"${id + from}",${members}${meta ? `,"meta":${meta}` : ''},"values":[`] as Part[]).concat(
+      values,
+      ']}',
+    ),
+  );
+}
+
+async function exportPage(broker: Broker, queue: string, { values: { part, after } }: ParsedRequest): Promise<Reply> {
+  if (part === undefined) throw refusal('invalid', 'export needs part');
+  const { runs, doneKeys, next } = await (await broker.transfer()).export(queue, part, after);
+  const rest = `],"done_keys":${JSON.stringify(doneKeys.map(toWire))},"next":${JSON.stringify(next ?? null)}}`;
+  return successOfParts(['{"runs":[', ...runs.flatMap(entriesOfRun).slice(1), rest]);
+}
+
+function factsAt(args: Batch, at: number): Record<string, unknown> {
+  const json = messageAt(args, at);
+  if (json[0] !== OPEN_OBJECT || json.length > MAX_FACTS_BYTES)
+    throw refusal('invalid', 'it is not an object of facts');
+  try {
+    return JSON.parse(json.toString());
+  } catch {
+    throw refusal('invalid', 'a fact cannot be NaN or Infinity');
+  }
+}
+
+function markOf({ values: { name, after, mark } }: ParsedRequest): MarkChange | undefined {
+  if (name === undefined && (after ?? mark) !== undefined) throw refusal('invalid', 'after and mark need name');
+  for (const [argument, text] of Object.entries({ name, after, mark }))
+    if (text !== undefined && !/^[\w.:-]{1,64}$/.test(text))
+      throw wrong(argument, 'up to 64 letters, digits and _ . : -', text);
+  return name === undefined ? undefined : { name, from: after, to: mark };
+}
+
+/** The arguments are done keys, and the facts of runs, each with its `count` of values after it. */
+function importOf({ settings }: Broker, queue: string, request: ParsedRequest): Import {
+  const args = request.messages;
+  const given: Import = { runs: [], doneKeys: [], mark: markOf(request) };
+  const room = { runs: MAX_TRANSFER_RUNS, messages: MAX_TRANSFER_MESSAGES, facts: MAX_ALL_FACTS_BYTES };
+  let bytesLeft = settings.maxRequest;
+  const readAt = (at: number): number => {
+    const wire = factsAt(args, at);
+    room.facts -= args.offsets[at + 1] - args.offsets[at];
+    room.runs--;
+    if ('done_key' in wire) {
+      given.doneKeys.push(checkDoneKeyFacts(wire));
+      return 0;
+    }
+    const { count: number = 1, meta: metaText, ...rest } = wire;
+    const count = COUNT.check('count', number);
+    if (at + count >= args.count) throw refusal('invalid', `fewer than its count of ${count} values follow it`);
+    const meta = metaText === undefined || metaText === null ? undefined : checkMetaText(metaText);
+    const offsets = Uint32Array.from({ length: count + 1 }, (_, i) => args.offsets[at + 1 + i]);
+    for (let i = 0; i < count; i++) {
+      const size = offsets[i + 1] - offsets[i] - 1 + Buffer.byteLength(meta ?? '');
+      if (size > settings.maxMessage) throw messageTooLarge(size, settings.maxMessage);
+    }
+    const values = { bytes: args.bytes, offsets, count };
+    const messages = meta === undefined ? values : withMeta(values, sharedText(meta), bytesLeft);
+    given.runs.push({ facts: checkMessageFacts(queue, rest, count), messages });
+    bytesLeft -= sizeOf(messages);
+    room.messages -= count;
+    return count;
+  };
+  for (let at = 0; at < args.count; at++) {
+    try {
+      at += readAt(at);
+    } catch (error) {
+      const text = messageOf(error);
+      throw text.startsWith('invalid: ') ? refusal('invalid', `argument ${at + 1}: ${text.slice(9)}`) : error;
+    }
+    if (Math.min(room.runs, room.messages, room.facts) < 0)
+      throw refusal(
+        'too_large',
+        `send at most ${MAX_TRANSFER_RUNS} runs and ${MAX_TRANSFER_MESSAGES} messages at once`,
+      );
+  }
+  return given;
+}
+
+/** The request's messages must stay as they are until this has settled. */
+export async function runTransfer(
+  broker: Broker,
+  queue: string,
+  request: ParsedRequest,
+  scope: QueueScope | undefined,
+): Promise<Reply> {
+  if (request.action === 'export') return exportPage(broker, queue, request);
+  if (request.action === 'queues') {
+    const { names, next = null } = await (await broker.transfer()).names(request.values.after, scope);
+    return success({ names, next });
+  }
+  const given = importOf(broker, queue, request);
+  const { duplicates, marks } = await (await broker.transfer()).import(queue, given);
+  return success({ duplicates, marks: Object.fromEntries(marks) });
+}
