@@ -12,6 +12,7 @@ import {
   redisCeiling,
   startUp,
 } from './scenarios.js';
+import { exportAndImport } from './transfer.js';
 
 const ours = (plan) => entrant('ZenQueue', 'zenqueue', { driver: 'zenqueue', ...plan });
 const lists = entrant('Redis lists', 'redis', { driver: 'redis' });
@@ -495,6 +496,36 @@ export const WORKLOADS = [
       }).map((contender) => ({ ...contender, needs: PEERS[peer].needs })),
     ),
     ratios: [],
+  },
+  {
+    id: 'transfer',
+    title: 'Exporting and importing a million keyed jobs',
+    unit: 's or ms',
+    rounds: 1,
+    contenders: Object.entries(STORES).flatMap(([store, peer]) =>
+      figuresOf(() => exportAndImport(peer, 1_000_000, true), {
+        exportSeconds: `${store}, seconds to export`,
+        importSeconds: `${store}, seconds to import`,
+        ping: `${store}, the longest \`status\` meanwhile`,
+      }).map((contender) => ({ ...contender, needs: PEERS[peer].needs })),
+    ),
+    ratios: [],
+  },
+  {
+    id: 'transfer-memory',
+    title: 'Peak memory of `zenqueue export` and `import`',
+    unit: 'MiB',
+    rounds: 1,
+    contenders: [true, false].flatMap((areKeyed) =>
+      [1e7, 1e6].flatMap((count) => {
+        const what = `${count.toLocaleString('en-US')} ${areKeyed ? 'keyed jobs' : 'plain messages'}`;
+        return figuresOf(() => exportAndImport('zenqueueDisk', count, areKeyed), {
+          exportMiB: `Export of ${what}`,
+          importMiB: `Import of ${what}`,
+        });
+      }),
+    ),
+    ratios: [0, 1, 4, 5].map((at) => [at, at + 2]),
   },
   {
     id: 'start-up',

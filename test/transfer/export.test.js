@@ -159,6 +159,15 @@ describe.each(STORES)('an export from %s', (store) => {
     expect((await exportOf(client, { onWrite: atFirstMessage(() => act(client)) })).warnings[0]).toMatch(warning);
   });
 
+  test('leaves a schedule due if it has ticked since its queue was read', async () => {
+    const { client } = await serveOn(store);
+    await client.push('1');
+    await client.schedule('s', '2', { everyMs: 500 });
+    const [{ nextAt }] = await client.schedules();
+    const { text } = await exportOf(client, { onWrite: atFirstMessage(() => untilStats(client, { ready: 2 })) });
+    expect(linesOf(text).at(-2).next_at).toBe(nextAt / 1000);
+  });
+
   test('ends although a producer is faster than it', async () => {
     const { client } = await serveOn(store);
     const push = () => client.pushMany(texts(range(25_000)));

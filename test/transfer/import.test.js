@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { cases, chunksOf, FUZZ_TIMEOUT, mutated } from '../support/arbitraries.js';
 import { outcome, peer, statsOf } from '../support/fixtures.js';
+import { read } from '../support/manual.js';
 import { range } from '../support/random.js';
 import { exportOf, importInto, listAll, STORES, serversOnEachStore, valuesIn } from '../support/transfer.js';
 
@@ -227,6 +228,12 @@ describe('the file', () => {
     await outcome(importInto(client, firstLines(SMALL, 5)));
     await importInto(client, chunksOf(Buffer.from(file), [0, 6, 40]));
     await expectSmall(client);
+  });
+
+  test('of the manual is imported', async () => {
+    const { client } = await serveOn('memory');
+    const [example] = /^\{"zenqueue_export".*?(?=^```)/ms.exec(read('docs/internals/formats.md'));
+    expect((await importInto(client, example)).counts).toEqual({ queues: 1, messages: 1, doneKeys: 1, schedules: 1 });
   });
 
   test('may have its members in any order, with spaces between them', async () => {

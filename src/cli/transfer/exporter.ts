@@ -34,6 +34,8 @@ export class Exporter {
   readonly #before = new Map<string, QueueStats>();
   /** The queues in which it has not met as many messages as were there. */
   readonly #miscounted = new Set<string>();
+  /** By queue and name: the next ticks from before the messages were read. A tick meanwhile may then come twice, but is not lost. */
+  readonly #nextTicks = new Map<string, Map<string, number>>();
   #expected = 0;
   #replaced = 0;
 
@@ -59,7 +61,7 @@ export class Exporter {
       await this.#writeQueues(withDeadQueue(name), new QueueReader(this.client, order === 'lifo'));
     }
     // They come last, so that none ticks in a queue that is still being imported.
-    for (const name of this.#before.keys()) await this.#writeSchedules(name);
+    for (const [name, nextTicks] of this.#nextTicks) await this.#writeSchedules(name, nextTicks);
     const warnings = await this.#warnings();
     await this.write(`${JSON.stringify({ end_of_export: toWire(this.counts) })}\n`);
     return warnings;
@@ -91,6 +93,7 @@ export class Exporter {
         for await (const runs of reader.read(queue, stats[at])) await this.#writeRuns(queue, runs);
       return stats.reduce((sum, each) => sum + lengthOf(each), 0);
     };
+    for (const queue of names) if (this.#before.has(queue)) await this.#noteNextTicks(queue);
     const expected = await look();
     if (reader.met !== expected) this.#miscounted.add(names[0]);
     if (reader.met < expected && reader.mayRepeat) await look();
@@ -115,9 +118,15 @@ export class Exporter {
     }
   }
 
-  async #writeSchedules(queue: string): Promise<void> {
+  async #noteNextTicks(queue: string): Promise<void> {
+    const schedules = await this.client.queue(queue).schedules();
+    if (schedules.length > 0) this.#nextTicks.set(queue, new Map(schedules.map(({ name, nextAt }) => [name, nextAt])));
+  }
+
+  async #writeSchedules(queue: string, nextTicks: Map<string, number>): Promise<void> {
     for (const schedule of await this.client.queue<string>(queue).schedules()) {
-      const terms = pick(schedule, ['cron', 'timeZone', 'everyMs', 'nextAt', ...TICK_OPTION_NAMES]);
+      const nextAt = Math.min(schedule.nextAt, nextTicks.get(schedule.name) ?? Infinity);
+      const terms = pick({ ...schedule, nextAt }, ['cron', 'timeZone', 'everyMs', 'nextAt', ...TICK_OPTION_NAMES]);
       await this.write(`{${wireMembers({ queue, schedule: schedule.name, ...terms })},"value":${schedule.value}}\n`);
       this.counts.schedules++;
     }
