@@ -16,9 +16,10 @@ import {
   checkMetaText,
   MAX_TRANSFER_MESSAGES,
   MAX_TRANSFER_RUNS,
+  type MessageFacts,
 } from '../protocol/transfer.js';
 import { integer } from '../protocol/value-types.js';
-import { toWire } from '../protocol/wire.js';
+import { isTime, toWire, wireName } from '../protocol/wire.js';
 import type { QueueScope } from '../store/queue-scope.js';
 import type { ExportedRun, Import, MarkChange } from '../store/transfer.js';
 
@@ -49,25 +50,36 @@ function piecesOf(messages: Batch): Piece[] {
   return pieces;
 }
 
-/** Each entry begins with a comma. Of those that go to the front, the one that is to be first in line comes last. */
-function entriesOfRun({ id, facts, messages, taken, order }: ExportedRun): Part[] {
-  // Dividing once more would give a microsecond a long tail of digits.
-  const wire = { ...toWire(facts), ...(facts.dueAt && { due_at: Math.round(facts.dueAt * 1000) / 1e6 }) };
-  const members = JSON.stringify({ facts: wire, taken, order }).slice(1, -1);
+/** `toWire` would do, but this is called for each job of a backlog, and would give a microsecond a long tail of digits. */
+function jsonOfFacts(facts: MessageFacts): string {
+  let members = '';
+  for (const name in facts) {
+    const value = facts[name as keyof MessageFacts];
+    if (value === undefined) continue;
+    members += `,"${wireName(name)}":${isTime(name) ? Math.round((value as number) * 1000) / 1e6 : JSON.stringify(value)}`;
+  }
+  return `{${members.slice(1)}}`;
+}
+
+/** Adds a run's entries to a list. Of those that go to the front, the one that is to be first in line comes last. */
+function addEntries(parts: Part[], { id, facts, messages, taken, order }: ExportedRun): void {
+  const members = `"facts":${jsonOfFacts(facts)}${taken ? `,"taken":"${taken}"` : ''}${order ? `,"order":[${order}]` : ''}`;
   const pieces = piecesOf(messages);
-  return (facts.end === 'front' ? pieces.reverse() : pieces).flatMap(({ from, meta, values }) =>
-    ([',', `{"id":"${id + from}",${members}${meta ? `,"meta":${meta}` : ''},"values":[`] as Part[]).concat(
-      values,
-      ']}',
-    ),
-  );
+  for (const { from, meta, values } of facts.end === 'front' ? pieces.reverse() : pieces) {
+    parts.push(
+      `${parts.length > 0 ? ']},' : ''}{"id":"${id + from}",${members}${meta ? `,"meta":${meta}` : ''},"values":[`,
+    );
+    for (const value of values) parts.push(value);
+  }
 }
 
 async function exportPage(broker: Broker, queue: string, { values: { part, after } }: ParsedRequest): Promise<Reply> {
   if (part === undefined) throw refusal('invalid', 'export needs part');
   const { runs, doneKeys, next } = await (await broker.transfer()).export(queue, part, after);
-  const rest = `],"done_keys":${JSON.stringify(doneKeys.map(toWire))},"next":${JSON.stringify(next ?? null)}}`;
-  return successOfParts(['{"runs":[', ...runs.flatMap(entriesOfRun).slice(1), rest]);
+  const entries: Part[] = [];
+  for (const run of runs) addEntries(entries, run);
+  const rest = `"done_keys":${JSON.stringify(doneKeys.map(toWire))},"next":${JSON.stringify(next ?? null)}`;
+  return successOfParts(['{"runs":[', ...entries, `${runs.length > 0 ? ']}' : ''}],${rest}}`]);
 }
 
 function factsAt(args: Batch, at: number): Record<string, unknown> {
@@ -92,6 +104,7 @@ function markOf({ values: { name, after, mark } }: ParsedRequest): MarkChange | 
 /** The arguments are done keys, and the facts of runs, each with its `count` of values after it. */
 function importOf({ settings }: Broker, queue: string, request: ParsedRequest): Import {
   const args = request.messages;
+  const allOffsets = Uint32Array.from(args.offsets);
   const given: Import = { runs: [], doneKeys: [], mark: markOf(request) };
   const room = { runs: MAX_TRANSFER_RUNS, messages: MAX_TRANSFER_MESSAGES, facts: MAX_ALL_FACTS_BYTES };
   let bytesLeft = settings.maxRequest;
@@ -107,7 +120,7 @@ function importOf({ settings }: Broker, queue: string, request: ParsedRequest): 
     const count = COUNT.check('count', number);
     if (at + count >= args.count) throw refusal('invalid', `fewer than its count of ${count} values follow it`);
     const meta = metaText === undefined || metaText === null ? undefined : checkMetaText(metaText);
-    const offsets = Uint32Array.from({ length: count + 1 }, (_, i) => args.offsets[at + 1 + i]);
+    const offsets = allOffsets.subarray(at + 1, at + count + 2);
     for (let i = 0; i < count; i++) {
       const size = offsets[i + 1] - offsets[i] - 1 + Buffer.byteLength(meta ?? '');
       if (size > settings.maxMessage) throw messageTooLarge(size, settings.maxMessage);

@@ -163,7 +163,8 @@ export class Exporting {
       isReturning: states.timers.orderOf(run) < 0,
       leadsGroup: runs.isFirstOfGroup.get(run),
       priority: runs.priority.get(run),
-      [runs.hasFormerKey.get(run) ? 'formerKey' : 'key']: key,
+      key: runs.hasFormerKey.get(run) ? undefined : key,
+      formerKey: runs.hasFormerKey.get(run) ? key : undefined,
       keepMs: Math.ceil(extras.keepMsOf(run)),
       group: group === NONE ? undefined : groups.names.viewOf(group).toString(),
       turn: state === BEHIND ? extras.turnOf(run) : undefined,
@@ -182,22 +183,23 @@ export class Exporting {
       offsets,
       count,
     };
-    const place = this.#placeOf(run, runs.id.get(run) + from, facts.dueAt);
-    if (failure === NONE) return () => ({ ...place, facts: withoutDefaults(facts), messages });
+    const id = runs.id.get(run) + from;
+    const { taken, order } = this.#placeOf(run, facts.dueAt);
+    if (failure === NONE) return () => ({ id, facts: withoutDefaults(facts), messages, taken, order });
     const [text, errorBytes] = [readCopy(backing, failure, 0, runs.bytes.get(failure)), runs.errorBytes.get(failure)];
     return () => {
       const [error, stack] = [text.toString('utf8', 0, errorBytes), text.toString('utf8', errorBytes)];
-      return { ...place, facts: withoutDefaults({ ...facts, error, stack }), messages };
+      return { id, facts: withoutDefaults({ ...facts, error, stack }), messages, taken, order };
     };
   }
 
-  #placeOf(run: Run, id: number, dueAt: number | undefined): Pick<ExportedRun, 'id' | 'taken' | 'order'> {
+  #placeOf(run: Run, dueAt: number | undefined): Pick<ExportedRun, 'taken' | 'order'> {
     const { index, states } = this.components;
     const { runs } = index;
     const state = runs.state.get(run);
-    if (dueAt !== undefined) return { id, order: [dueAt, Math.abs(states.timers.orderOf(run))] };
-    if (state !== LEASED && state !== HELD) return { id };
+    if (dueAt !== undefined) return { order: [dueAt, Math.abs(states.timers.orderOf(run))] };
+    if (state !== LEASED && state !== HELD) return {};
     const taken = runs.hasSuccessor.get(run) ? 'replaced' : state === HELD ? 'held' : 'leased';
-    return { id, taken, order: [runs.position.get(run)] };
+    return { taken, order: [runs.position.get(run)] };
   }
 }

@@ -45,15 +45,18 @@ local function store(facts, body)
   -- A ready one that has been delivered is taken to have come from the front.
   local front = isReady and attempts > 0 or facts.front or false
   -- A dead letter that has no error is listed as having failed when it entered.
-  local entered = facts.enteredAt or isDeadQueue(queue) and pushed or nil
+  local entered = facts.enteredAt or isDeadQueue(queue) and pushed
   local due = facts.dueAt or facts.readyAt or entered or pushed
   local place = isReady and rankOf(facts.priority or 0) .. sortable(claim(1))
   local run = {
     id, queue, isReady and 'ready' or 'delayed', count, #body - count, facts.priority or 0, place, front, pushed, due,
     facts.expiresAt or false, attempts, 0, facts.key or false, facts.error or false, false, false,
   }
-  for field, value in pairs({ [FAILED] = facts.failedAt, [STACK] = facts.stack, [ENTERED] = entered, [GROUP] = facts.group,
-    [FORMER_KEY] = facts.formerKey, [KEEP] = facts.keepMs }) do set(run, field, value) end
+  if entered then set(run, ENTERED, entered) end
+  if facts.error then run[FAILED], run[STACK] = facts.failedAt, facts.stack or false end
+  if facts.group then set(run, GROUP, facts.group) end
+  if facts.formerKey then set(run, FORMER_KEY, facts.formerKey) end
+  if (facts.keepMs or 0) > 0 then set(run, KEEP, facts.keepMs) end
   if facts.key then
     holders[facts.key] = id
     write(HSET, keysOf[queue].keys, facts.key, id)

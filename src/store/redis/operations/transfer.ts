@@ -71,6 +71,7 @@ const CURSORS: Record<ExportPart, RegExp> = {
   behind: /^(\d{1,16}),(),(9\w{1,60}),(0)$/,
   done: /^(\d{1,16}),(\d{1,19}),(),(0)$/,
 };
+const PUSHES_TO = { front: pushParamsOf({ end: 'front' }), back: pushParamsOf({}) };
 /** What `sortable` in `start.lua` counts back from. */
 const FAR = 9e15;
 
@@ -133,10 +134,9 @@ function toMicros(ms: number): number {
 }
 
 /** The facts as `import.lua` reads them: in microseconds, and with `front` since `end` is a word of Lua's. */
-function termsOf({ end, keepMs, ...facts }: MessageFacts, count: number): object {
-  const terms: Record<string, unknown> = { ...facts, count, front: end === 'front', keepMs: keepMs || undefined };
-  for (const name in terms)
-    if (isTime(name) && terms[name] !== undefined) terms[name] = toMicros(terms[name] as number);
+function termsOf(facts: MessageFacts, count: number): object {
+  const terms: Record<string, unknown> = { count, front: facts.end === 'front' || undefined };
+  for (const [name, value] of Object.entries(facts)) terms[name] = isTime(name) ? toMicros(value) : value;
   return terms;
 }
 
@@ -174,7 +174,7 @@ export class RedisTransfer implements Transfer {
     const bodies: (string | Buffer)[] = [];
     let needsLatestLayout = doneKeys.length > 0;
     for (const { facts, messages } of runs) {
-      const params = pushParamsOf({ end: facts.end });
+      const params = PUSHES_TO[facts.end ?? 'back'];
       const ends = runEnds(messages, params);
       needsLatestLayout ||= Boolean(facts.keepMs) || messages.bytes[messages.offsets[0]] === META_MARK;
       bodies.push(...runsOf(messages, params, ends).bodies);
