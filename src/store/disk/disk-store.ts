@@ -10,6 +10,7 @@ import type { Census } from '../census.js';
 import { Engine } from '../engine/engine.js';
 import { MessageIndex } from '../engine/index/message-index.js';
 import { Runs } from '../engine/index/runs.js';
+import { restore } from '../engine/restore-lists.js';
 import type { QueueScope } from '../queue-scope.js';
 import type { Store, StoreHost } from '../store.js';
 import { EngineDelegate } from './engine-delegate.js';
@@ -143,7 +144,7 @@ export class DiskStore extends EngineDelegate implements Store {
     const log = new Log({ disk, space, segments, index, storage, fsyncMs, keepsLeases, logger, onFailure });
     const engine = new Engine(index, log, this.totals);
     this.#loaded = { engine, log, stopWatching: watchFiles(disk, (cause) => log.fail(cause)) };
-    engine.recover(found, keepsLeases);
+    engine.recover((components) => restore(components, found, keepsLeases));
     return log;
   }
 

@@ -15,12 +15,10 @@ import type { Transfer } from '../transfer.js';
 import type { Backing } from './backing.js';
 import { Claims } from './claims.js';
 import { Components } from './components.js';
-import type { FoundDefinition } from './index/definitions.js';
 import type { MessageIndex } from './index/message-index.js';
 import type { Run } from './index/runs.js';
 import { Operations } from './operations.js';
 import type { Cursor } from './read/cursor.js';
-import { restoreLists } from './restore-lists.js';
 import { SLICE } from './rules/rules.js';
 
 /** A lease whose release waits for a lock lasts this long, which is longer than any lock. */
@@ -54,14 +52,9 @@ export class Engine {
     this.#operations.reportDeaths();
   }
 
-  recover(found: { runs: Int32Array; definitions: FoundDefinition[] }, keepsLeases: boolean): void {
-    const { definitions, configuration, schedules, keeping } = this.#components;
-    for (const [id, definition] of definitions.adopt(found.definitions)) {
-      if ('settings' in definition) configuration.recover(id, definition);
-      else schedules.add(id, definition);
-    }
-    restoreLists(this.#components, found.runs, keepsLeases);
-    keeping.sweep();
+  /** The disk store brings the code that restores, so that a bundled client does not carry it. */
+  recover(restore: (components: Components) => void): void {
+    restore(this.#components);
     this.#operations.fireTimers();
   }
 

@@ -4,6 +4,7 @@ import type { End } from '../../base/ends.js';
 import { sortedBy } from '../../base/sort.js';
 import { NONE } from '../../base/table.js';
 import type { Components } from './components.js';
+import type { FoundDefinition } from './index/definitions.js';
 import { DELAYED, LEASED, READY, type Run } from './index/runs.js';
 import { EXPIRY } from './rules/rules.js';
 
@@ -58,7 +59,7 @@ function readyAtOf({ runs, extras }: Components['index'], run: Run): number {
 }
 
 /** `byId` is in order of id. A lease begins afresh if it `keepsLeases`, unless its length is 0: it then ended with the process that gave it. */
-export function restoreLists(components: Components, byId: Int32Array, keepsLeases: boolean): void {
+function restoreLists(components: Components, byId: Int32Array, keepsLeases: boolean): void {
   const { index, states, groupOrder, rules } = components;
   const { runs, extras, groups } = index;
   rules.now = monotonicNow();
@@ -107,4 +108,18 @@ export function restoreLists(components: Components, byId: Int32Array, keepsLeas
   rules.release(ended, EXPIRY);
   for (const run of replaced) rules.drop(run);
   for (const run of orphans) rules.succeed(run);
+}
+
+export function restore(
+  components: Components,
+  found: { runs: Int32Array; definitions: FoundDefinition[] },
+  keepsLeases: boolean,
+): void {
+  const { definitions, configuration, schedules, keeping } = components;
+  for (const [id, definition] of definitions.adopt(found.definitions)) {
+    if ('settings' in definition) configuration.recover(id, definition);
+    else schedules.add(id, definition);
+  }
+  restoreLists(components, found.runs, keepsLeases);
+  keeping.sweep();
 }
