@@ -24,7 +24,6 @@ QUEUE = "files"
 TOKEN = os.environ.get("ZENQUEUE_TOKEN")
 LEASE_SECONDS = float(os.environ.get("LEASE_SECONDS", 30))  # How soon a dead worker's job goes to another.
 
-idle = True  # It holds no job, and has not asked for one.
 stopping = False
 
 
@@ -55,7 +54,7 @@ def call(action, *args, **kwargs):
 
 def back_off(error, failures):
     print(f"{URL} is unavailable ({error}); trying again", file=sys.stderr)
-    time.sleep(min(0.1 * 2 ** min(failures, 10), 3) * random.uniform(0.5, 1))
+    time.sleep(0.1 * 2 ** min(failures, 4) * random.uniform(0.5, 1))
 
 
 def settle(action, job, **kwargs):
@@ -94,40 +93,25 @@ def on_signal(_number, _frame):
     stopping = True
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_DFL)
-    if idle:
-        sys.exit()
-
-
-def become_idle():
-    global idle
-    idle = True
-    if stopping:
-        sys.exit()
 
 
 def main():
-    global idle
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, on_signal)
     failures = 0
-    while True:
+    while not stopping:
         try:
-            idle = False
-            jobs = call("reserve", queue=QUEUE, lease=LEASE_SECONDS, timeout=0)
-            failures = 0
-            if jobs and stopping:
-                settle("release", jobs[0], refund=True)
-            elif jobs:
-                run(jobs[0])
-            become_idle()
-            if not jobs:
-                # This waits for a job and takes none, so a signal can cut it short at no cost.
-                for job in call("reserve", queue=QUEUE, slots=0, max_attempts=1, timeout=20) or []:
-                    settle("release", job, refund=True)  # Only a dead queue hands one over.
+            # The wait is short, so a signal need not cut it off, which could strand a job that is on its way.
+            jobs = call("reserve", queue=QUEUE, lease=LEASE_SECONDS, timeout=1)
         except Unavailable as error:
-            become_idle()
             back_off(error, failures)
             failures += 1
+            continue
+        failures = 0
+        if jobs and stopping:
+            settle("release", jobs[0], refund=True)
+        elif jobs:
+            run(jobs[0])
 
 
 if __name__ == "__main__":
