@@ -31,13 +31,13 @@ const INTERPRETERS: Interpreter[] = [
   {
     name: /^(node|nodejs|bun|deno|tsx|ts-node)$/,
     inline: /^(-pe|-[ep]|eval)$|^--(eval|print)(=|$)/,
-    valued: /^(-r|--require|--import|--loader|--input-type|--env-file)$/,
+    valued: /^(-[rC]|--(require|import|(experimental-)?loader|input-type|env-file|conditions|title))$/,
     optionsFollow: 'inline',
   },
-  { name: /^(perl|ruby)$/, inline: /^-[\dalnpstwW]*[eE]/, valued: /^-[Ir]$/, optionsFollow: 'inline' },
+  { name: /^(perl|ruby)$/, inline: /^-[\dalnpstwW]*[eE]/, valued: /^-[CIr]$/, optionsFollow: 'inline' },
   { name: /^php$/, inline: /^-[rRBE]/, valued: /^-[cd]$/, optionsFollow: 'inline' },
   { name: /^(lua|luajit|rscript|julia|osascript|groovy|elixir)$/, inline: /^-e/, optionsFollow: 'inline' },
-  { name: /^[gmn]?awk$/, inline: /^-[ef]|^--(source|file)=?/, valued: /^-[vF]$/, optionsFollow: 'inline' },
+  { name: /^[gmn]?awk$/, inline: /^-[ef]|^--(source|file)=?/, valued: /^-[vFi]$/, optionsFollow: 'inline' },
   { name: /^g?sed$/, inline: /^-[nrsuzE]*[ef]|^--(expression|file)=?/, optionsFollow: 'always' },
   { name: /^jq$/, valued: /^--indent$/, paired: /^--(arg|argjson|slurpfile|rawfile)$/ },
   {
@@ -72,8 +72,11 @@ const WRAPPERS: Wrapper[] = [
   { name: /^(timeout|flock|chroot|taskset|gosu)$/, valued: /^-[kswE]$/, operands: 1 },
 ];
 
-/** For the many other programs that take code, such as `su -c` and `mysql -e`. */
+/** For the many other programs that take code, such as `npx -c` and `R -e`. */
 const CODE_OPTION = /^(-[a-z]?[ce]|--(command|eval|execute|exec))(=|$)/;
+/** Their `-c` or `-e` is known to take code, even a single word, and may end a cluster such as `-Atc`. */
+const TAKES_CODE = /^(su|runuser|psql|mysql|mariadb|mongosh)$/;
+const CODE_CLUSTER = /^-(?![dDhpuU])[a-zA-Z]*[ce]$|^-[ce]|^--(command|eval|execute)(=|$)/;
 const VARIABLE = /^\w+=/;
 const CODE_LIKE = /[\s;|&$`()]/;
 /** Their `-c` and `-e` are known to take no code. */
@@ -123,7 +126,7 @@ function markInterpreter(words: string[], at: number, rule: Interpreter, isRun: 
       places.push([found.code, next]);
       expectsCode = false;
       if (rule.optionsFollow === undefined) break;
-    } else break;
+    } else if (word !== '') break; // An empty one is the suffix of BSD's `sed -i ''`.
   }
   if (!hasInline && !isRun) return;
   if (!hasInline && !rule.hasTarget)
@@ -159,9 +162,10 @@ export function findCode(words: string[]): CodePlaces {
     if (interpreter !== undefined) markInterpreter(words, at, interpreter, isRun, found);
     // `env -S` splits its value into a command line.
     if (at < command && /^(-[iv]*S.|--split-string=)/.test(word) && programs.includes('env')) found.code.add(at);
-    const option = isKnown ? undefined : CODE_OPTION.exec(word)?.[0];
+    const takesCode = programs.slice(0, at).some((program) => TAKES_CODE.test(program));
+    const option = isKnown ? undefined : (takesCode ? CODE_CLUSTER : CODE_OPTION).exec(word)?.[0];
     const value = option === word ? at + 1 : at;
-    if (option !== undefined && CODE_LIKE.test(words[value] ?? '') && !VARIABLE.test(words[value]))
+    if (option !== undefined && (takesCode || (CODE_LIKE.test(words[value] ?? '') && !VARIABLE.test(words[value]))))
       found.code.add(value);
   });
   return found;
