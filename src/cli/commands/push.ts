@@ -51,9 +51,7 @@ function senderAt(time: number, client: Client<string>, options: PushManyOptions
 
 function batchesOf(chunks: AsyncIterable<Buffer>, flags: PushFlags, isPipe: boolean): AsyncIterable<string[]> {
   if (flags.null) return readNulSeparated(decodeText(chunks, flags.encoding ?? 'utf-8', { allowsNul: true }));
-  const onDoubt = (): void =>
-    void process.stderr.write('zenqueue: the input is taken for UTF-16; if NULs end the messages, add -0\n');
-  const texts = decodeText(chunks, flags.encoding, flags.json ? {} : { onDoubt });
+  const texts = decodeText(chunks, flags.encoding, { isLines: !flags.json });
   return flags.json ? readJson(texts, isPipe) : readLines(texts);
 }
 

@@ -9,18 +9,17 @@ export class NotText extends Error {}
 export class HoldsNul extends NotText {}
 
 const SNIFF_BYTES = 4;
+const SAMPLE_BYTES = 64;
 
 /** UTF-16 with no mark shows by a zero in most of its units, always on the same side. */
-function guessEncoding(head: Buffer, onDoubt?: () => void): string {
-  const sample = head.subarray(0, 64);
+function guessEncoding(head: Buffer, isLines: boolean): string {
+  const sample = head.subarray(0, SAMPLE_BYTES);
   const [even, odd] = [0, 1].map((side) => sample.filter((byte, at) => byte === 0 && at % 2 === side).length);
   if (Math.min(even, odd) > 0 || Math.max(even, odd) <= sample.length / 4) return 'utf-8';
-  if (!head.includes(LF) && !head.includes(CR)) {
-    // Short names that end with NUL look much the same. Only names of one letter look exactly so.
-    if (Math.max(even, odd) < sample.length >> 1) return 'utf-8';
-    onDoubt?.();
-  }
-  return odd > 0 ? 'utf-16le' : 'utf-16be';
+  if (even > 0) return 'utf-16be';
+  // Short names that end with NUL look the same. Taken for UTF-8, either is refused with advice.
+  const isAmbiguous = isLines && odd < SAMPLE_BYTES / 2 && !head.includes(LF) && !head.includes(CR);
+  return isAmbiguous ? 'utf-8' : 'utf-16le';
 }
 
 /** Whether more bytes could change what the first ones say. A slow pipe's first line must not wait for nothing. */
@@ -75,18 +74,18 @@ class CarefulDecoder {
 
 interface DecodeOptions {
   readonly allowsNul?: boolean;
-  /** Called if what is taken for UTF-16 could also be single letters that end with NUL. */
-  readonly onDoubt?: () => void;
+  /** The text is to be plain lines, in whose place someone may give names that end with NUL. */
+  readonly isLines?: boolean;
 }
 
 /** Bytes as text. A byte-order mark decides the encoding; without one it is `encoding`, or else UTF-8 or UTF-16. */
 export async function* decodeText(
   chunks: AsyncIterable<Buffer>,
   encoding: string | undefined,
-  { allowsNul = false, onDoubt }: DecodeOptions = {},
+  { allowsNul = false, isLines = false }: DecodeOptions = {},
 ): AsyncGenerator<string> {
   const decoderFor = (head: Buffer): CarefulDecoder =>
-    new CarefulDecoder(sniffEncoding(head) ?? encoding ?? guessEncoding(head, onDoubt), allowsNul);
+    new CarefulDecoder(sniffEncoding(head) ?? encoding ?? guessEncoding(head, isLines), allowsNul);
   let decoder: CarefulDecoder | undefined;
   let head = Buffer.alloc(0);
   for await (const chunk of chunks) {

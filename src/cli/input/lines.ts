@@ -12,6 +12,7 @@ export class InputError extends Error {
 export const MAX_MESSAGE_LENGTH = 64 * 1024 * 1024;
 
 const ENCODING_ADVICE = "name the file's encoding with --encoding, such as --encoding windows-1252";
+const NUL_ADVICE = 'if NULs end the messages, as from find -print0, add -0; if it is UTF-16, add --encoding utf-16le';
 
 export function tooLong(line: number): InputError {
   return new InputError(line, `begins a message of more than ${formatSize(MAX_MESSAGE_LENGTH)}`);
@@ -19,7 +20,7 @@ export function tooLong(line: number): InputError {
 
 export function atLine(error: unknown, line: number): unknown {
   if (!(error instanceof NotText)) return error;
-  const advice = error instanceof HoldsNul ? 'if NULs end the messages, as from find -print0, add -0' : ENCODING_ADVICE;
+  const advice = error instanceof HoldsNul ? NUL_ADVICE : ENCODING_ADVICE;
   return new InputError(line, `${error.message}; ${advice}`);
 }
 

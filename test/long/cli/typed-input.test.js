@@ -161,6 +161,7 @@ describe('-0', () => {
   test.each([
     [[], './a.png\0./b.png\0', 'add -0'],
     [[], '.\0./a\0./b\0', 'add -0'],
+    [[], 'a\0b\0', 'add -0; if it is UTF-16, add --encoding utf-16le'],
     [['-0'], 'a\nb\n', 'leave out -0'],
   ])('push %j refuses %j with advice', async (flags, input, advice) => {
     const { run, client } = await setUp();
@@ -171,10 +172,15 @@ describe('-0', () => {
     expect(await drain(client)).toEqual([]);
   });
 
-  test('single letters that end with NUL are still UTF-16, with a warning', async () => {
+  test.each([
+    [[], 'ab\n', 'ab'],
+    [[], 'a'.repeat(32), 'a'.repeat(32)],
+    [['--encoding', 'utf-16le'], 'ab', 'ab'],
+    [['--json'], '"a語"', 'a語'],
+  ])('push %j still reads %j in UTF-16 with no mark', async (flags, text, message) => {
     const { run, client } = await setUp();
-    expect(await run(['push'], { input: 'a\0b\0' })).toMatchObject(warned(/UTF-16.*add -0/));
-    expect(await drain(client)).toEqual(['ab']);
+    expect(await run(['push', ...flags], { input: Buffer.from(text, 'utf16le') })).toMatchObject(QUIET);
+    expect(await drain(client)).toEqual([message]);
   });
 
   test('a negative number is still a message', async () => {
