@@ -142,6 +142,10 @@ describe('times', () => {
     expect(() => readTime('x', text)).toThrow(cause);
   });
 
+  test('GMT is not blamed for a form that is not read', () => {
+    expect(readTime('x', 'Fri, 01 Jan 2027 09:00:00 GMT')).toBeUndefined();
+  });
+
   test('other text is no time', () => {
     for (const text of ['', 'soon', '5m', '2027', '20270101', '2027-01'])
       expect(readTime('x', text), text).toBeUndefined();

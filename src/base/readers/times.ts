@@ -15,7 +15,7 @@ const CAUSES: [RegExp, string][] = [
   [/^\d\d?[-/.]\d\d?[-/.]\d\d/, 'the day or the month could come first; write the year first, as in 2027-01-31'],
   [/^\d\d?(:\d\d)+( ?[ap]m)?$|^\d\d? ?[ap]m$/i, 'it has no date; write one, as in 2027-01-01T09:00'],
   [
-    /:\d\d ?(?![ap]m$)[a-z]{2,5}$/i,
+    /:\d\d ?(?!([ap]m|utc|gmt)$)[a-z]{2,5}$/i,
     'the letters of a zone can have several meanings; write Z or an offset, such as +01:00',
   ],
   [/^@?\d{13}$/, 'it could be milliseconds; write seconds since 1970, or a date'],
