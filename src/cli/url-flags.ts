@@ -1,5 +1,6 @@
 // URLs and the names of queues, as people type them. Whatever is valid as it stands keeps its meaning.
 import { type Command, Option } from 'commander';
+import { passes } from '../base/passes.js';
 import { doubtAbout, targetOfUrls } from '../client/address.js';
 import { checkQueueName, DEFAULT_HTTP_PORT } from '../protocol/names.js';
 import { warnOfInput } from './warnings.js';
@@ -7,18 +8,9 @@ import { warnOfInput } from './warnings.js';
 const HOST_AND_PORT = /^(?:\[[\da-f:.]+\]|[\w.-]*):(\d+)(?=[/,?]|$)/i;
 const urlOptions = new WeakSet<Option>();
 
-function isValid(check: (text: string) => unknown, text: string): boolean {
-  try {
-    check(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 /** Without the white space at its ends, if it could not be used with it. */
 function trimmed(flag: string, text: string, check: (text: string) => unknown): string {
-  if (text === text.trim() || isValid(check, text)) return text;
+  if (text === text.trim() || passes(check, text)) return text;
   const source = text.endsWith('\r') ? ', as from a file with CRLF line ends' : '';
   warnOfInput(`${flag} has white space at an end${source}; it is left out`);
   return text.trim();
@@ -26,7 +18,7 @@ function trimmed(flag: string, text: string, check: (text: string) => unknown): 
 
 function withScheme(url: string): string {
   const port = HOST_AND_PORT.exec(url)?.[1];
-  if (port === undefined || isValid(targetOfUrls, url)) return url;
+  if (port === undefined || passes(targetOfUrls, url)) return url;
   return `${Number(port) === DEFAULT_HTTP_PORT ? 'http' : 'zenq'}://${url}`;
 }
 
@@ -51,7 +43,7 @@ export function warnOfDoubtfulNames(command: Command): void {
   if (queue !== undefined && queue !== queue.trim()) warn('--queue', doubtAbout({ addresses: [], queue }));
   for (const option of command.options.filter((each) => urlOptions.has(each))) {
     const url = command.getOptionValue(option.attributeName());
-    if (!isValid(targetOfUrls, url)) continue;
+    if (!passes(targetOfUrls, url)) continue;
     const target = targetOfUrls(url);
     warn(option.long, doubtAbout(queue === undefined ? target : { ...target, queue: undefined }));
   }

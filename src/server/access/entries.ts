@@ -1,5 +1,6 @@
 // Reads the text of an access file. No message quotes a field: whatever its column, it may be a token.
 import { messageOf } from '../../base/errors.js';
+import { passes } from '../../base/passes.js';
 import type { Right } from '../../protocol/actions.js';
 import { checkQueueName, checkToken, isTextWithin, MAX_NAME_LENGTH } from '../../protocol/names.js';
 import { toUtf8 } from '../../protocol/text.js';
@@ -64,15 +65,6 @@ class Fields {
 
 function rightNamed(text: string): Right | undefined {
   return RIGHTS.find((right) => right === text.toLowerCase());
-}
-
-function passes(check: (text: string) => unknown, text: string): boolean {
-  try {
-    check(text);
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 function readToken(fields: Fields): string {
