@@ -46,11 +46,11 @@ export async function exportOf(client, { only, onWrite } = {}) {
 }
 
 /** `file` is text, bytes or chunks of bytes. */
-export async function importInto(client, file, { only, appends = false } = {}) {
-  const importer = new Importer(client, { only, appends }, { ...NO_PROGRESS });
-  await importer.run(typeof file === 'string' || Buffer.isBuffer(file) ? [Buffer.from(file)] : file);
+export async function importInto(client, file, { only, appends = false, restarts = false } = {}) {
+  const importer = new Importer(client, { only, appends, restarts }, { ...NO_PROGRESS });
+  const warnings = await importer.run(typeof file === 'string' || Buffer.isBuffer(file) ? [Buffer.from(file)] : file);
   await importer.removeMarks();
-  return importer;
+  return { counts: importer.counts, duplicates: importer.duplicates, warnings };
 }
 
 export async function listAll(queue, state) {

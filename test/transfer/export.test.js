@@ -127,6 +127,34 @@ describe.each(STORES)('an export from %s', (store) => {
     expect([valuesOf(text).toSorted((a, b) => a - b), warnings]).toEqual([range(31_500), []]);
   });
 
+  test.each([undefined, 'g'])(
+    'keeps the order if more comes due than it has read ahead, in the group %s',
+    async (group) => {
+      const [{ client }, target] = await Promise.all([serveOn(store), serveOn(store)]);
+      const values = range(260).map((n) => [n, '.'.repeat(100_000)]);
+      await client.pushMany(texts(values.slice(0, 40)), { group });
+      await client.pushMany(texts(values.slice(40)), { group, delayMs: 1500 });
+      const { text, warnings } = await exportOf(client, {
+        onWrite: atFirstMessage(() => untilStats(client, { delayed: 0 })),
+      });
+      await importInto(target.client, text);
+      expect([(await valuesIn(target.client)).map(([n]) => n), warnings]).toEqual([range(260), []]);
+    },
+  );
+
+  test('keeps the order of a group whose delayed messages come due on both sides of where it has read to', async () => {
+    const [{ client }, target] = await Promise.all([serveOn(store), serveOn(store)]);
+    await client.pushMany(texts(range(2500)), { group: 'long' });
+    const late = range(3000, 10_000);
+    await client.pushMany(texts(late), { group: 'late', delayMs: 1500 });
+    const { text, warnings } = await exportOf(client, {
+      onWrite: (all) => all.includes('"turn"') && untilStats(client, { delayed: 0 }),
+    });
+    await importInto(target.client, text);
+    await untilStats(target.client, { delayed: 0 });
+    expect([(await valuesIn(target.client)).filter((n) => n >= 10_000), warnings]).toEqual([late, []]);
+  });
+
   test('has each message once if its lease runs out or it dies meanwhile', async () => {
     const { client } = await serveOn(store);
     await client.pushMany(texts(range(5)));
@@ -143,7 +171,7 @@ describe.each(STORES)('an export from %s', (store) => {
     const { text, warnings } = await exportOf(client, { onWrite: atFirstMessage(() => client.reserve()) });
     expect([valuesOf(text).toSorted(), warnings[0]]).toEqual([
       range(4),
-      expect.stringContaining('(messages have moved)'),
+      expect.stringContaining('(messages came due or were leased)'),
     ]);
   });
 
@@ -211,11 +239,12 @@ describe.each(STORES)('an export from %s', (store) => {
 test('a token that may read some queues exports those, and one that may not read exports none', async () => {
   const server = await serveWithAccess({ support: 'read mail', partner: 'push mail' });
   await Promise.all(['mail', 'mail.dead', 'secret'].map((name) => server.root.queue(name).push(name)));
-  const { text } = await exportOf(connect(server.url, { raw: true, token: 'secret-of-support' }));
+  const { text, warnings } = await exportOf(connect(server.url, { raw: true, token: 'secret-of-support' }));
   expect([queuesOf(text), valuesOf(text)]).toEqual([
     ['mail', 'mail.dead'],
     ['mail', 'mail.dead'],
   ]);
+  expect(warnings).toEqual(['the file has only the queues that the token may read: mail']);
   await expect(exportOf(server.as('partner'))).rejects.toThrow(/lacks the right "read"/);
 });
 
@@ -225,4 +254,16 @@ test('a leased message arrives on top of a stack', async () => {
   await source.client.reserve(2);
   await importInto(target.client, (await exportOf(source.client)).text);
   expect([await target.client.pullMany(4), (await statsOf(target.client)).ready]).toEqual([texts([3, 2, 1, 0]), 0]);
+});
+
+test('an import warns if its server delivers from the other end than the source did', async () => {
+  const [source, target] = await Promise.all([serveOn('memory'), serveOn('memory', { order: 'lifo' })]);
+  await source.client.push('1');
+  const { warnings } = await importInto(target.client, (await exportOf(source.client)).text);
+  expect(warnings).toEqual([expect.stringMatching(/--order lifo/)]);
+});
+
+test('an export of a queue that has nothing warns, since its name may be mistyped', async () => {
+  const { warnings } = await exportOf((await serveOn('memory')).client, { only: 'typo' });
+  expect(warnings).toEqual(['there was nothing to export in the queue "typo"']);
 });

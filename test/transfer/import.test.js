@@ -129,14 +129,38 @@ describe.each(STORES)('an import into %s', (store) => {
   });
 
   test.each([
-    ['other lines', [0, 9, 2, 3], /has stored 3 lines in the queue "default", and this file has other ones/],
-    ['fewer lines', [0, 1], /this file has other ones/],
-    ['another first line', [9, 1, 2, 3], /already has 3 messages/],
-  ])('does not go on with a file that has %s', async (_, values, error) => {
+    ['other lines', [0, 9, 2, 3]],
+    ['fewer lines', [0, 1]],
+    ['another first line', [9, 1, 2, 3]],
+  ])('does not go on with a file that has %s, but adds all of it with --restart', async (_, values) => {
     const { client } = await serveOn(store);
+    const file = fileOf(messagesOf(values));
     await outcome(importInto(client, firstLines(fileOf(messagesOf(range(5))), 5)));
-    await expect(importInto(client, fileOf(messagesOf(values)))).rejects.toThrow(error);
-    expect(await valuesIn(client)).toEqual([0, 1, 2]);
+    await expect(importInto(client, file, { appends: true })).rejects.toThrow(/has part of another file.*--restart/);
+    await expect(importInto(client, file, { restarts: true })).rejects.toThrow(/already has 3 messages/);
+    await importInto(client, file, { appends: true, restarts: true });
+    await importInto(client, fileOf(messagesOf([7])), { appends: true });
+    expect(await valuesIn(client)).toEqual([0, 1, 2, ...values, 7]);
+  });
+
+  test('with --append keeps the settings that a queue has, and gives it the others', async () => {
+    const { client } = await serveOn(store);
+    await client.configure({ concurrency: 9, maxLength: 50 });
+    await importInto(client, fileOf(messagesOf([1]), { default: { concurrency: 1, max_length: 1, retention: 60 } }), {
+      appends: true,
+    });
+    expect(await client.configure()).toEqual({ concurrency: 9, maxLength: 50, retentionMs: 60_000 });
+  });
+
+  test('that is run again does not repeat the tick of an overdue schedule', async () => {
+    const { client } = await serveOn(store);
+    const file = fileOf([
+      { queue: 'default', schedule: 's', every: 86_400, next_at: Math.floor(Date.now() / 1000) - 60, value: 1 },
+    ]);
+    await outcome(importInto(client, firstLines(file, 3)));
+    await client.pull();
+    await importInto(client, file);
+    expect([(await client.schedules())[0].nextAt > Date.now(), await valuesIn(client)]).toEqual([true, []]);
   });
 
   test('fills a queue to its max length, names the line that did not fit, and goes on once there is room', async () => {
@@ -274,7 +298,11 @@ describe('the file', () => {
     ['a fact twice', withLine('{"queue":"default","value":2,"value":3}'), /^line 4 .*"value"/],
     ['a wrong fact', withLine('{"queue":"default","priority":"high","value":2}'), /^line 4 .*priority must be/],
     ['half a failure', withLine('{"queue":"default","error":"e","value":2}'), /^line 4 .*error needs failed_at/],
-    ['a queue that it has not listed', withLine('{"queue":"other","value":2}'), /^line 4 is for a queue that/],
+    [
+      'a queue that it has not listed',
+      withLine('{"queue":"other","value":2}'),
+      /^line 4 is for the queue "other", which/,
+    ],
     ['a second export', SMALL + SMALL, /^line 12 begins another export/],
     ['a line after its last', `${SMALL}{"queue":"a","value":1}\n`, /^line 12 comes after the last/],
   ])('is refused with the cause if it has %s', async (_, file, error) => {
@@ -304,7 +332,8 @@ describe('the file', () => {
     const { client } = await serveOn('memory');
     await importInto(client, SMALL, { only: 'a' });
     await importInto(client, fileOf([...messagesOf([1], 'x'), ...messagesOf([2], 'x.dead')]), { only: 'copy' });
-    expect(Object.keys(await client.stats())).toEqual(['a', 'copy', 'copy.dead']);
+    await importInto(client, fileOf(messagesOf([3], 'x.dead')), { only: 'more.dead' });
+    expect(Object.keys(await client.stats())).toEqual(['a', 'copy', 'copy.dead', 'more.dead']);
     await expect(importInto(client, SMALL, { only: 'c' })).rejects.toThrow(/has no queue "c"/);
   });
 
@@ -312,8 +341,7 @@ describe('the file', () => {
     const { client } = await serveOn('memory');
     const property = fc.asyncProperty(mutated(fc.constant(SMALL)), async (bytes) => {
       const result = await outcome(importInto(client, bytes, { appends: true }));
-      if (result instanceof Error)
-        expect(result.message).toMatch(/^(line \d+|the file|the queue|an unfinished import|invalid:) /);
+      if (result instanceof Error) expect(result.message).toMatch(/^(line \d+|the file|the queue|invalid:) /);
       await Promise.all(['a', 'b'].map((name) => client.queue(name).purge()));
     });
     await fc.assert(property, cases(300));

@@ -1,5 +1,7 @@
+import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { messageOf } from '../../base/errors.js';
+import { targetOfUrls } from '../../client/address.js';
 import type { Client } from '../../client/client.js';
 import { type ClientFlags, namedQueueOf, runWithClient } from '../connect.js';
 import { stdout } from '../output/standard-streams.js';
@@ -8,7 +10,15 @@ import { failOnInterruption } from '../signals.js';
 
 const INCOMPLETE = 'the export is incomplete, and the queues are as they were';
 
+/** Opening one that is not there would make it, and give an empty backup. */
+function checkDirectory(url: string): void {
+  const [address] = targetOfUrls(url).addresses;
+  if (address.kind === 'local' && address.directory !== undefined && !existsSync(address.directory))
+    throw new Error(`there is no directory ${address.directory}`);
+}
+
 async function run(client: Client<string>, flags: ClientFlags): Promise<void> {
+  checkDirectory(flags.url);
   const [{ Exporter }, { describeCounts }] = await Promise.all([
     import('../transfer/exporter.js'),
     import('../transfer/counts.js'),

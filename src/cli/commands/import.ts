@@ -1,6 +1,5 @@
 import type { Command } from 'commander';
 import { messageOf } from '../../base/errors.js';
-import { plural } from '../../base/units.js';
 import type { Client } from '../../client/client.js';
 import { type ClientFlags, namedQueueOf, withClient, withClientFlags } from '../connect.js';
 import { UsageError } from '../exit.js';
@@ -12,6 +11,7 @@ import { failOnInterruption } from '../signals.js';
 interface ImportFlags extends ClientFlags {
   file?: string;
   append?: boolean;
+  restart?: boolean;
 }
 
 const RESUME = 'what was stored stays; import the whole file again, and it goes on from there';
@@ -23,24 +23,23 @@ async function store(client: Client<string>, chunks: AsyncIterable<Buffer>, flag
     import('../transfer/counts.js'),
   ]);
   const progress = new Progress('imported', { isLogged: true });
-  const importer = new Importer(client, { only: namedQueueOf(flags), appends: flags.append === true }, progress);
+  const options = { only: namedQueueOf(flags), appends: flags.append === true, restarts: flags.restart === true };
+  const importer = new Importer(client, options, progress);
   let outcome = RESUME;
   failOnInterruption(() => {
     progress.end();
     return `interrupted; ${outcome}`;
   });
-  try {
-    await importer.run(chunks);
-  } catch (error) {
+  const warnings = await importer.run(chunks).catch((error) => {
     progress.end();
     throw importer.hasBegun && !(error instanceof Refused) ? new Error(`${messageOf(error)}\n${RESUME}`) : error;
-  }
+  });
   outcome = 'the import is complete';
   const { counts, duplicates } = importer;
   progress.end(`imported ${describeCounts({ ...counts, messages: counts.messages - duplicates })}`);
-  if (duplicates > 0) progress.note(`zenqueue: warning: left out ${plural(duplicates, 'message')} whose key was taken`);
+  for (const warning of warnings) progress.note(`zenqueue: warning: ${warning}`);
   await importer.removeMarks().catch((error) => {
-    const effect = 'until its queues are purged, another import of this file may store nothing';
+    const effect = 'another import into these queues may need --restart';
     progress.note(
       `zenqueue: warning: the server could not be told that the import is complete (${messageOf(error)}); ${effect}`,
     );
@@ -61,7 +60,8 @@ export function addImport(program: Command): void {
     .description('store what export wrote; if it is interrupted, run it again')
     .argument('[file]', 'default: standard input')
     .option('-f, --file <file>', 'the same as the argument')
-    .option('--append', 'add to queues that have messages, which are otherwise refused');
+    .option('--append', 'add to queues that have messages, which are otherwise refused')
+    .option('--restart', 'store the whole file, whatever an unfinished import has stored');
   withExamples(
     withClientFlags(command),
     'zenqueue import < queues.jsonl',

@@ -16,8 +16,8 @@ import { QueueReader } from './queue-reader.js';
 function linesOfRuns(queue: string, runs: PageRun[]): string {
   const start = `{"queue":${JSON.stringify(queue)}`;
   let text = '';
-  for (const { members, values } of runs) {
-    const prefix = `${start}${members},"value":`;
+  for (const { facts, meta, values } of runs) {
+    const prefix = `${start}${facts === '{}' ? '' : `,${facts.slice(1, -1)}`}${meta ? `,"meta":${meta}` : ''},"value":`;
     text += `${prefix}${values.join(`}\n${prefix}`)}}\n`;
   }
   return text;
@@ -32,8 +32,8 @@ export class Exporter {
   readonly counts: Counts = noCounts();
   /** By queue: its counts when the file listed it. */
   readonly #before = new Map<string, QueueStats>();
-  /** The queues in which it has not met as many messages as were there. */
-  readonly #miscounted = new Set<string>();
+  /** The queues in which messages may have been missed, or be out of order. */
+  readonly #unsettled = new Set<string>();
   /** By queue and name: the next ticks from before the messages were read. A tick meanwhile may then come twice, but is not lost. */
   readonly #nextTicks = new Map<string, Map<string, number>>();
   #expected = 0;
@@ -49,10 +49,10 @@ export class Exporter {
 
   /** Returns what a person should be warned of. */
   async run(): Promise<string[]> {
-    const { version, order } = await serverInfoFor(this.client, 'export');
+    const { version, order, access } = await serverInfoFor(this.client, 'export');
     const names = await this.#names();
     const stats = await this.#statsOf(names);
-    await this.write(`{${wireMembers({ zenqueueExport: FILE_FORMAT, version, exportedAt: Date.now() })}}\n`);
+    await this.write(`{${wireMembers({ zenqueueExport: FILE_FORMAT, version, order, exportedAt: Date.now() })}}\n`);
     await this.write(names.map((name, at) => this.#lineOfQueue(name, stats[at])).join(''));
     // A dead queue's name sorts after that of its queue, with which it has then been read.
     const unread = new Set(names);
@@ -64,6 +64,13 @@ export class Exporter {
     for (const [name, nextTicks] of this.#nextTicks) await this.#writeSchedules(name, nextTicks);
     const warnings = await this.#warnings();
     await this.write(`${JSON.stringify({ end_of_export: toWire(this.counts) })}\n`);
+    const { messages, doneKeys, schedules } = this.counts;
+    if (this.only === undefined && access !== undefined && !access.queues.includes('*'))
+      warnings.push(`the file has only the queues that the token may read: ${access.queues.join(' ')}`);
+    if (messages + doneKeys + schedules === 0 && stats.every(({ settings }) => settings === undefined))
+      warnings.push(
+        `there was nothing to export${this.only === undefined ? '' : ` in the queue ${JSON.stringify(this.only)}`}`,
+      );
     return warnings;
   }
 
@@ -95,7 +102,7 @@ export class Exporter {
     };
     for (const queue of names) if (this.#before.has(queue)) await this.#noteNextTicks(queue);
     const expected = await look();
-    if (reader.met !== expected) this.#miscounted.add(names[0]);
+    if (reader.met !== expected || reader.mayBeOutOfOrder) this.#unsettled.add(names[0]);
     if (reader.met < expected && reader.mayRepeat) await look();
     for (const queue of names) if (this.#before.has(queue)) await this.#writeDoneKeys(queue);
     this.#replaced += reader.replaced;
@@ -139,7 +146,10 @@ export class Exporter {
     const warnings = warningsOf(
       names.map((name, at) => {
         const changes = changesBetween(this.#before.get(name) ?? noStats(), stats[at]);
-        return [name, changes.length === 0 && this.#miscounted.has(name) ? ['messages have moved'] : changes];
+        return [
+          name,
+          changes.length === 0 && this.#unsettled.has(name) ? ['messages came due or were leased'] : changes,
+        ];
       }),
     );
     if (this.#replaced === 0) return warnings;

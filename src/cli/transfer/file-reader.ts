@@ -14,6 +14,8 @@ function isBlank(byte: number): boolean {
 
 /** Reads an export's file, and says at which line it is wrong. */
 export class FileReader {
+  /** The `--order` of the server that it came from, once the first line has been read. */
+  order: unknown;
   /** The number of the line that is being read. */
   #line = 1;
   #hasBegun = false;
@@ -82,7 +84,8 @@ export class FileReader {
   #read(text: Buffer): Entry | undefined {
     this.#last = undefined;
     const members = membersOf(text);
-    const { zenqueue_export: format } = members.fields;
+    const { zenqueue_export: format, order } = members.fields;
+    this.order ??= order;
     if (!this.#hasBegun) return void this.#begin(format);
     if (format !== undefined) throw new BadLine('begins another export; import each file by itself');
     const entry = entryOf(members, text, this.#line);

@@ -1,7 +1,8 @@
+import { show } from '../../base/checks.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { plural } from '../../base/units.js';
 import type { Client } from '../../client/client.js';
-import { deadQueueOf } from '../../protocol/names.js';
+import { deadQueueOf, isDeadQueue } from '../../protocol/names.js';
 import { TRANSFER_BYTES } from '../../protocol/transfer.js';
 import { namesOf } from '../../protocol/value-types.js';
 import type { Progress } from '../output/text.js';
@@ -9,22 +10,21 @@ import { askEach, serverInfoFor } from './calls.js';
 import { type Counts, describeCounts, noCounts } from './counts.js';
 import type { Entry, QueueEntry, StoredEntry } from './entries.js';
 import { FileReader } from './file-reader.js';
-import { QueueWriter, Refused } from './queue-writer.js';
+import { type ImportMode, QueueWriter, Refused } from './queue-writer.js';
 
 /** A slow pipe's lines are sent after this long, without waiting for a batch to fill. */
 const MAX_BATCH_WAIT_MS = 200;
 
-interface ImportOptions {
+interface ImportOptions extends ImportMode {
   /** Undefined for every queue of the file. */
   readonly only: string | undefined;
-  readonly appends: boolean;
 }
 
 /** The queue of a file that `only` stands for. A file of one queue can be imported under any name. */
 function sourceOf(only: string, names: string[]): string {
   if (names.includes(only) || names.includes(deadQueueOf(only))) return only;
   const live = new Set(names.map((name) => name.replace(/\.dead$/, '')));
-  if (live.size === 1) return [...live][0];
+  if (live.size === 1) return isDeadQueue(only) && names.every(isDeadQueue) ? names[0] : [...live][0];
   throw new Refused(
     `the file has no queue ${JSON.stringify(only)}; only a file of one queue can be given another name`,
   );
@@ -46,6 +46,7 @@ export class Importer {
   #sending: Promise<void> = Promise.resolve();
   #batchBytes = 0;
   #expected = 0;
+  #isResuming = false;
   #hasEnded = false;
 
   constructor(
@@ -67,10 +68,12 @@ export class Importer {
     return [...this.#writers.values()].filter((writer) => writer !== undefined);
   }
 
-  async run(chunks: AsyncIterable<Buffer>): Promise<void> {
-    const { limits } = await serverInfoFor(this.client, 'import');
+  /** Returns what a person should be warned of. */
+  async run(chunks: AsyncIterable<Buffer>): Promise<string[]> {
+    const { limits, order } = await serverInfoFor(this.client, 'import');
     this.#batchBytes = Math.min(TRANSFER_BYTES, limits.max_request) / 2;
-    const pages = new FileReader().entries(chunks, limits.max_message + TRANSFER_BYTES);
+    const file = new FileReader();
+    const pages = file.entries(chunks, limits.max_message + TRANSFER_BYTES);
     try {
       for (let page = await pages.next(); !page.done; page = await this.#sendingIfLate(pages.next()))
         for (const entry of page.value) if (entry.kind !== 'stored' || !this.#addAtOnce(entry)) await this.#take(entry);
@@ -81,6 +84,10 @@ export class Importer {
     }
     if (!this.#hasEnded) throw new Error('the file was cut short: it lacks the last line that an export has');
     await askEach(this.#opened, (writer) => writer.complete());
+    const warnings = this.duplicates > 0 ? [`left out ${plural(this.duplicates, 'message')} whose key was taken`] : [];
+    if (file.order !== undefined && file.order !== order)
+      warnings.push(`this server has --order ${order} and the file's did not, so it delivers from the other end`);
+    return warnings;
   }
 
   /** The requests leave together, so that a kill is unlikely to come between them. */
@@ -120,7 +127,8 @@ export class Importer {
     await this.#openListed();
     if (entry.kind === 'end') return this.#end(entry.counts);
     const queue = entry.kind === 'stored' ? entry.terms.queue : entry.queue;
-    if (!this.#writers.has(queue)) throw new Error(`line ${entry.line} is for a queue that the file has not listed`);
+    if (!this.#writers.has(queue))
+      throw new Error(`line ${entry.line} is for the queue ${show(queue)}, which the file has not listed`);
     const writer = this.#writers.get(queue);
     if (writer?.hasBegun === false) await this.#begin(writer, entry.kind === 'stored' ? entry : undefined);
     if (entry.kind === 'stored') {
@@ -136,10 +144,9 @@ export class Importer {
 
   async #begin(writer: QueueWriter, first: StoredEntry | undefined): Promise<void> {
     await writer.begin(first);
-    if (writer.resumed > 0)
-      this.progress.note(
-        `going on after the ${plural(writer.resumed, 'line')} that ${writer.label} has from an earlier run`,
-      );
+    if (writer.resumed === 0 || this.#isResuming) return;
+    this.#isResuming = true;
+    this.progress.note('going on with an unfinished import; what it has stored is passed over');
   }
 
   /** Waits for the batch before it, but not for its own answer. */
@@ -155,7 +162,7 @@ export class Importer {
 
   async #openListed(): Promise<void> {
     const listed = this.#listed.splice(0);
-    const { only, appends } = this.options;
+    const { only } = this.options;
     if (only !== undefined)
       this.#source ??= sourceOf(
         only,
@@ -169,7 +176,7 @@ export class Importer {
     await askEach(listed, async (entry) => {
       const target = this.#targetOf(entry.queue);
       if (target === undefined) return;
-      this.#writers.set(entry.queue, await QueueWriter.open(this.client.queue(target), entry, appends));
+      this.#writers.set(entry.queue, await QueueWriter.open(this.client.queue(target), entry, this.options));
       this.counts.queues++;
       this.#expected += entry.messages;
     });

@@ -9,8 +9,9 @@ import type { ExportedRun } from '../../store/transfer.js';
 import { call } from './calls.js';
 
 export interface PageRun extends Pick<ExportedRun, 'id' | 'taken' | 'order'> {
-  /** The members of its facts and its meta, as JSON, each after a comma. */
-  readonly members: string;
+  /** JSON. */
+  readonly facts: string;
+  readonly meta: string | undefined;
   readonly values: string[];
 }
 
@@ -21,16 +22,20 @@ interface Page {
 }
 
 function readRun(reader: JsonReader): PageRun {
-  const run = { id: 0, taken: undefined, order: undefined, members: '', values: [] as string[] };
+  const run = {
+    id: 0,
+    taken: undefined,
+    order: undefined,
+    facts: '{}',
+    meta: undefined as string | undefined,
+    values: [''],
+  };
   reader.members((name) => {
     if (name === 'values') run.values = [...eachMessage(reader.batch(), textOf)];
     else if (name === 'id') run.id = Number(reader.string());
-    else {
-      const json = reader.text();
-      if (name === 'facts' && json !== '{}') run.members += `,${json.slice(1, -1)}`;
-      if (name === 'meta') run.members += `,"meta":${json}`;
-      if (name === 'taken' || name === 'order') run[name] = JSON.parse(json);
-    }
+    else if (name === 'facts' || name === 'meta') run[name] = reader.text();
+    else if (name === 'taken' || name === 'order') run[name] = JSON.parse(reader.text());
+    else reader.value();
   });
   return run;
 }

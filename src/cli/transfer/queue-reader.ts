@@ -7,6 +7,7 @@ import type { Client } from '../../client/client.js';
 import type { ExportPart } from '../../protocol/listing.js';
 import type { QueueStats } from '../../protocol/stats.js';
 import { MAX_TRANSFER_RUNS } from '../../protocol/transfer.js';
+import { DelayedBuffer } from './delayed-buffer.js';
 import { type PageRun, pagesOf } from './pages.js';
 import { SeenIds } from './seen-ids.js';
 
@@ -15,12 +16,15 @@ const MAX_AHEAD_BYTES = 16 * 1024 * 1024;
 /** What a string or a small object takes on the heap besides its text, roughly. */
 const OBJECT_BYTES = 32;
 /** The facts of delayed messages that go to the front. There, the last to come is the first in line. */
-const GOES_TO_FRONT = /^,"due_at":[\d.e+]+,"end":"front"/;
+const GOES_TO_FRONT = /^\{"due_at":[\d.e+]+,"end":"front"/;
 
 type Pages = AsyncGenerator<PageRun[]>;
 
-function sizeOf({ members, values }: PageRun): number {
-  return values.reduce((sum, value) => sum + value.length + OBJECT_BYTES, members.length + 4 * OBJECT_BYTES);
+function sizeOf({ facts, meta = '', values }: PageRun): number {
+  return values.reduce(
+    (sum, value) => sum + value.length + OBJECT_BYTES,
+    facts.length + meta.length + 8 * OBJECT_BYTES,
+  );
 }
 
 function byOrder({ order: one = [] }: PageRun, { order: other = [] }: PageRun): number {
@@ -28,20 +32,22 @@ function byOrder({ order: one = [] }: PageRun, { order: other = [] }: PageRun): 
   return at < 0 ? 0 : one[at] - other[at];
 }
 
-/** Reads the start of a part now, and returns the whole. It is sorted as far as memory allows. */
-async function readAhead(pages: Pages): Promise<Pages> {
+/** Reads and sorts as much of a part as memory allows. The rest is left in `pages`. */
+async function readAhead(pages: Pages): Promise<PageRun[]> {
   const early: PageRun[] = [];
   for (let bytes = 0; bytes < MAX_AHEAD_BYTES; ) {
     const { done, value } = await pages.next();
     if (done) break;
-    for (const run of value) bytes += sizeOf(run);
-    for (const run of value) early.push(run);
+    for (const run of value) {
+      bytes += sizeOf(run);
+      early.push(run);
+    }
   }
-  early.sort(byOrder);
-  return (async function* (): Pages {
-    while (early.length > 0) yield early.splice(0, MAX_TRANSFER_RUNS);
-    for await (const runs of pages) yield runs.sort(byOrder);
-  })();
+  return early.sort(byOrder);
+}
+
+function countOf(runs: PageRun[]): number {
+  return runs.reduce((sum, { values }) => sum + values.length, 0);
 }
 
 /** One reads a queue and its dead queue, since a message can move between them. */
@@ -50,6 +56,8 @@ export class QueueReader {
   met = 0;
   /** How many running jobs it has left out, because a later push takes their place when their lease ends. */
   replaced = 0;
+  /** More delayed messages have come due than it could keep track of. */
+  mayBeOutOfOrder = false;
   readonly #seen = new SeenIds();
 
   constructor(
@@ -66,19 +74,43 @@ export class QueueReader {
   /** Pages of runs in the order of the file. The counts spare it the parts that are empty. */
   async *read(queue: string, { delayed, leased, waiting, bytes }: QueueStats): Pages {
     if (bytes === 0) return;
-    const taken = await readAhead(this.#newIn(queue, 'taken', leased + waiting > 0));
+    const takenPages = this.#pagesOf(queue, 'taken', leased + waiting > 0);
+    const taken = this.#newIn(await readAhead(takenPages), takenPages);
     if (!this.isStack) yield* taken;
-    yield* await readAhead(this.#newIn(queue, 'ahead', delayed > 0));
-    const later = await readAhead(this.#newIn(queue, 'delayed', delayed > 0));
-    yield* this.#newIn(queue, 'line');
+
+    let delayedLeft = delayed;
+    const aheadPages = this.#pagesOf(queue, 'ahead', delayed > 0);
+    for await (const runs of this.#newIn(await readAhead(aheadPages), aheadPages)) {
+      delayedLeft -= countOf(runs);
+      yield runs;
+    }
+    const laterPages = this.#pagesOf(queue, 'delayed', delayed > 0);
+    const early = await readAhead(laterPages);
+    const buffer = new DelayedBuffer(early);
+
+    yield* this.#newIn([], this.#pagesOf(queue, 'line'), buffer);
     if (this.isStack) yield* taken;
-    yield* this.#newIn(queue, 'behind');
-    yield* later;
+    yield* this.#newIn([], this.#pagesOf(queue, 'behind'), buffer);
+
+    const couldBeOvertaken = buffer.hasOverdueInGroup(Date.now());
+    yield* this.#newIn(buffer.rest());
+    for await (const runs of this.#newIn([], laterPages)) {
+      delayedLeft -= countOf(runs);
+      yield runs;
+    }
+    this.mayBeOutOfOrder ||= couldBeOvertaken && delayedLeft > countOf(early);
   }
 
-  async *#newIn(queue: string, part: ExportPart, mayHaveAny = true): Pages {
-    if (!mayHaveAny) return;
-    for await (const { runs } of pagesOf(this.client, queue, part)) yield runs.flatMap((run) => this.#newOf(run));
+  async *#pagesOf(queue: string, part: ExportPart, mayHaveAny = true): Pages {
+    if (mayHaveAny) for await (const { runs } of pagesOf(this.client, queue, part)) yield runs.sort(byOrder);
+  }
+
+  /** What has not been met before, of some runs and then of some pages. */
+  async *#newIn(first: PageRun[], pages?: Pages, buffer?: DelayedBuffer): Pages {
+    const newOf = (runs: PageRun[]): PageRun[] =>
+      runs.flatMap((run) => (buffer?.meet(run) === false ? [] : this.#newOf(run)));
+    for (let at = 0; at < first.length; at += MAX_TRANSFER_RUNS) yield newOf(first.slice(at, at + MAX_TRANSFER_RUNS));
+    for await (const runs of pages ?? []) yield newOf(runs);
   }
 
   #newOf(run: PageRun): PageRun[] {
@@ -87,6 +119,6 @@ export class QueueReader {
     if (state !== 'held') this.met += values.length;
     if (state === 'replaced') this.replaced += values.length;
     if (values.length === 0 || state === 'replaced') return [];
-    return [{ ...run, values: GOES_TO_FRONT.test(run.members) ? values.reverse() : values }];
+    return [{ ...run, values: GOES_TO_FRONT.test(run.facts) ? values.reverse() : values }];
   }
 }

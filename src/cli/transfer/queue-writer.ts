@@ -6,6 +6,8 @@ import { crc32 } from 'node:zlib';
 import { hasCode, messageOf } from '../../base/errors.js';
 import { plural } from '../../base/units.js';
 import type { Client } from '../../client/client.js';
+import type { Settings } from '../../protocol/settings.js';
+import type { QueueStats } from '../../protocol/stats.js';
 import { statsOf } from '../connect.js';
 import { Batch } from './batch.js';
 import { call } from './calls.js';
@@ -17,6 +19,13 @@ const NO_LINES = 'empty';
 
 /** Running the same command again would not help. */
 export class Refused extends Error {}
+
+export interface ImportMode {
+  /** Whether a queue may have messages already. */
+  readonly appends: boolean;
+  /** Whether to forget unfinished imports, and store every line. */
+  readonly restarts: boolean;
+}
 
 interface ImportResult {
   readonly duplicates: number;
@@ -42,16 +51,16 @@ export class QueueWriter {
   private constructor(
     private readonly client: Client<string>,
     private readonly entry: QueueEntry,
-    private readonly earlierMarks: ImportResult['marks'],
-    /** How many messages the queue has that are a reason to refuse, unless an earlier run has stored them. */
-    private readonly unwanted: number,
+    private readonly mode: ImportMode,
+    /** As the queue was when the file listed it. */
+    private readonly before: { readonly marks: ImportResult['marks']; readonly stats: QueueStats },
   ) {}
 
   /** It changes nothing. `client` is that of the queue to store in. */
-  static async open(client: Client<string>, entry: QueueEntry, appends: boolean): Promise<QueueWriter> {
+  static async open(client: Client<string>, entry: QueueEntry, mode: ImportMode): Promise<QueueWriter> {
     const [{ marks }, stats] = await Promise.all([callImport(client), statsOf(client)]);
-    const writer = new QueueWriter(client, entry, marks, appends ? 0 : lengthOf(stats));
-    if (Object.keys(marks).length === 0) writer.#refuseIfInUse();
+    const writer = new QueueWriter(client, entry, mode, { marks, stats });
+    if (mode.restarts || Object.keys(marks).length === 0) writer.#refuseIfInUse();
     return writer;
   }
 
@@ -71,11 +80,16 @@ export class QueueWriter {
   /** A `maxLength` waits until the end, since a queue can be longer than its own. */
   async begin(first: StoredEntry | undefined): Promise<void> {
     this.#markName = first === undefined ? NO_LINES : crc32(first.text).toString(16);
-    this.#mark = this.earlierMarks[this.#markName];
+    const { marks } = this.before;
+    this.#mark = this.mode.restarts ? undefined : marks[this.#markName];
     this.resumed = this.#stored = Number.parseInt(this.#mark ?? '0', 10);
     if (this.isMarked) return;
-    this.#refuseIfInUse();
-    const { maxLength: _, ...settings } = this.entry.settings;
+    for (const [name, after] of Object.entries(marks)) {
+      // It may be a later export of the same messages.
+      if (!this.mode.restarts) throw this.#otherFile();
+      await callImport(this.client, { name, after });
+    }
+    const { maxLength: _, ...settings } = this.#newSettings;
     if (Object.keys(settings).length > 0) await this.client.configure(settings);
   }
 
@@ -106,7 +120,7 @@ export class QueueWriter {
     if (this.#read < this.resumed) throw this.#otherFile();
     if (this.isMarked && (await callImport(this.client)).marks[this.#markName as string] !== this.#mark)
       throw this.#markHasChanged();
-    const { maxLength } = this.entry.settings;
+    const { maxLength } = this.#newSettings;
     if (maxLength !== undefined) await this.client.configure({ maxLength });
   }
 
@@ -139,10 +153,17 @@ export class QueueWriter {
     this.duplicates += duplicates;
   }
 
+  /** A queue that is added to keeps the settings that it has. */
+  get #newSettings(): Settings {
+    const own = (this.mode.appends && this.before.stats.settings) || {};
+    return Object.fromEntries(Object.entries(this.entry.settings).filter(([name]) => !(name in own)));
+  }
+
   #refuseIfInUse(): void {
-    if (this.unwanted === 0) return;
+    const length = lengthOf(this.before.stats);
+    if (length === 0 || this.mode.appends) return;
     const advice = 'give --append to add to them, or purge it first';
-    throw new Refused(`${this.label} already has ${plural(this.unwanted, 'message')}; ${advice}`);
+    throw new Refused(`${this.label} already has ${plural(length, 'message')}; ${advice}`);
   }
 
   #refusedLine(line: number, error: unknown): Error {
@@ -150,8 +171,8 @@ export class QueueWriter {
   }
 
   #otherFile(): Error {
-    const earlier = `an unfinished import has stored ${plural(this.resumed, 'line')} in ${this.label}`;
-    return new Refused(`${earlier}, and this file has other ones; import that file again, or purge the queue`);
+    const advice = 'import that one again, or purge the queue, or give --restart --append to add all of this one';
+    return new Refused(`${this.label} has part of another file, from an unfinished import; ${advice}`);
   }
 
   #markHasChanged(): Error {

@@ -1,6 +1,6 @@
 // `zenqueue export` and `import` as processes, when things go wrong around them.
 import { once } from 'node:events';
-import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { durableRedis, restartable } from '../../support/deployments.js';
@@ -70,6 +70,17 @@ test.each(['export', 'import'])('%s says that a 0.5.2 server is too old', async 
 });
 
 describe('an export', () => {
+  test('of a directory that is not there fails, and does not make it', async () => {
+    const path = join(tempDirectory(), 'typo');
+    const { code, stdout, stderr } = await run(['export', '--url', `file:${path}`]);
+    expect([code, stdout, stderr, existsSync(path)]).toEqual([
+      1,
+      '',
+      `zenqueue: there is no directory ${path}\n`,
+      false,
+    ]);
+  });
+
   test.skipIf(process.platform !== 'linux')('to a full disk fails with the cause', async () => {
     const [url, full] = [await sourceWith(3), openSync('/dev/full', 'w')];
     const { code, stderr } = await run(['export', '--url', url], { stdio: ['ignore', full, 'pipe'] }).finally(() =>
@@ -144,7 +155,7 @@ describe.each(['disk', ...(lacks('redis-server') ? [] : ['Redis'])])('an import 
     const { code, stderr } = await run(['import', '--url', server.url, '-f', file]);
     expect([code, stderr, await ready()]).toEqual([
       0,
-      expect.stringMatching(/^going on after .*\nimported 60,000 messages/),
+      expect.stringMatching(/^going on with .*\nimported 60,000 messages/),
       COUNT,
     ]);
     await expectAll(server.url);
