@@ -14,7 +14,7 @@ async function fill(url, count, areKeyed) {
   await scoped(async (open) => {
     const client = await open(createClient(url));
     for (let from = 0; from < count; from += 1000) {
-      const messages = messagesOf(areKeyed ? 'job' : 'tiny', 1000, from);
+      const messages = messagesOf('job', 1000, from);
       await client.pushMany(
         messages,
         areKeyed ? { key: messages.map(keyOf), priority: messages.map(({ id }) => id % 3) } : {},
@@ -31,7 +31,11 @@ async function runCommand(command, url, path) {
     const stdio = command === 'export' ? ['ignore', file, 'pipe'] : [file, 'ignore', 'pipe'];
     const { child, exited } = zenqueue([command, '--url', url], { stdio });
     const timer = setInterval(() => {
-      if (child.exitCode === null) figures.mib = Math.max(figures.mib, peakResidentBytes(child.pid) / MiB || 0);
+      try {
+        figures.mib = peakResidentBytes(child.pid) / MiB;
+      } catch {
+        // It has just ended.
+      }
     }, 50);
     const { code, stderr } = await exited.finally(() => clearInterval(timer));
     if (code !== 0 || stderr.includes('warning')) throw new Error(stderr);
