@@ -51,6 +51,32 @@ async function expectSmall(client) {
 }
 
 describe.each(STORES)('an import into %s', (store) => {
+  test('takes a backup of format 1 whole', async () => {
+    const { client } = await serveOn(store);
+    const jobs = client.queue('jobs');
+    await importInto(client, read('test/fixtures/export-1/queues.jsonl'));
+    expect(await Promise.all(['ready', 'delayed', 'dead'].map((state) => listAll(jobs, state)))).toMatchObject([
+      [
+        { value: '"urgent"', priority: 5, meta: { request: 'r1' } },
+        { value: '"leased"', attempt: 1 },
+        { value: '"a"' },
+        { value: '"b"' },
+        { value: '"behind"', group: 'g' },
+      ],
+      [
+        { value: '"retry"', group: 'g', error: 'try later' },
+        { value: '"later"', key: 'later' },
+      ],
+      [{ value: '"dead"', key: 'dead', error: 'no such user' }],
+    ]);
+    expect([await jobs.status({ key: 'done' }), await jobs.configure(), await jobs.schedules()]).toMatchObject([
+      { state: 'done' },
+      { concurrency: 4, rate: { count: 10, perMs: 1000 } },
+      [{ name: 'digest', value: '"send"' }],
+    ]);
+    expect((await jobs.reserve(9)).map(({ value }) => JSON.parse(value))).toEqual(['urgent', 'leased', 'a', 'b']);
+  });
+
   test('refuses a queue that has messages, before it changes any queue', async () => {
     const { client } = await serveOn(store);
     await client.queue('b').push('0', { delayMs: 60_000 });
