@@ -111,7 +111,7 @@ const TABLE = {
     route: 'reads',
     isRepeatable: true,
   },
-  queues: {
+  queue_names: {
     needs: 'read',
     byName: ['after'],
     types: { after: PARAMETERS.name },

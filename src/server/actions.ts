@@ -30,7 +30,7 @@ import {
 
 const FEATURES = [
   ...new Set([
-    ...['ids', 'queues', 'ends', 'leases', 'push_options', 'sessions', 'heartbeats', 'slots', 'stacks'],
+    ...['ids', 'queue_names', 'ends', 'leases', 'push_options', 'sessions', 'heartbeats', 'slots', 'stacks'],
     ...['push_lists', 'push_each', 'replace', 'groups', 'settings', 'schedules', 'listing', 'postpone'],
     ...NEWER.map(([, feature]) => feature),
   ]),
@@ -147,7 +147,7 @@ function run(broker: Broker, request: ParsedRequest, scope: QueueScope | undefin
       return andThen(broker[action](queue, targetOf(request)), success);
     case 'status':
       return andThen(broker.status(queue, targetOf(request)), replyOfStatus);
-    case 'queues':
+    case 'queue_names':
     case 'export':
     case 'import':
       return transfer(broker, queue, request, scope);

@@ -1,4 +1,4 @@
-// The actions `queues`, `export` and `import`: reads their arguments, and writes their results.
+// The actions `queue_names`, `export` and `import`: reads their arguments, and writes their results.
 import { wrong } from '../base/checks.js';
 import { messageOf, refusal } from '../base/errors.js';
 import type { Broker } from '../broker/broker.js';
@@ -156,7 +156,7 @@ export async function runTransfer(
   scope: QueueScope | undefined,
 ): Promise<Reply> {
   if (request.action === 'export') return exportPage(broker, queue, request);
-  if (request.action === 'queues') {
+  if (request.action === 'queue_names') {
     const { names, next = null } = await (await broker.transfer()).names(request.values.after, scope);
     return success({ names, next });
   }

@@ -203,7 +203,7 @@ describe.each(Object.entries(SETTING_EXAMPLES))('the setting %s', (name, { value
 });
 
 /** The client sends the first three by itself. The others are for the shell's `export` and `import`. */
-const WITHOUT_METHODS = ['push_each', 'hello', 'ping', 'queues', 'export', 'import'];
+const WITHOUT_METHODS = ['push_each', 'hello', 'ping', 'queue_names', 'export', 'import'];
 
 describe.each(Object.keys(ACTIONS))('the action %s', (action) => {
   if (!ACTIONS[action].nativeOnly && !WITHOUT_METHODS.includes(action))

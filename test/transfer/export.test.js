@@ -230,8 +230,8 @@ describe.each(STORES)('an export from %s', (store) => {
     const all = range(10_600).map((n) => `q${n}`);
     await Promise.all(all.map((name) => client.queue(name).push('1')));
     const { ask } = await peer(url);
-    const pages = [(await ask(['queues']))[1]];
-    while (pages.at(-1).next !== null) pages.push((await ask(['queues', [], { after: pages.at(-1).next }]))[1]);
+    const pages = [(await ask(['queue_names']))[1]];
+    while (pages.at(-1).next !== null) pages.push((await ask(['queue_names', [], { after: pages.at(-1).next }]))[1]);
     expect([pages.length, pages.flatMap(({ names }) => names).toSorted()]).toEqual([2, all.toSorted()]);
   });
 });

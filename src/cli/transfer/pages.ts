@@ -1,4 +1,4 @@
-// Reads the pages of the actions `export` and `queues`. Values and meta stay the text that they were.
+// Reads the pages of the actions `export` and `queue_names`. Values and meta stay the text that they were.
 import { ignore } from '../../base/maybe-promise.js';
 import type { Client } from '../../client/client.js';
 import { eachMessage } from '../../protocol/batch.js';
@@ -67,7 +67,7 @@ export async function queueNames(client: Client<string>): Promise<string[]> {
   const all = new Set<string>();
   let after: string | undefined;
   do {
-    const { names, next } = await call<{ names: string[]; next: string | null }>(client, 'queues', { after });
+    const { names, next } = await call<{ names: string[]; next: string | null }>(client, 'queue_names', { after });
     for (const name of names) all.add(name);
     after = next ?? undefined;
   } while (after !== undefined);

@@ -30,6 +30,6 @@ export function queueOf({ action, values: { queue }, lists }: ParsedRequest): st
   if (lists?.queue !== undefined) return lists.queue.names.length === 1 ? lists.queue.names[0] : undefined;
   return (
     queue ??
-    (action === 'stats' || action === 'queues' || ACTIONS[action].takes === 'receipts' ? undefined : DEFAULT_QUEUE)
+    (action === 'stats' || action === 'queue_names' || ACTIONS[action].takes === 'receipts' ? undefined : DEFAULT_QUEUE)
   );
 }

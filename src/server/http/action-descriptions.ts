@@ -33,7 +33,7 @@ export const SUMMARIES: Record<HttpActionName, string> = {
   remove: 'Remove a message or a done key, by id or by key. Returns whether there was one.',
   retry: 'Make a delayed message or a dead letter ready, by id or by key. Returns whether there was one.',
   status: 'Show the state of one message, by id or by key, without its value. Returns null if there is none.',
-  queues: 'Show a page of the names of the queues that have messages, done keys, settings or schedules.',
+  queue_names: 'Show a page of the names of the queues that have messages, done keys, settings or schedules.',
   export: 'Show a page of all that is known of some messages, or of the done keys, without taking them.',
   import: 'Store what export has shown, and change a mark, both or neither.',
   hello: 'Get the version, limits and features.',
