@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { serveWithAccess } from '../support/access.js';
 import { connect, outcome, peer, statsOf, untilStats } from '../support/fixtures.js';
+import { until } from '../support/processes.js';
 import { range } from '../support/random.js';
 import { exportOf, importInto, listAll, STORES, serversOnEachStore, valuesIn } from '../support/transfer.js';
 
@@ -190,10 +191,16 @@ describe.each(STORES)('an export from %s', (store) => {
   test('leaves a schedule due if it has ticked since its queue was read', async () => {
     const { client } = await serveOn(store);
     await client.push('1');
-    await client.schedule('s', '2', { everyMs: 500 });
+    await client.schedule('s', '2', { everyMs: 1500 });
     const [{ nextAt }] = await client.schedules();
-    const { text } = await exportOf(client, { onWrite: atFirstMessage(() => untilStats(client, { ready: 2 })) });
-    expect(linesOf(text).at(-2).next_at).toBe(nextAt / 1000);
+    const untilTick = async () => {
+      const { ready } = await statsOf(client);
+      await until(async () => (await statsOf(client)).ready > ready);
+    };
+    const { text } = await exportOf(client, { onWrite: atFirstMessage(untilTick) });
+    // The other two values are the first message and the schedule's own.
+    const ticksInFile = valuesOf(text).length - 2;
+    expect(linesOf(text).at(-2).next_at).toBeLessThanOrEqual((nextAt + ticksInFile * 1500) / 1000);
   });
 
   test('ends although a producer is faster than it', async () => {

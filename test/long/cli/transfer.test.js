@@ -141,15 +141,15 @@ describe.each(['disk', ...(lacks('redis-server') ? [] : ['Redis'])])('an import 
     const ready = async () => (await statsOf(connect(server.url))).ready;
     for (const [at, victim] of ['SIGKILL', 'server', 'SIGTERM', 'server', 'SIGKILL'].entries()) {
       const importing = stoppedAfter(zenqueue(['import', '--url', server.url]));
-      // It never gets the whole file, so it cannot finish before the kill.
-      importing.child.stdin.write(bytes.subarray(0, -100));
+      // Each gets a sixth more of the file, so it has work to do and cannot finish before the kill.
+      const cut = Math.floor((bytes.length * (at + 1)) / 6);
+      importing.child.stdin.write(bytes.subarray(0, cut));
       const watcher = connect(server.url);
-      await until(async () => (await statsOf(watcher)).ready > (at + 1) * 8000, { everyMs: 1 });
-      if (victim === 'server') await server.stop().then(() => importing.child.stdin.end(bytes.subarray(-100)));
+      await until(async () => (await statsOf(watcher)).ready > (at * COUNT) / 6 + 2000, { everyMs: 1 });
+      if (victim === 'server') await server.stop().then(() => importing.child.stdin.end(bytes.subarray(cut)));
       else importing.child.kill(victim);
       const { code, stderr } = await importing.exited;
-      if (victim !== 'SIGKILL')
-        expect([code, stderr]).toEqual([1, expect.stringMatching(victim === 'server' ? /./ : RESUME)]);
+      if (victim !== 'SIGKILL') expect([code, stderr]).toEqual([1, expect.stringMatching(RESUME)]);
       if (victim === 'server') await server.start();
     }
     const { code, stderr } = await run(['import', '--url', server.url, '-f', file]);
