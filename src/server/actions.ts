@@ -30,7 +30,7 @@ import {
 
 const FEATURES = [
   ...new Set([
-    ...['ids', 'queue_names', 'ends', 'leases', 'push_options', 'sessions', 'heartbeats', 'slots', 'stacks'],
+    ...['ids', 'queues', 'ends', 'leases', 'push_options', 'sessions', 'heartbeats', 'slots', 'stacks'],
     ...['push_lists', 'push_each', 'replace', 'groups', 'settings', 'schedules', 'listing', 'postpone'],
     ...NEWER.map(([, feature]) => feature),
   ]),

@@ -249,7 +249,11 @@ test('hello gives the version, the limits and the features; --order lifo makes a
   expect((await a.ask(['hello']))[1]).toMatchObject({
     version: '1.1.0',
     limits: { max_message: 1024 },
-    features: expect.arrayContaining(['leases']),
+    // Programs look for these names, so none may change.
+    features: expect.arrayContaining([
+      ...['ids', 'queues', 'ends', 'leases', 'push_options', 'sessions', 'heartbeats', 'slots', 'stacks'],
+      ...['push_lists', 'push_each', 'replace', 'groups', 'settings', 'schedules', 'listing', 'postpone'],
+    ]),
   });
   await client.pushMany([1, 2, 3]);
   await client.release(await client.reserve(2));
