@@ -120,9 +120,10 @@ function importOf({ settings }: Broker, queue: string, request: ParsedRequest): 
     const count = COUNT.check('count', number);
     if (at + count >= args.count) throw refusal('invalid', `fewer than its count of ${count} values follow it`);
     const meta = metaText === undefined || metaText === null ? undefined : checkMetaText(metaText);
+    const metaBytes = Buffer.byteLength(meta ?? '');
     const offsets = allOffsets.subarray(at + 1, at + count + 2);
     for (let i = 0; i < count; i++) {
-      const size = offsets[i + 1] - offsets[i] - 1 + Buffer.byteLength(meta ?? '');
+      const size = offsets[i + 1] - offsets[i] - 1 + metaBytes;
       if (size > settings.maxMessage) throw messageTooLarge(size, settings.maxMessage);
     }
     const values = { bytes: args.bytes, offsets, count };

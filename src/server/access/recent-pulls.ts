@@ -1,8 +1,10 @@
 // A client whose pull is aborted may get its messages all the same, and then pushes them back (`client/requests/waits.ts`).
 // Refusing that would lose them. So a token that may work but not push may push what it has just pulled, once.
+
 import { hash } from 'node:crypto';
 import { type Batch, batchOfOne, messageAt } from '../../protocol/batch.js';
 import { JsonReader } from '../../protocol/json-reader.js';
+import { join } from '../../protocol/parts.js';
 import type { Reply } from '../../protocol/reply.js';
 import type { ParsedRequest } from '../../protocol/request.js';
 
@@ -34,7 +36,7 @@ export class RecentPulls {
 
   /** `name` is the token's. The reply is that of a `pull`, which has one message, or of a `pull_many`. */
   note(name: string, queue: string, { result }: Reply, isOne: boolean): void {
-    const json = Buffer.concat(result.map((part) => (typeof part === 'string' ? Buffer.from(part) : part)));
+    const json = join(result);
     for (const key of keysOf(name, queue, isOne ? batchOfOne(json) : new JsonReader(json).batch())) {
       if (this.#newer.size === REMEMBERED) [this.#older, this.#newer] = [this.#newer, new Map()];
       this.#newer.set(key, (this.#newer.get(key) ?? 0) + 1);
