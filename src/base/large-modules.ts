@@ -6,6 +6,7 @@ const PATHS = {
   'a file: URL': '../store/disk/disk-store.js',
   'a cron schedule': '../broker/calendar.js',
   'export and import': '../server/transfer.js',
+  overview: '../server/overview.js',
   'a transfer': '../store/engine/transfer/engine-transfer.js',
 };
 

@@ -11,6 +11,8 @@ export type Right = 'read' | 'push' | 'work' | 'admin';
 interface Definition<Name = ParameterName> {
   /** What a token needs on the action's queues. `server/access/rules.ts` spells out those of several words. */
   readonly needs: Right | 'read or push' | 'read or own work' | 'admin to change' | 'nothing';
+  /** With no `queue`, it is for all the queues of the token, and not for the default one. */
+  readonly spansQueues?: true;
   /** What the positional arguments are, unless they are the named ones in `positional`. */
   readonly takes?: 'message' | 'messages' | 'receipts';
   readonly positional?: readonly Name[];
@@ -66,7 +68,8 @@ const TABLE = {
     isRepeatable: true,
   },
   extend: { needs: 'work', takes: 'receipts', byName: ['queue', 'leaseMs'], isRepeatable: true },
-  stats: { needs: 'read or own work', byName: ['queue', 'idle'], isRepeatable: true },
+  stats: { needs: 'read or own work', spansQueues: true, byName: ['queue', 'idle'], isRepeatable: true },
+  overview: { needs: 'read', spansQueues: true, feature: 'overview', isRepeatable: true },
   peek: { needs: 'read', positional: ['n'], byName: ['queue'], isRepeatable: true },
   purge: { needs: 'admin', byName: ['queue'] },
   redrive: { needs: 'admin', positional: ['n'], byName: ['queue'] },
@@ -113,6 +116,7 @@ const TABLE = {
   },
   queue_names: {
     needs: 'read',
+    spansQueues: true,
     byName: ['after'],
     types: { after: PARAMETERS.name },
     feature: 'export',

@@ -122,6 +122,8 @@ function run(broker: Broker, request: ParsedRequest, scope: QueueScope | undefin
       return andThen(broker.extend(receipts, values.leaseMs, scope), replyOfStale);
     case 'stats':
       return andThen(broker.stats({ ...values, scope }), replyOfStats);
+    case 'overview':
+      return importModuleFor<typeof import('./overview.js')>(action).then(({ overview }) => overview(broker, scope));
     case 'peek':
       return andThen(broker.peek(queue, values.n), (entries) => replyOfPeek(entries, broker.settings.maxRequest));
     case 'purge':
@@ -163,7 +165,7 @@ function run(broker: Broker, request: ParsedRequest, scope: QueueScope | undefin
   }
 }
 
-/** Runs a request that never waits for a message. Failures come back as replies. Receipts and `stats` reach only the `scope`. */
+/** Runs a request that never waits for a message. Failures come back as replies. Receipts and actions on all queues reach only the `scope`. */
 export function perform(broker: Broker, request: ParsedRequest, scope?: QueueScope): MaybePromise<Reply> {
   try {
     const reply = run(broker, request, scope);

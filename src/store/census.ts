@@ -5,7 +5,7 @@ export const STATES = ['ready', 'delayed', 'leased'] as const;
 
 type Counts = Pick<QueueStats, (typeof STATES)[number] | 'oldestAgeMs'>;
 
-function depthOf({ ready, delayed, leased }: Counts): number {
+export function depthOf({ ready, delayed, leased }: Omit<Counts, 'oldestAgeMs'>): number {
   return ready + delayed + leased;
 }
 
@@ -25,7 +25,7 @@ export class Census {
   /** Queues outside the `scope` are left out, except by `addSums` and `rank`. */
   constructor(
     private readonly kept: number,
-    private readonly scope?: QueueScope,
+    readonly scope?: QueueScope,
   ) {}
 
   /** Deepest first. */

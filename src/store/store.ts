@@ -143,6 +143,15 @@ export interface StatsQuery {
   readonly scope?: QueueScope;
 }
 
+export interface QueueFigures extends QueueStats {
+  schedules: number;
+  /** Those whose last tick was skipped or refused. */
+  failingSchedules: number;
+}
+
+/** During the call, `figuresOf` knows these queues, their owners and the owners' dead queues, all as of one moment. */
+export type SurveyVisitor = (names: string[], figuresOf: (name: string) => QueueFigures) => void;
+
 /**
  * Where messages are kept. Every operation is atomic, works on a batch and never waits for a
  * message; waiting is the broker's job. A store that can answer at once returns no promise.
@@ -193,8 +202,10 @@ export interface Store extends ScheduleStore {
   status(queue: string, target: Target): MaybePromise<StoredStatus | undefined>;
   /** Also lists empty queues that have settings or schedules. */
   stats(query: StatsQuery): MaybePromise<Map<string, QueueStats>>;
-  /** Sums over all queues, however many, worked out in steps that hold nobody up. */
-  census(deepest: number, scope?: QueueScope): Promise<Census>;
+  /** Adds all queues to it, however many, in steps that hold nobody up. */
+  census(census: Census): Promise<Census>;
+  /** Goes in such steps through the queues that `stats` lists with `idle`, however many. It may meet one twice. */
+  survey(visit: SurveyVisitor): Promise<void>;
   transfer(): MaybePromise<Transfer>;
 
   /** Returns how many messages are lost by closing. */

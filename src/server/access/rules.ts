@@ -28,8 +28,6 @@ export function rightsFor({ action, values }: ParsedRequest): readonly Right[] |
 /** The queue that a request is for. Undefined if it can be for several, which are then narrowed to those of the token. */
 export function queueOf({ action, values: { queue }, lists }: ParsedRequest): string | undefined {
   if (lists?.queue !== undefined) return lists.queue.names.length === 1 ? lists.queue.names[0] : undefined;
-  return (
-    queue ??
-    (action === 'stats' || action === 'queue_names' || ACTIONS[action].takes === 'receipts' ? undefined : DEFAULT_QUEUE)
-  );
+  const { spansQueues, takes } = ACTIONS[action];
+  return queue ?? (spansQueues || takes === 'receipts' ? undefined : DEFAULT_QUEUE);
 }

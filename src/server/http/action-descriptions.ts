@@ -22,6 +22,9 @@ export const SUMMARIES: Record<HttpActionName, string> = {
   release: 'Give leased messages back. Returns the stale receipts.',
   extend: 'Restart the clock of leases. Returns the stale receipts.',
   stats: 'Count the messages of every queue, or of one.',
+  overview:
+    'Show {queues, is_cut}, with a row for each queue: its name, ready, delayed, leased, dead, waiting, bytes, ' +
+    'oldest_age, pushed, finished, failed, paused, schedules and failing_schedules.',
   peek: 'Show the next n messages without taking them.',
   purge: 'Remove the ready and delayed messages. Returns how many.',
   redrive: 'Send up to n dead letters back to their queue. Returns how many.',

@@ -2,7 +2,7 @@ import { Counter, Gauge, Registry } from 'prom-client';
 import type { Broker } from '../../broker/broker.js';
 import { TOTALS } from '../../protocol/stats.js';
 import { SECOND } from '../../protocol/wire.js';
-import { STATES } from '../../store/census.js';
+import { Census, STATES } from '../../store/census.js';
 import type { QueueScope } from '../../store/queue-scope.js';
 
 type Exposition = { type: string; body: string };
@@ -37,7 +37,7 @@ export class Metrics {
     const { store, scheduler } = this.#broker;
     const registry = new Registry();
     const gauge = gaugesOf(registry);
-    const census = await store.census(MAX_LABELLED_QUEUES, scope).catch(() => undefined);
+    const census = await store.census(new Census(MAX_LABELLED_QUEUES, scope)).catch(() => undefined);
     gauge('up', 'Whether the store is serving.').set(census !== undefined && store.trouble === undefined ? 1 : 0);
     if (scope === undefined) this.#addServerSeries(registry);
     const refused = gauge(

@@ -11,7 +11,6 @@ import { Engine } from '../engine/engine.js';
 import { MessageIndex } from '../engine/index/message-index.js';
 import { Runs } from '../engine/index/runs.js';
 import { restore } from '../engine/restore-lists.js';
-import type { QueueScope } from '../queue-scope.js';
 import type { Store, StoreHost } from '../store.js';
 import { EngineDelegate } from './engine-delegate.js';
 import { refusedDirectory } from './files/directory.js';
@@ -97,8 +96,8 @@ export class DiskStore extends EngineDelegate implements Store {
     return this.engine.now;
   }
 
-  async census(deepest: number, scope?: QueueScope): Promise<Census> {
-    return this.engine.census(deepest, scope);
+  async census(census: Census): Promise<Census> {
+    return this.engine.census(census);
   }
 
   async close(): Promise<number> {

@@ -10,7 +10,17 @@ import type { ListParams, Page, StoredStatus, Target } from '../listing.js';
 import { copyOfPush, type PushParams, type Reports } from '../push-params.js';
 import type { QueueScope } from '../queue-scope.js';
 import type { DueSchedules, Schedule } from '../schedules.js';
-import type { Claim, Leased, LeaseParams, Peeked, ReleaseParams, StatsQuery, StoreHost, TakeParams } from '../store.js';
+import type {
+  Claim,
+  Leased,
+  LeaseParams,
+  Peeked,
+  ReleaseParams,
+  StatsQuery,
+  StoreHost,
+  SurveyVisitor,
+  TakeParams,
+} from '../store.js';
 import type { Transfer } from '../transfer.js';
 import type { Backing } from './backing.js';
 import { Claims } from './claims.js';
@@ -221,9 +231,17 @@ export class Engine {
     return this.#operations.commit(counts.stats(this.#waiting(), query, rules.now));
   }
 
-  census(deepest: number, scope?: QueueScope): Promise<Census> {
+  census(census: Census): Promise<Census> {
     this.#operations.fireTimers();
-    return this.#components.counts.census(this.#waiting(), deepest, scope);
+    return this.#components.counts.census(this.#waiting(), census);
+  }
+
+  survey(visit: SurveyVisitor): Promise<void> {
+    return this.#components.counts.survey(this.#waiting(), (names, figuresOf) => {
+      this.#operations.begin();
+      this.#operations.commitUnwatched();
+      visit(names, figuresOf);
+    });
   }
 
   async transfer(): Promise<Transfer> {

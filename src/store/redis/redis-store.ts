@@ -19,6 +19,7 @@ import {
   type StatsQuery,
   type Store,
   type StoreHost,
+  type SurveyVisitor,
   type TakeParams,
 } from '../store.js';
 import type { Transfer } from '../transfer.js';
@@ -39,7 +40,7 @@ import { Retries } from './operations/retries.js';
 import { SchedulePoller } from './operations/schedule-poller.js';
 import { Schedules } from './operations/schedules.js';
 import { configure } from './operations/settings.js';
-import { census, stats } from './operations/stats.js';
+import { census, stats, survey } from './operations/stats.js';
 import { Sweeper } from './operations/sweeper.js';
 import { onTarget, status } from './operations/targets.js';
 import { ALL, micros, Scripts } from './scripts/scripts.js';
@@ -240,8 +241,12 @@ export class RedisStore implements Store {
     return stats(this.scripts, this.wakeups, query);
   }
 
-  census(deepest: number, scope?: QueueScope): Promise<Census> {
-    return census(this.scripts, this.wakeups, deepest, scope);
+  census(sums: Census): Promise<Census> {
+    return census(this.scripts, this.wakeups, sums);
+  }
+
+  survey(visit: SurveyVisitor): Promise<void> {
+    return survey(this.scripts, this.wakeups, visit);
   }
 
   async transfer(): Promise<Transfer> {

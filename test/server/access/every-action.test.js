@@ -126,7 +126,7 @@ const WAYS = [
 ];
 
 test('no action or route is left out of these tests', () => {
-  const actions = [...CASES.map(([action]) => action), 'queue_names', ...OF_A_CONNECTION, ...HANG_UPS];
+  const actions = [...CASES.map(([action]) => action), 'queue_names', 'overview', ...OF_A_CONNECTION, ...HANG_UPS];
   expect(new Set(actions)).toEqual(new Set(Object.keys(ACTIONS)));
   const tried = actions.flatMap((action) => [`/${action}/`, `/queues/{name}${routeOf(action, 'post')}`]);
   expect([...tried, ...OPEN_PAGES, '/metrics']).toEqual(expect.arrayContaining(Object.keys(describeApi().paths)));
@@ -178,6 +178,20 @@ describe.each(ROLES)('a token that may %s', (role) => {
     expect(result).toEqual(
       mayRead ? { names: ['mine.1'], next: null } : expect.stringContaining('lacks the right "read"'),
     );
+  });
+
+  test('gets an overview of its own queues, and only if it may read', async () => {
+    const server = await serveWithAccess(GRANTS);
+    await Promise.all(['mine.1', 'other.1', 'other.2.dead'].map((name) => server.root.queue(name).push(1)));
+    const replies = [
+      await (await server.peerAs(role)).ask(['overview']),
+      JSON.parse((await server.httpAs(role, 'POST', '/overview/')).text),
+    ];
+    const mayRead = role === 'read' || role === 'admin';
+    for (const [, result] of replies)
+      expect(mayRead ? result.queues.map(([name]) => name) : result).toEqual(
+        mayRead ? ['mine.1'] : expect.stringContaining('lacks the right "read"'),
+      );
   });
 
   test('may greet, ping, cancel and hang up', async () => {

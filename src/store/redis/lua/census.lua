@@ -17,11 +17,10 @@ end
 local names, cursor = pageOfQueues(ARGV[3], false)
 local sums, deep, cutoff = { 0, 0, 0, 0 }, {}, tonumber(ARGV[4])
 for _, queue in ipairs(names) do
-  local stored = call('HMGET', P .. 'counts:' .. queue, 'ready', 'delayed', 'leased', 'bytes')
-  local ready, delayed, leased = tonumber(stored[1] or 0), tonumber(stored[2] or 0), leasedOf(queue, stored[3])
-  local age = ready > 0 and now - oldestReady(queue) or 0
+  local counts, stored = countsOf(queue)
+  local ready, delayed, leased, age = unpack(counts)
   sums = { sums[1] + ready, sums[2] + delayed, sums[3] + leased, math.max(sums[4], age) }
-  if ready + delayed + leased > cutoff then deep[#deep + 1] = { queue, tonumber(stored[4]), { ready, delayed, leased, age } } end
+  if ready + delayed + leased > cutoff then deep[#deep + 1] = { queue, stored[1], counts } end
 end
 if cursor == '0' and isConfigured then cursor = 's0' end
 result[RESULT] = { cursor, #names, sums, deep }

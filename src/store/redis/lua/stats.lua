@@ -1,5 +1,7 @@
--- ARGV[3..]: a queue, or "" for a page of the shard's; "1" to include empty ones; the page's cursor.
--- Returns the next cursor, and for each queue its name, age, leases, settings, and stored counts as names and values.
+-- ARGV[3..]: a queue, or "" for a page of the shard's; "1" to include empty ones; the page's cursor; "1" for a survey.
+-- Returns the next cursor, the rows, and how many of those are the page's own. A row has a queue's name, its counts as in
+-- `census`, its bytes and totals, and its settings. A survey adds its numbers of schedules and of failing ones, if it
+-- has any, and the rows of the queues' owners and dead queues.
 if not begin() then return finish('again') end
 local result = finish(0)
 
@@ -21,12 +23,29 @@ local function nextPage(after)
   return names, cursor
 end
 
-local names, cursor, rows = { ARGV[3] }, '0', {}
-if ARGV[3] == '' then names, cursor = nextPage(ARGV[5]) end
-for i, queue in ipairs(names) do
-  local counts = P .. 'counts:' .. queue
-  local leased = leasedOf(queue, call('HGET', counts, 'leased'))
-  rows[i] = { queue, now - oldestReady(queue), leased, replyOfSettings(queue), call('HGETALL', counts) }
+-- The owner of a dead queue, or the dead queue of an owner. `protocol/overview.ts` has the same rule.
+local function partnerOf(queue)
+  if not isDeadQueue(queue) then return queue .. '.dead' end
+  local base = sub(queue, 1, -6)
+  return base ~= '' and not isDeadQueue(base) and base
 end
-result[RESULT] = { cursor, rows }
+
+local names, cursor, rows, isListed, isSurvey = { ARGV[3] }, '0', {}, {}, ARGV[6] == '1'
+if ARGV[3] == '' then names, cursor = nextPage(ARGV[5]) end
+local hasSchedules = isSurvey and call('EXISTS', P .. 'scheduled') == 1
+
+local function addRow(queue)
+  if not queue or isListed[queue] then return end
+  isListed[queue] = true
+  local counts, stored = countsOf(queue)
+  local row = { queue, counts, stored, replyOfSettings(queue) }
+  local schedules = hasSchedules and call('HLEN', P .. 'schedules:' .. queue) or 0
+  if schedules > 0 then row[5], row[6] = schedules, 0 end
+  rows[#rows + 1] = row
+end
+
+for _, queue in ipairs(names) do addRow(queue) end
+local own = #rows
+for _, queue in ipairs(isSurvey and names or {}) do addRow(partnerOf(queue)) end
+result[RESULT] = { cursor, rows, own }
 return result

@@ -1,9 +1,9 @@
 // Counts. All the queues are read a page at a time and a few shards at once, so that others' scripts get in between.
 
-import { MAX_LISTED_QUEUES, noStats, type QueueStats, TOTALS, type Totals } from '../../../protocol/stats.js';
-import { Census } from '../../census.js';
-import type { QueueScope } from '../../queue-scope.js';
-import type { StatsQuery } from '../../store.js';
+import { nextTurn } from '../../../base/event-loop.js';
+import { MAX_LISTED_QUEUES, noStats, type QueueStats } from '../../../protocol/stats.js';
+import type { Census } from '../../census.js';
+import type { QueueFigures, StatsQuery, SurveyVisitor } from '../../store.js';
 import { SHARDS, shardOf } from '../keys.js';
 import { chunksOf, type Scripts } from '../scripts/scripts.js';
 import type { Wakeups } from '../wakeups.js';
@@ -12,9 +12,11 @@ import { type SettingsReply, settingsOf } from './settings.js';
 const SHARDS_AT_ONCE = 4;
 const NAMES_PER_SCRIPT = 500;
 
-type StatsRow = [name: Buffer, ageMicros: number, leased: number, settings: SettingsReply, counts: Buffer[]];
-type StatsPage = [next: Buffer, rows: StatsRow[]];
 type Counts = [ready: number, delayed: number, leased: number, ageMicros: number];
+/** `stored` has the bytes and then the totals. Only a survey gets the last two, and only for a queue with schedules. */
+type StatsRow = [name: Buffer, Counts, stored: number[], SettingsReply, schedules?: number, failing?: number];
+/** The first rows are those of the page's own queues, and the rest those of their owners and dead queues. */
+type StatsPage = [next: Buffer, rows: StatsRow[], own: number];
 type CensusPage = [
   next: Buffer,
   queues: number,
@@ -29,6 +31,19 @@ function toMs(micros: number): number {
 
 function statsOfCounts([ready, delayed, leased, ageMicros]: Counts): QueueStats {
   return { ...noStats(), ready, delayed, leased, oldestAgeMs: toMs(ageMicros) };
+}
+
+function statsOfRow([
+  ,
+  counts,
+  [bytes, pushed, pulled, acked, retried, dead, expired],
+  settings,
+]: StatsRow): QueueStats {
+  const stats = statsOfCounts(counts);
+  stats.bytes = bytes;
+  stats.totals = { pushed, pulled, acked, retried, dead, expired };
+  if (settings.length > 0) stats.settings = settingsOf(settings);
+  return stats;
 }
 
 /** `readPage` returns the next cursor, which is "0" at the end. */
@@ -56,16 +71,7 @@ export async function stats(
     if (result.size === MAX_LISTED_QUEUES) return '0';
     const [next, rows] = await scripts.run<StatsPage>('stats', shard, [queue ?? '', idle ? 1 : 0, cursor]);
     const wanted = scope === undefined ? rows : rows.filter(([name]) => scope.has(name.toString()));
-    for (const [name, ageMicros, leased, settings, pairs] of wanted.slice(0, MAX_LISTED_QUEUES - result.size)) {
-      const stats = noStats();
-      for (let i = 0; i < pairs.length; i += 2) {
-        const field = pairs[i].toString();
-        const holder = TOTALS.includes(field as keyof Totals) ? stats.totals : stats;
-        Object.assign(holder, { [field]: Number(pairs[i + 1].toString()) });
-      }
-      if (settings.length > 0) stats.settings = settingsOf(settings);
-      result.set(name.toString(), { ...stats, leased, oldestAgeMs: toMs(ageMicros) });
-    }
+    for (const row of wanted.slice(0, MAX_LISTED_QUEUES - result.size)) result.set(row[0].toString(), statsOfRow(row));
     return next.toString();
   };
   const reading = queue === undefined ? eachPage(readPage) : readPage(shardOf(queue), '0');
@@ -79,8 +85,31 @@ export async function stats(
   return result;
 }
 
-export async function census(scripts: Scripts, wakeups: Wakeups, deepest: number, scope?: QueueScope): Promise<Census> {
-  const census = new Census(deepest, scope);
+export async function survey(scripts: Scripts, wakeups: Wakeups, visit: SurveyVisitor): Promise<void> {
+  const waiting = await wakeups.exchangeWaiters();
+  const onlyWaitedOn = new Set(waiting.keys());
+  const visitWith = (names: string[], rows: Map<string, StatsRow>): void =>
+    visit(names, (name): QueueFigures => {
+      const row = rows.get(name);
+      const more = { waiting: waiting.get(name) ?? 0, schedules: row?.[4] ?? 0, failingSchedules: row?.[5] ?? 0 };
+      return Object.assign(row ? statsOfRow(row) : noStats(), more);
+    });
+  await eachPage(async (shard, cursor) => {
+    const [next, rows, own] = await scripts.run<StatsPage>('stats', shard, ['', 1, cursor, 1]);
+    const names = rows.map(([name]) => name.toString());
+    for (const name of names) onlyWaitedOn.delete(name);
+    const listed = names.filter((name, at) => at < own || waiting.has(name));
+    visitWith(listed, new Map(names.map((name, at) => [name, rows[at]])));
+    return next.toString();
+  });
+  for (const names of chunksOf([...onlyWaitedOn], NAMES_PER_SCRIPT)) {
+    visitWith(names, new Map());
+    await nextTurn();
+  }
+}
+
+export async function census(scripts: Scripts, wakeups: Wakeups, census: Census): Promise<Census> {
+  const { scope } = census;
   const waiting = await wakeups.exchangeWaiters();
   const waitedOn = Array.from({ length: SHARDS }, (): string[] => []);
   for (const name of waiting.keys()) waitedOn[shardOf(name)].push(name);

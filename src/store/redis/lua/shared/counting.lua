@@ -23,10 +23,14 @@ local function oldestReady(queue)
   return oldest
 end
 
--- The count of leases includes held messages, which no reply counts.
-local function leasedOf(queue, stored)
-  stored = tonumber(stored or 0)
-  return stored > 0 and math.max(stored - heldOf(queue), 0) or 0
+-- A queue's ready, delayed and leased messages and the age of the oldest; and then its bytes and totals.
+local function countsOf(queue)
+  local stored = call('HMGET', P .. 'counts:' .. queue, 'ready', 'delayed', 'leased', 'bytes', 'pushed', 'pulled', 'acked', 'retried', 'dead', 'expired')
+  for i = 1, #stored do stored[i] = tonumber(stored[i] or 0) end
+  local ready, delayed, leased = unpack(stored)
+  -- The count of leases includes held messages, which no reply counts.
+  if leased > 0 then leased = math.max(leased - heldOf(queue), 0) end
+  return { ready, delayed, leased, ready > 0 and now - oldestReady(queue) or 0 }, { unpack(stored, 4) }
 end
 
 -- One page of the shard's queues, and the cursor of the next or "0".
