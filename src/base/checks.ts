@@ -27,10 +27,10 @@ export function integerIn(name: string, value: unknown, least: number, most = Nu
 }
 
 /** Refuses a misspelt option, which would otherwise be silently ignored. */
-export function onlyKnown(options: object, known: readonly string[]): void {
+export function onlyKnown(options: object, known: readonly string[], ignored?: readonly string[]): void {
   if (typeof options !== 'object' || options === null) throw wrong('options', 'an object', options);
   for (const name of Object.keys(options)) {
-    if (!known.includes(name))
+    if (!known.includes(name) && !ignored?.includes(name))
       throw refusal('invalid', `no option ${show(name)}; there are ${known.join(', ') || 'none here'}`);
   }
 }

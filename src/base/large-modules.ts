@@ -7,6 +7,7 @@ const PATHS = {
   'a cron schedule': '../broker/calendar.js',
   'export and import': '../server/transfer.js',
   overview: '../server/overview.js',
+  'a survey': '../store/engine/read/all-queues.js',
   'a transfer': '../store/engine/transfer/engine-transfer.js',
 };
 

@@ -10,14 +10,23 @@ import { DEFAULT_PAGE, type ListOptions } from '../protocol/listing.js';
 import { type QueueList, sharedText } from '../protocol/per-message.js';
 import type { CheckedPushOptions } from '../protocol/push-options.js';
 import { MAX_SCHEDULED_BYTES } from '../protocol/schedules.js';
-import type { Settings, SettingsChange } from '../protocol/settings.js';
+import type { Settings } from '../protocol/settings.js';
 import type { QueueStats } from '../protocol/stats.js';
 import type { Budget } from '../store/budget.js';
 import type { Page, StoredStatus, Target } from '../store/listing.js';
 import { type PushLists, pushParamsOf, type Reports } from '../store/push-params.js';
 import type { QueueScope } from '../store/queue-scope.js';
 import type { Schedule } from '../store/schedules.js';
-import type { FailedMessages, Leased, LeaseParams, Peeked, ReleaseParams, StatsQuery, Store } from '../store/store.js';
+import type {
+  FailedMessages,
+  Leased,
+  LeaseParams,
+  Peeked,
+  ReleaseParams,
+  StatsQuery,
+  Store,
+  StoreChange,
+} from '../store/store.js';
 import type { Transfer } from '../store/transfer.js';
 import { DeathLog } from './death-log.js';
 import { withMeta } from './meta.js';
@@ -171,7 +180,7 @@ export class Broker {
     return this.store.redrive(queue, Math.max(most, 0));
   }
 
-  configure(queue: string, change: SettingsChange): MaybePromise<Settings> {
+  configure(queue: string, change: StoreChange): MaybePromise<Settings> {
     return this.store.configure(queue, change);
   }
 

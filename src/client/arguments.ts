@@ -4,6 +4,7 @@ import { refusal } from '../base/errors.js';
 import { pick } from '../base/pick.js';
 import { ACTIONS, type ActionName, typeOf } from '../protocol/actions.js';
 import { PARAMETERS, type ParameterName, type ParameterValues } from '../protocol/parameters.js';
+import { LAST_TICK_NAMES } from '../protocol/schedules.js';
 import { CHANGE_NAMES, type SettingsChange } from '../protocol/settings.js';
 import { wireMembers } from '../protocol/wire.js';
 import type { MessageTarget, ScheduleOptions } from './types.js';
@@ -57,7 +58,8 @@ export function kwargsOfChange(change: SettingsChange): string {
 }
 
 export function kwargsOfSchedule(name: string, options: ScheduleOptions): string {
-  onlyKnown(options, OPTIONS.schedule);
+  // A program may pass back the rest of an entry of `schedules`.
+  onlyKnown(options, OPTIONS.schedule, LAST_TICK_NAMES);
   const named = { name: PARAMETERS.name.check('name', name) };
   const checked = checkOptions('schedule', pick(options as ParameterValues, OPTIONS.schedule), named);
   const { cron, timeZone, everyMs } = checked;

@@ -6,7 +6,7 @@ import type { ListOptions } from '../protocol/listing.js';
 import { checkQueueName, DEFAULT_QUEUE, isDeadQueue } from '../protocol/names.js';
 import { PARAMETERS } from '../protocol/parameters.js';
 import type { PushManyOptions, PushOptions } from '../protocol/push-options.js';
-import type { Schedule } from '../protocol/schedules.js';
+import { LAST_TICK_FEATURE, type Schedule } from '../protocol/schedules.js';
 import type { Settings, SettingsChange } from '../protocol/settings.js';
 import type { QueueStats } from '../protocol/stats.js';
 import type { PushReport, Status } from '../protocol/status.js';
@@ -218,7 +218,7 @@ export abstract class BaseClient<T, M extends Mode> {
     );
   }
 
-  /** The queue's schedules, in order of name. */
+  /** The queue's schedules, in order of name, each with its last tick if the server knows it. */
   schedules(): Outcome<M, Schedule<T>[]> {
     const decode = (result: Buffer): unknown => decodeSchedules(this.#codec, result);
     return this.#attempt(() => this.#submit('schedules', '', '', decode));
@@ -295,6 +295,7 @@ export abstract class BaseClient<T, M extends Mode> {
     const call = new Call(action, this.name, args, joinKwargs(this.#kwargs, kwargs), decode);
     const { feature } = ACTIONS[action];
     if (feature !== undefined) call.needs = [feature, ...needs];
+    if (action === 'schedules') call.optionalKwargs = [{ ...DETAILS, feature: LAST_TICK_FEATURE }];
     return this.#channel.submit(call);
   }
 

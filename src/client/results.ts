@@ -1,7 +1,7 @@
 // Results as the library gives them: in camelCase, and in milliseconds.
 import type { Listed } from '../protocol/listing.js';
 import { PARAMETERS } from '../protocol/parameters.js';
-import type { Schedule } from '../protocol/schedules.js';
+import { LAST_TICK_NAMES, type Schedule } from '../protocol/schedules.js';
 import { type Settings, withChange } from '../protocol/settings.js';
 import type { QueueStats } from '../protocol/stats.js';
 import type { PushReport, Status } from '../protocol/status.js';
@@ -9,8 +9,10 @@ import { isTime, SECOND, type Wire, wireName } from '../protocol/wire.js';
 import { type Codec, parseJson } from './codec.js';
 import type { Page } from './types.js';
 
-/** By their names on the wire: the arguments, and the durations that only results have. */
-const OWN_NAMES = new Map([...Object.keys(PARAMETERS), 'oldestAgeMs', 'perMs'].map((name) => [wireName(name), name]));
+/** By their names on the wire: the arguments, and some fields that only results have. */
+const OWN_NAMES = new Map(
+  [...Object.keys(PARAMETERS), 'oldestAgeMs', 'perMs', ...LAST_TICK_NAMES].map((name) => [wireName(name), name]),
+);
 
 function ownName(name: string): string {
   return OWN_NAMES.get(name) ?? name.replace(/_at$/, 'At');

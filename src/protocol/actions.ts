@@ -1,6 +1,6 @@
 import { PARAMETERS, type ParameterName } from './parameters.js';
 import { type ListOptionName, listFormOf, PUSH_OPTION_NAMES, PUSH_OPTIONS, TICK_OPTION_NAMES } from './push-options.js';
-import { CHANGE_NAMES } from './settings.js';
+import { WIRE_CHANGE_NAMES } from './settings.js';
 import { MESSAGE_STATES } from './status.js';
 import { choice, MAX_INT32, type ValueType } from './value-types.js';
 import { wireName } from './wire.js';
@@ -75,7 +75,7 @@ const TABLE = {
   redrive: { needs: 'admin', positional: ['n'], byName: ['queue'] },
   configure: {
     needs: 'admin to change',
-    byName: ['queue', ...CHANGE_NAMES],
+    byName: ['queue', ...WIRE_CHANGE_NAMES],
     usualResult: '{}',
     feature: 'settings',
     route: 'writes',
@@ -88,7 +88,7 @@ const TABLE = {
     feature: 'schedules',
     route: 'writes',
   },
-  schedules: { needs: 'read', byName: ['queue'], feature: 'schedules', route: 'reads', isRepeatable: true },
+  schedules: { needs: 'read', byName: ['queue', 'details'], feature: 'schedules', route: 'reads', isRepeatable: true },
   unschedule: {
     needs: 'admin',
     positional: ['name'],
@@ -179,6 +179,7 @@ export function takesList(action: ActionName, parameter: ParameterName): paramet
 
 /** The features of newer arguments, other than the options of a push. */
 export const ARGUMENT_FEATURES = {
+  deadRetentionMs: 'dead_retention',
   details: 'details',
   pauseMs: 'timed_pause',
   pausedUntil: 'timed_pause',

@@ -52,6 +52,7 @@ export const PARAMETERS = {
   postponeMs: POSITIVE_DURATION,
   details: FLAG,
   pauseMs: period(1),
+  deadRetentionMs: SETTINGS.retentionMs,
   error: text(0, MAX_ERROR_LENGTH),
   stack: text(0, MAX_STACK_LENGTH),
   refund: FLAG,

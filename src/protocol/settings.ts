@@ -37,6 +37,9 @@ export const SETTING_NAMES = namesOf(SETTINGS);
 /** What `configure` takes. */
 export const CHANGE_NAMES = [...SETTING_NAMES, 'pauseMs'] as const;
 
+/** The wire can also set the retention of the dead queue. */
+export const WIRE_CHANGE_NAMES = [...CHANGE_NAMES, 'deadRetentionMs'] as const;
+
 /** The most queues that have settings: in a store, or on Redis in a shard. */
 export const MAX_CONFIGURED_QUEUES = 10_000;
 

@@ -7,12 +7,13 @@ import type { Broker } from '../broker/broker.js';
 import { MAX_WAITS_PER_CALLER } from '../broker/waits.js';
 import { NEWER, type ServerInfo } from '../protocol/actions.js';
 import { messageAt } from '../protocol/batch.js';
-import { DEFAULT_QUEUE, VERSION } from '../protocol/names.js';
+import { DEFAULT_QUEUE, isDeadQueue, VERSION } from '../protocol/names.js';
 import { TICK_OPTION_NAMES } from '../protocol/push-options.js';
 import { DONE, failure, type Reply, success } from '../protocol/reply.js';
 import type { ParsedRequest } from '../protocol/request.js';
 import { MAX_DEPTH } from '../protocol/scanner.js';
-import { CHANGE_NAMES } from '../protocol/settings.js';
+import { LAST_TICK_FEATURE } from '../protocol/schedules.js';
+import { WIRE_CHANGE_NAMES } from '../protocol/settings.js';
 import { MAX_REPORTED } from '../protocol/status.js';
 import { toWire } from '../protocol/wire.js';
 import type { Target } from '../store/listing.js';
@@ -33,6 +34,7 @@ const FEATURES = [
     ...['ids', 'queues', 'ends', 'leases', 'push_options', 'sessions', 'heartbeats', 'slots', 'stacks'],
     ...['push_lists', 'push_each', 'replace', 'groups', 'settings', 'schedules', 'listing', 'postpone'],
     ...NEWER.map(([, feature]) => feature),
+    LAST_TICK_FEATURE,
   ]),
 ];
 
@@ -133,13 +135,15 @@ function run(broker: Broker, request: ParsedRequest, scope: QueueScope | undefin
     case 'configure': {
       if (values.pauseMs !== undefined && values.pausedUntil !== undefined)
         throw refusal('invalid', 'configure takes either pause or paused_until, and not both');
-      const given = CHANGE_NAMES.filter((name) => name in values).map((name) => [name, values[name] ?? null]);
+      if ('deadRetentionMs' in values && isDeadQueue(queue))
+        throw refusal('invalid', 'a dead queue takes retention, and not dead_retention');
+      const given = WIRE_CHANGE_NAMES.filter((name) => name in values).map((name) => [name, values[name] ?? null]);
       return andThen(broker.configure(queue, Object.fromEntries(given)), (settings) => success(toWire(settings)));
     }
     case 'schedule':
       return andThen(schedule(broker, queue, request), done);
     case 'schedules':
-      return andThen(broker.schedules(queue), replyOfSchedules);
+      return andThen(broker.schedules(queue), (schedules) => replyOfSchedules(schedules, values.details));
     case 'unschedule':
       return andThen(broker.unschedule(queue, scheduleNameOf(request)), success);
     case 'list':

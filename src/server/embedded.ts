@@ -6,5 +6,6 @@ setImporters({
   'a cron schedule': () => import('../broker/calendar.js'),
   'export and import': () => import('./transfer.js'),
   overview: () => import('./overview.js'),
+  'a survey': () => import('../store/engine/read/all-queues.js'),
   'a transfer': () => import('../store/engine/transfer/engine-transfer.js'),
 });

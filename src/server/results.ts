@@ -5,6 +5,7 @@ import { SPACE } from '../protocol/ascii.js';
 import type { Part } from '../protocol/parts.js';
 import { TICK_OPTION_NAMES } from '../protocol/push-options.js';
 import { DONE, failure, type Reply, success, successOfParts, type WireFailure } from '../protocol/reply.js';
+import { LAST_TICK_NAMES } from '../protocol/schedules.js';
 import type { QueueStats } from '../protocol/stats.js';
 import { splitMeta, withoutMeta } from '../protocol/stored-meta.js';
 import { toWire, wireMembers } from '../protocol/wire.js';
@@ -84,8 +85,16 @@ export function replyOfStatus(status: StoredStatus | undefined): Reply {
   return success(toWire({ id: `${id}`, state, attempt, dueAt, error, doneAt }));
 }
 
-export function replyOfSchedules(schedules: Schedule[]): Reply {
-  const shown = ['name', 'cron', 'timeZone', 'everyMs', 'nextAt', ...TICK_OPTION_NAMES] as const;
+export function replyOfSchedules(schedules: Schedule[], details: boolean | undefined): Reply {
+  const shown = [
+    'name',
+    'cron',
+    'timeZone',
+    'everyMs',
+    'nextAt',
+    ...TICK_OPTION_NAMES,
+    ...(details ? LAST_TICK_NAMES : []),
+  ] as const;
   return successOfParts(entriesOf(schedules, (schedule) => wireMembers(pick(schedule, shown))));
 }
 

@@ -20,7 +20,10 @@ export interface DueSchedules {
 export interface ScheduleStore {
   /** The store's clock, in whole milliseconds since 1970. */
   readonly now: number;
-  /** Adds or replaces. If one of that name has the same `cron`, `timeZone` and `everyMs`, its `nextAt` stays, unless that is past `latestAt`. */
+  /**
+   * Adds or replaces. If one of that name has the same `cron`, `timeZone` and `everyMs`, its last tick stays.
+   * So does its `nextAt`, unless that is past `latestAt`.
+   */
   schedule(schedule: Schedule, latestAt?: number): MaybePromise<void>;
   /** In order of name, by UTF-8 bytes. */
   schedules(queue: string): MaybePromise<Schedule[]>;
@@ -30,6 +33,7 @@ export interface ScheduleStore {
   /**
    * If the stored schedule still has this `nextAt` and timing, pushes its stored message and moves it on to `nextAt`,
    * both or neither. Returns whether it did. It throws what a push would, and the tick then stays due.
+   * Either way, the schedule keeps the outcome as its last tick.
    */
   tick(due: Schedule, nextAt: number): MaybePromise<boolean>;
   /** The same without the push. */

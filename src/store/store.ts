@@ -134,6 +134,9 @@ export interface StoreHost {
   waiting(): Map<string, number>;
 }
 
+/** `deadRetentionMs` is the `retentionMs` of the dead queue. Both queues change, or neither. */
+export type StoreChange = SettingsChange & { deadRetentionMs?: number | null };
+
 export interface StatsQuery {
   /** Only this queue, even if it is empty. */
   readonly queue?: string;
@@ -192,7 +195,7 @@ export interface Store extends ScheduleStore {
   purge(queue: string): MaybePromise<number>;
   redrive(queue: string, count: number): MaybePromise<number>;
   /** Returns all the settings. With no change, it only reads. */
-  configure(queue: string, change: SettingsChange): MaybePromise<Settings>;
+  configure(queue: string, change: StoreChange): MaybePromise<Settings>;
   list(queue: string, params: ListParams): MaybePromise<Page>;
   /** A key names its live message with its successor, or else the next that it names. Returns whether there was one. */
   remove(queue: string, target: Target): MaybePromise<boolean>;

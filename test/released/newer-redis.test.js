@@ -1,9 +1,11 @@
 // What released servers do with a Redis that today's server has written to.
 import { describe, expect, test } from 'vitest';
 import { shardOf } from '../../dist/store/redis/keys.js';
-import { closedAfter, drain, outcome, untilHealth } from '../support/fixtures.js';
+import { closedAfter, drain, outcome, peer, untilHealth } from '../support/fixtures.js';
+import { until } from '../support/processes.js';
 import { startRedis } from '../support/redis.js';
 import { commandsFor } from '../support/redis-layouts.js';
+import { openStore } from '../support/redis-stores.js';
 import { lacks } from '../support/tools.js';
 import { RELEASES, today } from './builds.js';
 
@@ -47,6 +49,35 @@ describe.skipIf(lacks('redis-server'))('in Redis', () => {
       const [lease] = await old.reserve();
       expect(await client.status({ key: 'k' })).toMatchObject({ id, state: 'leased' });
       expect([await old.ack([lease]), await client.status({ key: 'k' })]).toEqual([[], undefined]);
+    });
+
+    test('leaves no last tick and no count behind when it ticks, replaces or removes a schedule', async () => {
+      const { flags, server, client } = await setUp();
+      const names = ['removed', 'replaced', 'ticked'];
+      for (const name of names) await client.queue(name).push('holder', { key: 'k' });
+      for (const name of names) await client.queue(name).schedule('s', 1, { everyMs: 100, key: 'k' });
+      const failing = async ({ url }) => {
+        const [, { queues }] = await (await peer(url)).ask(['overview']);
+        return queues.filter((row) => row.at(-1) > 0).length;
+      };
+      await until(async () => (await failing(server)) === names.length);
+      await client.close();
+      await server.stop();
+
+      const oldServer = await released.serve(...flags);
+      const old = released.connect(oldServer.url);
+      await old.queue('removed').unschedule('s');
+      await old.queue('replaced').schedule('s', 1, { everyMs: HOUR });
+      await old.queue('ticked').pullMany(2);
+      await old.close();
+      await oldServer.stop();
+
+      // A store by itself ticks nothing.
+      const { store } = await openStore(flags[1], { prefix: 'zenqueue' });
+      const counts = [];
+      await store.survey((found, figuresOf) => counts.push(...found.map((name) => figuresOf(name).failingSchedules)));
+      const left = (await Promise.all(names.map((name) => store.schedules(name)))).flat();
+      expect([left.map(({ lastOutcome }) => lastOutcome), Math.max(...counts)]).toEqual([[undefined, undefined], 0]);
     });
 
     test.each(NEW_THINGS)('stops serving after %s', async (_what, storeIt) => {

@@ -30,7 +30,7 @@ export function serversOn(kind) {
       await server.close();
       return start(options);
     };
-    const started = { server, client, ask, restart };
+    const started = { server, client, ask, restart, redis };
     return started;
   }
   return (options) =>

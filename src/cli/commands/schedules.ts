@@ -50,14 +50,23 @@ async function schedule(name: string, message: string, flags: ScheduleFlags, tic
   });
 }
 
+function cellOfLastTick({ lastAt, lastOutcome, lastError, key }: Partial<Schedule>): string {
+  if (lastAt === undefined) return cell();
+  // A later `schedule` may have taken the key away.
+  const reason =
+    lastOutcome === 'skipped' ? `${key === undefined ? 'its key' : `the key ${show(key)}`} was taken` : lastError;
+  return cell(`${timeText(lastAt)} ${lastOutcome}${reason === undefined ? '' : ` (${reason})`}`);
+}
+
 function asTable(schedules: Schedule<string>[]): string {
-  const rows = schedules.map(({ name, cron, timeZone, everyMs, nextAt, value }) => [
+  const rows = schedules.map(({ name, cron, timeZone, everyMs, nextAt, value, ...rest }) => [
     cell(name),
     cell(everyMs === undefined ? `${cron} ${timeZone}` : `every ${exactDuration(everyMs)}`),
     timeText(nextAt),
     cellOfMessage(value),
+    cellOfLastTick(rest),
   ]);
-  return table([['NAME', 'WHEN', 'NEXT', 'MESSAGE'], ...rows], Infinity);
+  return table([['NAME', 'WHEN', 'NEXT', 'MESSAGE', 'LAST'], ...rows], Infinity);
 }
 
 function addSchedule(program: Command): void {
@@ -84,7 +93,7 @@ function addSchedule(program: Command): void {
 function addSchedules(program: Command): void {
   const command = program
     .command('schedules')
-    .description("show a queue's schedules and their next times")
+    .description("show a queue's schedules, their next times and their last ticks")
     .option('--json', 'print one object a line');
   runWithClient<{ json?: boolean }>(command, ['zenqueue schedules -q jobs'], async (client, flags) => {
     const schedules = await client.schedules();

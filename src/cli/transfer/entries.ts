@@ -46,7 +46,7 @@ export interface QueueEntry {
   readonly settings: Settings;
 }
 
-type Timing = Partial<Omit<Schedule, 'name' | 'value'>>;
+type Timing = Partial<Omit<Schedule, 'name' | 'value' | `last${string}`>>;
 
 export interface ScheduleEntry {
   readonly kind: 'schedule';

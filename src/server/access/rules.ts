@@ -2,7 +2,7 @@
 import { ACTIONS, type Right } from '../../protocol/actions.js';
 import { DEFAULT_QUEUE } from '../../protocol/names.js';
 import type { ParsedRequest } from '../../protocol/request.js';
-import { CHANGE_NAMES } from '../../protocol/settings.js';
+import { WIRE_CHANGE_NAMES } from '../../protocol/settings.js';
 
 const ONLY = { read: ['read'], push: ['push'], work: ['work'], admin: ['admin'] } as const;
 
@@ -19,7 +19,7 @@ export function rightsFor({ action, values }: ParsedRequest): readonly Right[] |
       return values.queue === undefined ? ONLY.read : ['read', 'work'];
     case 'admin to change':
       // A null clears a setting, and is there as undefined.
-      return CHANGE_NAMES.some((name) => name in values) ? ONLY.admin : ONLY.read;
+      return WIRE_CHANGE_NAMES.some((name) => name in values) ? ONLY.admin : ONLY.read;
     default:
       return ONLY[needs] ?? [];
   }

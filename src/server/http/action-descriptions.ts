@@ -4,7 +4,7 @@ import { schemaOf } from '../../protocol/descriptions.js';
 import type { Listed } from '../../protocol/listing.js';
 import { PARAMETERS, type ParameterName } from '../../protocol/parameters.js';
 import { TICK_OPTION_NAMES } from '../../protocol/push-options.js';
-import type { Schedule } from '../../protocol/schedules.js';
+import { type Schedule, TICK_OUTCOMES } from '../../protocol/schedules.js';
 import { SETTING_NAMES, type Settings } from '../../protocol/settings.js';
 import type { PushReport, Status } from '../../protocol/status.js';
 import { wireName } from '../../protocol/wire.js';
@@ -64,6 +64,12 @@ const SCHEDULE = objectOf<Schedule>(
   {
     ...likeArguments('name', 'cron', 'timeZone', 'everyMs', ...TICK_OPTION_NAMES),
     nextAt: time('The next tick'),
+    lastAt: time('With details, once it has ticked: when the last tick was tried'),
+    lastOutcome: {
+      description: 'With details: what came of that. It is skipped if its key is taken.',
+      enum: TICK_OUTCOMES,
+    },
+    lastError: { description: 'With details: why the last tick was refused.', type: 'string' },
     value: MESSAGE,
   },
   ['name', 'nextAt', 'value'],

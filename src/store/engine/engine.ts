@@ -17,6 +17,7 @@ import type {
   Peeked,
   ReleaseParams,
   StatsQuery,
+  StoreChange,
   StoreHost,
   SurveyVisitor,
   TakeParams,
@@ -28,6 +29,7 @@ import { Components } from './components.js';
 import type { MessageIndex } from './index/message-index.js';
 import type { Run } from './index/runs.js';
 import { Operations } from './operations.js';
+import type { AllQueues } from './read/all-queues.js';
 import type { Cursor } from './read/cursor.js';
 import { SLICE } from './rules/rules.js';
 
@@ -147,25 +149,33 @@ export class Engine {
   }
 
   /** A new retention applies to the messages that are there, which can take several slices. */
-  configure(name: string, change: SettingsChange): MaybePromise<Settings> {
+  configure(name: string, { deadRetentionMs, ...change }: StoreChange): MaybePromise<Settings> {
     const { index, states, configuration, iterator } = this.#components;
+    const changes = new Map<string, SettingsChange>([[name, change]]);
+    if (deadRetentionMs !== undefined) changes.set(deadQueueOf(name), { retentionMs: deadRetentionMs });
+    const shortened: string[] = [];
     let settings: Settings | undefined;
     let after: Cursor | undefined;
-    const done = this.#operations.inSlices([name], () => {
-      const queue = index.queues.get(name);
+    const done = this.#operations.inSlices([...changes.keys()], () => {
       if (settings === undefined) {
-        const before = configuration.of(name).retentionMs ?? Infinity;
-        if (configuration.change(name, change) && queue !== undefined) states.wake(queue);
+        configuration.checkRoom(changes);
+        for (const [each, own] of changes) {
+          const queue = index.queues.get(each);
+          if ((own.retentionMs ?? Infinity) < (configuration.of(each).retentionMs ?? Infinity)) shortened.push(each);
+          if (configuration.change(each, own) && queue !== undefined) states.wake(queue);
+        }
         settings = configuration.of(name);
-        if ((settings.retentionMs ?? Infinity) >= before) return [0, true];
       }
       let [left, last] = [SLICE * 10, NONE];
-      for (const step of queue ? iterator.through(queue, 'ready', after) : []) {
-        if (step.run !== last) states.setExpiry(step.run);
-        left -= step.run === last ? 1 : 10;
-        last = step.run;
-        after = { ...step, nextId: step.id };
-        if (left <= 0) return [0, false];
+      for (; shortened.length > 0; shortened.shift(), after = undefined) {
+        const queue = index.queues.get(shortened[0]);
+        for (const step of queue ? iterator.through(queue, 'ready', after) : []) {
+          if (step.run !== last) states.setExpiry(step.run);
+          left -= step.run === last ? 1 : 10;
+          last = step.run;
+          after = { ...step, nextId: step.id };
+          if (left <= 0) return [0, false];
+        }
       }
       return [0, true];
     });
@@ -231,17 +241,12 @@ export class Engine {
     return this.#operations.commit(counts.stats(this.#waiting(), query, rules.now));
   }
 
-  census(census: Census): Promise<Census> {
-    this.#operations.fireTimers();
-    return this.#components.counts.census(this.#waiting(), census);
+  async census(census: Census): Promise<Census> {
+    return (await this.#allQueues()).census(census);
   }
 
-  survey(visit: SurveyVisitor): Promise<void> {
-    return this.#components.counts.survey(this.#waiting(), (names, figuresOf) => {
-      this.#operations.begin();
-      this.#operations.commitUnwatched();
-      visit(names, figuresOf);
-    });
+  async survey(visit: SurveyVisitor): Promise<void> {
+    return (await this.#allQueues()).survey(visit);
   }
 
   async transfer(): Promise<Transfer> {
@@ -273,6 +278,11 @@ export class Engine {
     const { name, isDead } = index.queueOf(run);
     const dies = !isDead && (outcome === 'dead' || (outcome === 'retry' && index.runs.isLastAttempt.get(run)));
     return this.#operations.lockOn(name) ?? (dies ? this.#operations.lockOn(deadQueueOf(name)) : undefined);
+  }
+
+  async #allQueues(): Promise<AllQueues> {
+    const module = await importModuleFor<typeof import('./read/all-queues.js')>('a survey');
+    return new module.AllQueues(this.#components, this.#operations, this.#waiting());
   }
 
   #waiting(): Map<string, number> {

@@ -1,6 +1,6 @@
 import type { Logger } from '../../base/logger.js';
 import type { Batch } from '../../protocol/batch.js';
-import { MAX_CONFIGURED_QUEUES, type Settings, type SettingsChange } from '../../protocol/settings.js';
+import { MAX_CONFIGURED_QUEUES, type Settings } from '../../protocol/settings.js';
 import { noTotals, type QueueStats } from '../../protocol/stats.js';
 import type { Census } from '../census.js';
 import { cutError, ERROR_CUTS } from '../headroom.js';
@@ -18,6 +18,7 @@ import {
   type ReleaseParams,
   type StatsQuery,
   type Store,
+  type StoreChange,
   type StoreHost,
   type SurveyVisitor,
   type TakeParams,
@@ -174,7 +175,7 @@ export class RedisStore implements Store {
     return this.#inSteps('redrive', queue, Math.min(count, ALL));
   }
 
-  configure(queue: string, change: SettingsChange): Promise<Settings> {
+  configure(queue: string, change: StoreChange): Promise<Settings> {
     return configure(this.scripts, queue, change);
   }
 

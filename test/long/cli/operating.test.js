@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { connect, serve, stoppedAfter } from '../../support/fixtures.js';
-import { CLI, launch, zenqueue } from '../../support/processes.js';
+import { CLI, launch, until, zenqueue } from '../../support/processes.js';
 import { range } from '../../support/random.js';
 import { lacks } from '../../support/tools.js';
 
@@ -62,6 +62,27 @@ test('settings and schedules are set, shown and cleared', async () => {
   await run('schedule', 's', '{"a":1}', '--json', '--every', '1h', '--ttl', '1m');
   expect(objectsOf(await run('schedules', '--json'))).toMatchObject([{ every: 3600, ttl: 60, value: { a: 1 } }]);
   expect([(await run('unschedule', 's')).code, (await run('unschedule', 's')).code]).toEqual([0, 1]);
+});
+
+test('schedules shows the last tick of each, and why it was skipped or refused', async () => {
+  const { run, client } = await setUp();
+  await client.push('holder', { key: 'k' });
+  await client.configure({ maxLength: 1 });
+  await client.schedule('new', 1, { everyMs: 3_600_000 });
+  await client.schedule('refused', 1, { everyMs: 100 });
+  await client.schedule('skipped', 1, { everyMs: 100, key: 'k' });
+  await until(async () => (await client.schedules()).filter(({ lastAt }) => lastAt).length === 2);
+  expect((await run('schedules')).stdout.split('\n')).toEqual([
+    expect.stringMatching(/^NAME .* MESSAGE +LAST$/),
+    expect.stringMatching(/^new .* -$/),
+    expect.stringMatching(/ 1 +20\S+Z refused \(full: the queue would pass its max length of 1;.*\)$/),
+    expect.stringMatching(/ 1 +20\S+Z skipped \(the key "k" was taken\)$/),
+    '',
+  ]);
+  expect(objectsOf(await run('schedules', '--json')).slice(1)).toMatchObject([
+    { last_at: expect.closeTo(Date.now() / 1000, -3), last_outcome: 'refused', last_error: expect.any(String) },
+    { last_outcome: 'skipped' },
+  ]);
 });
 
 test.each([

@@ -36,6 +36,7 @@ const CASES = [
   ['configure', [], { kwargs: { paused: true }, changes: true }],
   ['configure', [], { kwargs: { pause: 60 }, changes: true }],
   ['configure', [], { kwargs: { max_length: null }, changes: true }],
+  ['configure', [], { kwargs: { dead_retention: 60 }, changes: true }],
   ['purge', [], { changes: true }],
   ['redrive', [], { changes: true }],
   ['remove', [], { kwargs: { key: 'later' }, changes: true }],
@@ -64,7 +65,12 @@ async function fill(queue) {
 
 async function stateOf(queue) {
   const pages = ['ready', 'delayed', 'leased', 'dead'].map((state) => queue.list({ state }));
-  const [stats, ...rest] = await Promise.all([queue.stats(queue.name), queue.schedules(), ...pages]);
+  const [stats, ...rest] = await Promise.all([
+    queue.stats(queue.name),
+    queue.schedules(),
+    queue.queue(`${queue.name}.dead`).configure(),
+    ...pages,
+  ]);
   // Times are converted from the monotonic clock at each reading.
   const coarse = (name, value) =>
     name === 'oldestAgeMs' || name === 'pushedAt' || name === 'failedAt'

@@ -4,6 +4,7 @@ import { COMMA } from '../../../protocol/ascii.js';
 import type { Batch } from '../../../protocol/batch.js';
 import { PARAMETERS, type ParameterName } from '../../../protocol/parameters.js';
 import { MAX_KEY_BYTES, TICK_OPTION_NAMES } from '../../../protocol/push-options.js';
+import { TICK_OUTCOMES } from '../../../protocol/schedules.js';
 import { SETTING_NAMES } from '../../../protocol/settings.js';
 import { MAX_INT32, MAX_SECONDS } from '../../../protocol/value-types.js';
 import type { DoneFacts } from '../../engine/index/done-keys.js';
@@ -81,7 +82,16 @@ const isSettings = shaped({
   deliveries: (value) => Array.isArray(value) && value.length % 2 === 0 && value.every(isTime),
 });
 
-const SCHEDULE = { queue: isText, name: isText, value: isText, nextAt: isTime, ...optional(TICK_OPTION_NAMES) };
+const SCHEDULE: Record<string, Check> = {
+  queue: isText,
+  name: isText,
+  value: isText,
+  nextAt: isTime,
+  ...optional(TICK_OPTION_NAMES),
+  lastAt: (value) => value === undefined || isTime(value),
+  lastOutcome: (value) => value === undefined || TICK_OUTCOMES.includes(value as never),
+  lastError: (value) => value === undefined || typeof value === 'string',
+};
 
 const DEFINITIONS = [
   isSettings,

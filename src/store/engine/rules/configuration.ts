@@ -32,18 +32,22 @@ export class Configuration {
     return this.index.limits.get(name)?.settings ?? {};
   }
 
-  /** Returns whether anything changed. */
+  /** Throws if these changes, by queue, would leave too many queues with settings. */
+  checkRoom(changes: Map<string, SettingsChange>): void {
+    const { limits } = this.index;
+    let growth = 0;
+    for (const [name, change] of changes)
+      growth += Number(Object.keys(this.#after(name, change)[0]).length > 0) - Number(limits.has(name));
+    if (growth > 0 && limits.size + growth > MAX_CONFIGURED_QUEUES)
+      throw refusal('full', `at most ${MAX_CONFIGURED_QUEUES} queues can have settings; clear those of another first`);
+  }
+
+  /** Returns whether anything changed. The caller has made sure that there is room. */
   change(name: string, change: SettingsChange): boolean {
     const before = this.of(name);
-    const wallNow = Math.floor(monotonicNow() + this.wall.value);
-    const pauseMs = pauseMsOf(change, wallNow);
-    const pausedUntil = pauseMs === undefined ? undefined : pauseMs > 0 ? wallNow + pauseMs : null;
-    const settings = withChange(before, { ...change, pausedUntil });
+    const [settings, pauseMs] = this.#after(name, change);
     if (JSON.stringify(settings) === JSON.stringify(before)) return false;
-    let limits = this.index.limits.get(name);
-    if (limits === undefined && this.index.limits.size >= MAX_CONFIGURED_QUEUES)
-      throw refusal('full', `at most ${MAX_CONFIGURED_QUEUES} queues can have settings; clear those of another first`);
-    limits ??= new QueueLimits(this.definitions.newId(), settings);
+    const limits = this.index.limits.get(name) ?? new QueueLimits(this.definitions.newId(), settings);
     limits.settings = settings;
     if (pauseMs !== undefined) this.pauses.set(name, pauseMs || undefined);
     limits.alarm?.clear();
@@ -104,6 +108,13 @@ export class Configuration {
   stop(): void {
     for (const { alarm } of this.index.limits.values()) alarm?.clear();
     this.pauses.stop();
+  }
+
+  #after(name: string, change: SettingsChange): [Settings, pauseMs: number | undefined] {
+    const wallNow = Math.floor(monotonicNow() + this.wall.value);
+    const pauseMs = pauseMsOf(change, wallNow);
+    const pausedUntil = pauseMs === undefined ? undefined : pauseMs > 0 ? wallNow + pauseMs : null;
+    return [withChange(this.of(name), { ...change, pausedUntil }), pauseMs];
   }
 
   #assign(name: string, limits: QueueLimits | undefined): void {

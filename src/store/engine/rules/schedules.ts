@@ -1,9 +1,12 @@
 import { isDateFake } from '../../../base/clock.js';
+import { messageOf } from '../../../base/errors.js';
 import { Heap } from '../../../base/heap.js';
+import { pick } from '../../../base/pick.js';
 import type { WallOffset } from '../../../base/wall-offset.js';
 import { TICK_OPTION_NAMES } from '../../../protocol/push-options.js';
+import { LAST_TICK_NAMES } from '../../../protocol/schedules.js';
 import type { Budget } from '../../budget.js';
-import { pushParamsOf } from '../../push-params.js';
+import { emptyReports, pushParamsOf } from '../../push-params.js';
 import {
   type DueSchedules,
   MAX_DUE_SCHEDULES,
@@ -37,6 +40,10 @@ function hasSameMessage(a: Schedule, b: Schedule): boolean {
   return a.value === b.value && TICK_OPTION_NAMES.every((name) => a[name] === b[name]);
 }
 
+function isFailing({ lastOutcome = 'pushed' }: Schedule): boolean {
+  return lastOutcome !== 'pushed';
+}
+
 function costOf(schedule: Schedule): number {
   const texts = Object.values(schedule).filter((field) => typeof field === 'string');
   return texts.reduce((sum, text) => sum + text.length * 2, SCHEDULE_BYTES);
@@ -44,7 +51,7 @@ function costOf(schedule: Schedule): number {
 
 /** The schedules of all queues, by name and by next time. */
 export class Schedules {
-  readonly queues = new Map<string, { entries: Map<string, Entry>; bytes: number }>();
+  readonly queues = new Map<string, { entries: Map<string, Entry>; bytes: number; failing: number }>();
   readonly #soonest = new Heap<Entry>((a, b) => a.dueAt < b.dueAt);
   #size = 0;
   /** As it was at the last look. Undefined while a test sets the date, by which it means that time has passed. */
@@ -61,7 +68,8 @@ export class Schedules {
   set(wanted: Schedule, latestAt: number): void {
     this.#followClock();
     const old = this.#find(wanted.queue, wanted.name);
-    const keepsTime = old !== undefined && hasSameTiming(old.schedule, wanted) && old.schedule.nextAt <= latestAt;
+    const keepsTiming = old !== undefined && hasSameTiming(old.schedule, wanted);
+    const keepsTime = keepsTiming && old.schedule.nextAt <= latestAt;
     if (keepsTime && hasSameMessage(old.schedule, wanted)) return;
     const bytes = Buffer.byteLength(wanted.value);
     const others = (this.queues.get(wanted.queue)?.bytes ?? 0) - Buffer.byteLength(old?.schedule.value ?? '');
@@ -69,7 +77,9 @@ export class Schedules {
       throw tooManySchedules();
     this.budget.admit(0, costOf(wanted));
     this.backing.admit(bytes + SCHEDULE_BYTES, 1, 1);
-    this.#save(old?.id ?? this.definitions.newId(), keepsTime ? { ...wanted, nextAt: old.schedule.nextAt } : wanted);
+    const { nextAt } = keepsTime ? old.schedule : wanted;
+    const lastTick = keepsTiming && pick(old.schedule, LAST_TICK_NAMES);
+    this.#save(old?.id ?? this.definitions.newId(), { ...wanted, ...lastTick, nextAt });
   }
 
   of(queue: string): Schedule[] {
@@ -116,14 +126,20 @@ export class Schedules {
   tick(due: Schedule, nextAt: number): boolean {
     const entry = this.#findUnchanged(due);
     if (entry === undefined) return false;
-    const bytes = Buffer.from(`${entry.schedule.value},`);
+    const { id, schedule } = entry;
+    const bytes = Buffer.from(`${schedule.value},`);
+    const [reports, lastAt] = [emptyReports(1), Date.now()];
     try {
-      this.pushes.push(due.queue, { bytes, offsets: [0, bytes.length], count: 1 }, pushParamsOf(entry.schedule));
+      this.pushes.push(due.queue, { bytes, offsets: [0, bytes.length], count: 1 }, pushParamsOf(schedule), reports);
     } catch (error) {
-      this.add(entry.id, entry.schedule, Date.now() + REFUSED_TICK_PAUSE_MS);
+      const refused: Schedule = { ...schedule, lastAt, lastOutcome: 'refused', lastError: messageOf(error) };
+      this.add(id, refused, lastAt + REFUSED_TICK_PAUSE_MS);
+      // Later tries change only memory, or they would fill the log.
+      if (schedule.lastOutcome !== 'refused') this.definitions.save(id, refused);
       throw error;
     }
-    this.#save(entry.id, { ...entry.schedule, nextAt });
+    const lastOutcome = reports.duplicates[0] ? 'skipped' : 'pushed';
+    this.#save(id, { ...schedule, nextAt, lastAt, lastOutcome, lastError: undefined });
     return true;
   }
 
@@ -132,10 +148,11 @@ export class Schedules {
     const old = this.#find(schedule.queue, schedule.name);
     if (old !== undefined) this.#forget(old);
     const entry = { id, schedule, dueAt, heapIndex: -1 };
-    const own = this.queues.get(schedule.queue) ?? { entries: new Map(), bytes: 0 };
+    const own = this.queues.get(schedule.queue) ?? { entries: new Map(), bytes: 0, failing: 0 };
     this.queues.set(schedule.queue, own);
     own.entries.set(schedule.name, entry);
     own.bytes += Buffer.byteLength(schedule.value);
+    if (isFailing(schedule)) own.failing++;
     this.#soonest.add(entry);
     this.#size++;
     this.budget.countObjects(costOf(schedule));
@@ -175,6 +192,7 @@ export class Schedules {
     if (own === undefined) return;
     own.entries.delete(name);
     own.bytes -= Buffer.byteLength(value);
+    if (isFailing(entry.schedule)) own.failing--;
     if (own.entries.size === 0) this.queues.delete(queue);
     this.#soonest.remove(entry);
     this.#size--;

@@ -2,7 +2,8 @@
 allowWhenFull()
 local schedule = unchangedSchedule()
 if not schedule then return reply(0) end
+local last = lastTickOf(ARGV[3], ARGV[4], schedule)
 schedule[NEXT_AT] = tonumber(ARGV[7])
-saveSchedule(ARGV[3], ARGV[4], schedule)
+saveSchedule(ARGV[3], ARGV[4], schedule, last)
 announce(ARGV[8])
 return reply(1)

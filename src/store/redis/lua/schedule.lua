@@ -10,7 +10,7 @@ end
 local bytes = (call('HGET', P .. 'scheduled', queue) or 0) + #wanted[VALUE] - (old and #old[VALUE] or 0)
 if bytes > tonumber(ARGV[10]) or (not old and call('ZCARD', TICKS) >= tonumber(ARGV[9])) then return reply(0) end
 local soonest = call('ZRANGE', TICKS, '0', '0', 'WITHSCORES')[2]
-saveSchedule(queue, name, wanted)
+saveSchedule(queue, name, wanted, old and old[TIMING] == wanted[TIMING] and lastTickOf(queue, name, old))
 call('HSET', P .. 'scheduled', queue, text(bytes))
 -- Otherwise every server will look at this shard in time anyway.
 if not soonest or wanted[NEXT_AT] < tonumber(soonest) then announce(ARGV[11]) end

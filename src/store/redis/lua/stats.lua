@@ -30,8 +30,24 @@ local function partnerOf(queue)
   return base ~= '' and not isDeadQueue(base) and base
 end
 
+-- A server of 1.0 ticks, replaces and removes schedules without keeping `failing` up to date.
+-- So each survey checks a sample of it, and a few more while they turn out wrong.
+local function correctFailing()
+  for _ = 1, 8 do
+    local isRight = true
+    for _, member in ipairs(call('ZRANDMEMBER', FAILING, '16')) do
+      if not isFailing(lastTickOf(scheduleOfTick(member))) then
+        call('ZREM', FAILING, member)
+        isRight = false
+      end
+    end
+    if isRight then return end
+  end
+end
+
 local names, cursor, rows, isListed, isSurvey = { ARGV[3] }, '0', {}, {}, ARGV[6] == '1'
 if ARGV[3] == '' then names, cursor = nextPage(ARGV[5]) end
+if isSurvey and ARGV[5] == '0' then correctFailing() end
 local hasSchedules = isSurvey and call('EXISTS', P .. 'scheduled') == 1
 
 local function addRow(queue)
@@ -40,7 +56,9 @@ local function addRow(queue)
   local counts, stored = countsOf(queue)
   local row = { queue, counts, stored, replyOfSettings(queue) }
   local schedules = hasSchedules and call('HLEN', P .. 'schedules:' .. queue) or 0
-  if schedules > 0 then row[5], row[6] = schedules, 0 end
+  if schedules > 0 then
+    row[5], row[6] = schedules, math.min(call('ZLEXCOUNT', FAILING, '[' .. queue .. '\n', '(' .. queue .. '\v'), schedules)
+  end
   rows[#rows + 1] = row
 end
 

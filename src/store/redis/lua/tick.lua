@@ -7,8 +7,9 @@ advance()
 local options = cjson.decode(schedule[OPTIONS])
 local ttl = options.ttlMs and math.ceil(options.ttlMs * 1000)
 local terms = { 1, options.priority or 0, 0, ttl or false, options.key or false, options.group or false, false }
-local refused = push(queue, id, false, false, false, terms, { schedule[VALUE] .. '\n' }, 0)
+local report = {}
+local refused = push(queue, id, false, false, false, terms, { schedule[VALUE] .. '\n' }, 0, false, report)
 if refused then return finish(refused) end
 schedule[NEXT_AT] = tonumber(ARGV[7])
-saveSchedule(queue, ARGV[4], schedule)
+saveSchedule(queue, ARGV[4], schedule, { 0, math.floor(now / 1000), report[1] < 0 and 'skipped' or 'pushed' })
 return finish(1)

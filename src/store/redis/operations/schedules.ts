@@ -21,11 +21,17 @@ export type StoredSchedule = [
   queue: Buffer,
   name: Buffer,
   fields: [timing: Buffer, nextAt: number, value: Buffer, options: Buffer],
+  lastTick?: [at: number, outcome: Buffer, error?: Buffer],
 ];
 
-export function scheduleOf([queue, name, [timing, nextAt, value, options]]: StoredSchedule): Schedule {
+export function scheduleOf([queue, name, [timing, nextAt, value, options], lastTick]: StoredSchedule): Schedule {
   const texts = { queue: queue.toString(), name: name.toString(), value: value.toString() };
-  return { ...texts, ...JSON.parse(timing.toString()), ...JSON.parse(options.toString()), nextAt };
+  const last = lastTick && {
+    lastAt: lastTick[0],
+    lastOutcome: lastTick[1].toString(),
+    lastError: lastTick[2]?.toString(),
+  };
+  return { ...texts, ...JSON.parse(timing.toString()), ...JSON.parse(options.toString()), nextAt, ...last };
 }
 
 /** The arguments by which a script finds a schedule, and knows whether it has changed. */
@@ -61,7 +67,7 @@ export class Schedules {
   async of(queue: string): Promise<Schedule[]> {
     // A scan can meet one twice. As Latin-1, names sort by their bytes.
     const byName = new Map<string, StoredSchedule>();
-    for await (const page of this.#scan('schedules', shardOf(queue), [queue]))
+    for await (const page of this.#scan('schedules', shardOf(queue), [queue, REFUSED_TICK_PAUSE_MS]))
       for (const stored of page) byName.set(stored[1].toString('latin1'), stored);
     return [...byName].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, stored]) => scheduleOf(stored));
   }
@@ -84,8 +90,9 @@ export class Schedules {
     const outcome = await this.scripts.run<number | Refused>('tick', shard, [...identity, nextAt]);
     if (typeof outcome === 'number') return outcome === 1;
     if (outcome[0] === REDIS_IS_FULL) this.scripts.onFull();
-    await this.scripts.run('postpone', shard, [...identity, REFUSED_TICK_PAUSE_MS]).catch(ignore);
-    throw errorOf(outcome);
+    const error = errorOf(outcome);
+    await this.scripts.run('postpone', shard, [...identity, REFUSED_TICK_PAUSE_MS, error.message]).catch(ignore);
+    throw error;
   }
 
   async *#scan(script: 'schedules' | 'timings', shard: number, args: Argument[]): AsyncGenerator<StoredSchedule[]> {

@@ -1,11 +1,6 @@
 import { refusal } from '../../../base/errors.js';
-import {
-  MAX_CONFIGURED_QUEUES,
-  SETTING_NAMES,
-  SETTINGS,
-  type Settings,
-  type SettingsChange,
-} from '../../../protocol/settings.js';
+import { MAX_CONFIGURED_QUEUES, SETTING_NAMES, SETTINGS, type Settings } from '../../../protocol/settings.js';
+import type { StoreChange } from '../../store.js';
 import { shardOf } from '../keys.js';
 import { type Scripts, wholeMs } from '../scripts/scripts.js';
 
@@ -20,7 +15,7 @@ export function settingsOf(reply: SettingsReply): Settings {
   return Object.fromEntries(known.map((name) => [name, SETTINGS[name].check(name, stored.get(name))]));
 }
 
-export async function configure(scripts: Scripts, queue: string, change: SettingsChange): Promise<Settings> {
+export async function configure(scripts: Scripts, queue: string, change: StoreChange): Promise<Settings> {
   const json = JSON.stringify(change, (_name, value) => (value === null ? false : value));
   const args = [queue, json, MAX_CONFIGURED_QUEUES];
   const needsLatestLayout = Boolean(change.pauseMs || change.pausedUntil);

@@ -1,7 +1,10 @@
 -- A schedule is stored as a list of these fields. Its timing and its options are JSON, and its time is in
 -- milliseconds. In `ticks` it is its queue, a line feed, which no queue's name has, and its own name.
-local TIMING, NEXT_AT, VALUE, OPTIONS = 1, 2, 3, 4
-local TICKS = P .. 'ticks'
+local TIMING, NEXT_AT, VALUE, OPTIONS, LAST = 1, 2, 3, 4, 5
+-- LAST is absent, or a list of these. A server of 1.0 moves NEXT_AT on and leaves LAST as it is.
+-- So LAST counts only while its WHILE_NEXT_AT is the schedule's NEXT_AT.
+local WHILE_NEXT_AT, TRIED_AT, OUTCOME, REASON = 1, 2, 3, 4
+local TICKS, FAILING = P .. 'ticks', P .. 'failing'
 
 local function scheduleOf(queue, name)
   local packed = call('HGET', P .. 'schedules:' .. queue, name)
@@ -17,7 +20,24 @@ end
 
 local function setDue(queue, name, at) call('ZADD', TICKS, text(at), queue .. '\n' .. name) end
 
-local function saveSchedule(queue, name, schedule)
+-- The last tick, unless a server that keeps no record has tried a later one. Also when the schedule is next tried.
+local function lastTickOf(queue, name, schedule)
+  local last = schedule and schedule[LAST]
+  if not last or last[WHILE_NEXT_AT] ~= schedule[NEXT_AT] then return nil end
+  local dueAt = tonumber(call('ZSCORE', TICKS, queue .. '\n' .. name))
+  if dueAt == schedule[NEXT_AT] or last[OUTCOME] == 'refused' then return last, dueAt end
+end
+
+local function isFailing(last) return last and last[OUTCOME] ~= 'pushed' end
+
+local function setFailing(queue, name, last)
+  if isFailing(last) then call('ZADD', FAILING, '0', queue .. '\n' .. name) else call('ZREM', FAILING, queue .. '\n' .. name) end
+end
+
+local function saveSchedule(queue, name, schedule, last)
+  if last then last[WHILE_NEXT_AT] = schedule[NEXT_AT] end
+  schedule[LAST] = last or nil
+  setFailing(queue, name, last)
   call('HSET', P .. 'schedules:' .. queue, name, encode(schedule))
   setDue(queue, name, schedule[NEXT_AT])
 end
