@@ -1,4 +1,4 @@
-// The entry `zenqueue/embedded`. Importing it puts the disk store, cron schedules, overview, export and import into a bundle.
+// The entry `zenqueue/embedded`. Importing it puts the modules of `base/large-modules.ts` into a bundle.
 import { setImporters } from '../base/large-modules.js';
 
 setImporters({

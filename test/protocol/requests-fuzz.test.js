@@ -37,6 +37,7 @@ const VALUES = {
   postpone: seconds,
   every: seconds,
   retention: seconds,
+  dead_retention: seconds,
   heartbeat: seconds,
   priority: of(0, 1, -INT32, INT32),
   max_length: of(1, 20, Number.MAX_SAFE_INTEGER),

@@ -68,7 +68,7 @@ describe.skipIf(lacks('redis-server'))('in Redis', () => {
       const old = released.connect(oldServer.url);
       await old.queue('removed').unschedule('s');
       await old.queue('replaced').schedule('s', 1, { everyMs: HOUR });
-      await old.queue('ticked').pullMany(2);
+      expect([await old.queue('ticked').pull(), await old.queue('ticked').pull()]).toEqual(['holder', 1]);
       await old.close();
       await oldServer.stop();
 
