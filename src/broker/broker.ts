@@ -209,11 +209,14 @@ export class Broker {
     return this.store.unschedule(queue, name);
   }
 
+  get pageBytes(): number {
+    return Math.min(this.settings.maxRequest, MAX_PAGE_BYTES);
+  }
+
   list(queue: string, { state, key, limit = DEFAULT_PAGE, after }: ListOptions): MaybePromise<Page> {
     if (key !== undefined && after !== undefined)
       throw refusal('invalid', 'after cannot go with key, whose messages are always one page');
-    const bytes = Math.min(this.settings.maxRequest, MAX_PAGE_BYTES);
-    return this.store.list(queue, { state, key, count: limit, bytes, after });
+    return this.store.list(queue, { state, key, count: limit, bytes: this.pageBytes, after });
   }
 
   remove(queue: string, target: Target): MaybePromise<boolean> {

@@ -70,7 +70,7 @@ function optionOf(name: FlagName, isClearable: boolean): Option {
       return parsed('duration', (flag, text) =>
         parsePeriod(flag, text, (minimum ?? Number.MIN_VALUE) * SECOND, { drops: DROPPING.includes(name) }),
       );
-    case 'object':
+    default:
       return parsed('n/duration', parseRate);
   }
 }

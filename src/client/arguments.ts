@@ -10,7 +10,7 @@ import { wireMembers } from '../protocol/wire.js';
 import type { MessageTarget, ScheduleOptions } from './types.js';
 
 /** A user gives these in another way, or not at all. */
-const NO_OPTIONS_OF_METHODS = ['queue', 'name', 'slots', 'postponeMs', 'stack', 'details', 'nextAt'];
+const NO_OPTIONS_OF_METHODS = ['queue', 'name', 'slots', 'postponeMs', 'stack', 'details', 'nextAt', 'ids', 'cause'];
 /** The options of a wait that do not become kwargs. */
 const OF_WAITS = ['timeoutMs', 'signal'];
 

@@ -234,7 +234,9 @@ export abstract class BaseClient<T, M extends Mode> {
   /** Shows a page of the messages in one state, or those with a key, without taking them. */
   list(options?: ListOptions): Outcome<M, Page<T>> {
     const decode = (result: Buffer): unknown => decodePage(this.#codec, result);
-    return this.#attempt(() => this.#submit('list', '', withOptions('', 'list', options), decode));
+    return this.#attempt(() =>
+      this.#submit('list', '', withOptions('', 'list', options), decode, needsOfArguments(options, 'error')),
+    );
   }
 
   /** The state of one message, without its value; undefined if there is none. Only its key finds one that is done. */

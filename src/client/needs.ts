@@ -15,11 +15,13 @@ export function firstUnmet(needs: readonly string[], serverInfo: ServerInfo | un
   return needs.find((feature) => !serverInfo?.features.includes(feature));
 }
 
+/** For the features that the names of their actions and arguments would not explain. */
+const WORDS: Record<string, string> = { push_lists: 'a list for delayMs, priority or ttlMs', causes: 'error in list' };
+
 /** A server can turn out to lack something that its `hello` had named, and then the first need is blamed. */
 export function notSupported(needs: readonly string[], serverInfo: ServerInfo | undefined): Error {
   const lacking = firstUnmet(needs, serverInfo) ?? needs[0];
   const names = NEWER.filter(([, feature]) => feature === lacking).map(([name]) => name);
-  const what =
-    lacking === 'push_lists' ? 'a list for delayMs, priority or ttlMs' : names.join(', ').replace(/, (\w+)$/, ' or $1');
+  const what = WORDS[lacking] ?? names.join(', ').replace(/, (\w+)$/, ' or $1');
   return refusal('invalid', `this server does not take ${what}; upgrade it`);
 }

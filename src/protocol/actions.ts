@@ -1,8 +1,8 @@
-import { PARAMETERS, type ParameterName } from './parameters.js';
+import { MAX_ERROR_LENGTH, PARAMETERS, type ParameterName } from './parameters.js';
 import { type ListOptionName, listFormOf, PUSH_OPTION_NAMES, PUSH_OPTIONS, TICK_OPTION_NAMES } from './push-options.js';
 import { WIRE_CHANGE_NAMES } from './settings.js';
 import { MESSAGE_STATES } from './status.js';
-import { choice, MAX_INT32, type ValueType } from './value-types.js';
+import { choice, MAX_INT32, text, type ValueType } from './value-types.js';
 import { wireName } from './wire.js';
 
 /** What an access file can grant. `admin` includes the others. */
@@ -43,6 +43,15 @@ const onMessage = {
   types: { state: choice(MESSAGE_STATES) },
   usualResult: 'true',
   feature: 'listing',
+  route: 'writes',
+} as const;
+const FILTER_TYPES = { error: text(1, MAX_ERROR_LENGTH) };
+const onDeadLetters = {
+  needs: 'admin',
+  byName: ['queue', 'error', 'cause', 'n', 'after'],
+  types: FILTER_TYPES,
+  usualResult: '{}',
+  feature: 'causes',
   route: 'writes',
 } as const;
 const hangUp = { needs: 'nothing', nativeOnly: true } as const;
@@ -99,7 +108,8 @@ const TABLE = {
   },
   list: {
     needs: 'read',
-    byName: ['queue', 'state', 'key', 'limit', 'after'],
+    byName: ['queue', 'state', 'key', 'limit', 'after', 'error', 'cause', 'ids', 'details'],
+    types: FILTER_TYPES,
     feature: 'listing',
     route: 'reads',
     isRepeatable: true,
@@ -114,6 +124,16 @@ const TABLE = {
     route: 'reads',
     isRepeatable: true,
   },
+  causes: {
+    needs: 'read',
+    byName: ['queue', 'error', 'cause', 'after'],
+    types: FILTER_TYPES,
+    feature: 'causes',
+    route: 'reads',
+    isRepeatable: true,
+  },
+  retry_dead: onDeadLetters,
+  remove_dead: onDeadLetters,
   queue_names: {
     needs: 'read',
     spansQueues: true,
@@ -181,6 +201,7 @@ export function takesList(action: ActionName, parameter: ParameterName): paramet
 export const ARGUMENT_FEATURES = {
   deadRetentionMs: 'dead_retention',
   details: 'details',
+  error: 'causes',
   pauseMs: 'timed_pause',
   pausedUntil: 'timed_pause',
   state: 'status',

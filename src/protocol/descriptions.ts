@@ -23,8 +23,11 @@ const DESCRIPTIONS: Record<ParameterName, string> = {
   maxBytes: 'Stop before the messages pass this size; the first is always returned.',
   slots: 'How many of the messages will start at once. The rest are fetched ahead.',
   postponeMs: 'Put off for this many seconds any message that may have crashed a worker, and go on.',
-  details: 'Also return when each message was pushed, its key and its group. For schedules, the last tick of each.',
-  error: 'Why the attempt failed; shown by peek.',
+  details:
+    'Also return when each message was pushed, its key and its group. For schedules, the last tick of each. For list, the message that each waits for.',
+  error:
+    'Why the attempt failed; shown by peek. As a filter, text that the error of a dead letter contains, in any case.',
+  cause: 'Only the dead letters of this cause, as causes gave it. Empty for those with no error.',
   stack: 'Where the attempt failed; stored with the error.',
   refund: 'Do not count this delivery as an attempt.',
   dead: 'Move to the dead queue now, whatever attempts are left.',
@@ -48,6 +51,7 @@ const DESCRIPTIONS: Record<ParameterName, string> = {
   limit: 'The most messages in the page. The default is 50.',
   after: 'The next of the page before. For import, the mark as it is now.',
   message: 'The id of a message, as list, peek or reserve gave it.',
+  ids: 'Only the messages with these ids, in any state. If they do not all fit, next is the first id left out.',
   id: 'The id of a request on this connection.',
   token: 'The access token.',
   session: 'The session to resume, or "" for a new one. In a session, requests can be resent safely.',

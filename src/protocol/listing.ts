@@ -22,6 +22,8 @@ export interface ListOptions {
   state?: ListState | undefined;
   /** Only the messages with this key, its dead letters included. They are always one page. */
   key?: string | undefined;
+  /** Only the dead letters whose error contains this text, in any case. A page may then be empty and still have a `next`. */
+  error?: string | undefined;
   /** The most messages in the page: 1 to 1,000, default 50. */
   limit?: number | undefined;
   /** The `next` of the page before. */

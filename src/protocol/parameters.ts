@@ -20,6 +20,14 @@ export const MIN_EVERY_MS = 100;
 export const MAX_ERROR_LENGTH = 4096;
 export const MAX_STACK_LENGTH = 8192;
 
+const MESSAGE_ID: ValueType<string> = {
+  schema: { type: 'string' },
+  check(name, value) {
+    if (typeof value === 'string' && /^(0|[1-9]\d*)$/.test(value) && Number.isSafeInteger(Number(value))) return value;
+    throw wrong(name, "a message's id, the string that list, peek or reserve gave", value);
+  },
+};
+
 /**
  * Every argument other than messages and receipts. Its name and unit on the wire follow from `wire.ts`.
  * A null is the same as leaving it out, but clears a setting.
@@ -54,6 +62,7 @@ export const PARAMETERS = {
   pauseMs: period(1),
   deadRetentionMs: SETTINGS.retentionMs,
   error: text(0, MAX_ERROR_LENGTH),
+  cause: text(0, MAX_ERROR_LENGTH),
   stack: text(0, MAX_STACK_LENGTH),
   refund: FLAG,
   dead: FLAG,
@@ -68,14 +77,15 @@ export const PARAMETERS = {
   state: choice(LIST_STATES),
   limit: integer(1, MAX_PAGE),
   after: text(1, 200),
-  message: {
-    schema: { type: 'string' },
+  message: MESSAGE_ID,
+  ids: {
+    schema: { type: 'array', items: MESSAGE_ID.schema, minItems: 1, maxItems: MAX_PAGE },
     check(name, value) {
-      if (typeof value === 'string' && /^(0|[1-9]\d*)$/.test(value) && Number.isSafeInteger(Number(value)))
-        return value;
-      throw wrong(name, "a message's id, the string that list, peek or reserve gave", value);
+      if (Array.isArray(value) && value.length > 0 && value.length <= MAX_PAGE)
+        return value.map((id) => MESSAGE_ID.check(`each of ${name}`, id));
+      throw wrong(name, `a list of 1 to ${MAX_PAGE} ids`, value);
     },
-  } as ValueType<string>,
+  } as ValueType<string[]>,
   id: integer(Number.MIN_SAFE_INTEGER),
   token: text(0, 1024),
   session: text(0, 64),

@@ -33,6 +33,7 @@ interface Envelope {
 
 // These bound what a request can put on the heap.
 const MAX_KWARGS = 32;
+const MAX_LIST_BYTES = 65_536;
 const MAX_RECEIPT_BYTES = MAX_RECEIPTS * 64;
 const NO_RECEIPTS: string[] = [];
 /** Shared by all requests, so the arguments of one are valid only until the next is read. */
@@ -140,7 +141,17 @@ function membersOf(argument: string, json: Buffer): object {
   return Object.fromEntries(members);
 }
 
+/** Decodes an argument that is a short list. One that is huge, or has NaN, is left empty for its check to refuse. */
+function itemsOf(json: Buffer): unknown {
+  try {
+    return json.length > MAX_LIST_BYTES ? [] : JSON.parse(json.toString());
+  } catch {
+    return [];
+  }
+}
+
 function decode(parameter: ParameterName, argument: string, json: Buffer): unknown {
+  if (parameter === 'ids' && json[0] === OPEN_ARRAY) return itemsOf(json);
   if (json[0] !== OPEN_OBJECT || PARAMETERS[parameter].schema.type !== 'object') return scalarOf(argument, json);
   if (parameter !== 'meta') return membersOf(argument, json);
   if (json.length > MAX_META_BYTES) throw metaTooLarge(argument, json.length);

@@ -11,7 +11,7 @@ export const MAX_INT32 = 2 ** 31 - 1;
 
 /** The JSON schema of a value on the wire. */
 export interface Schema {
-  readonly type: 'boolean' | 'integer' | 'number' | 'string' | 'object';
+  readonly type: 'boolean' | 'integer' | 'number' | 'string' | 'object' | 'array';
   readonly minimum?: number;
   readonly maximum?: number;
   readonly enum?: readonly string[];

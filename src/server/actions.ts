@@ -95,6 +95,11 @@ async function transfer(broker: Broker, queue: string, request: ParsedRequest, s
   return runTransfer(broker, queue, { ...request, messages }, scope);
 }
 
+async function triage(broker: Broker, queue: string, request: ParsedRequest): Promise<Reply> {
+  const { runTriage } = await importModuleFor<typeof import('./triage.js')>('this request');
+  return runTriage(broker, queue, request);
+}
+
 /** It has no default case, so an action that is left out fails to compile. */
 function run(broker: Broker, request: ParsedRequest, scope: QueueScope | undefined): MaybePromise<Reply> {
   const { action, messages, receipts, values, lists } = request;
@@ -147,7 +152,13 @@ function run(broker: Broker, request: ParsedRequest, scope: QueueScope | undefin
     case 'unschedule':
       return andThen(broker.unschedule(queue, scheduleNameOf(request)), success);
     case 'list':
+      if (values.details || (values.ids ?? values.error ?? values.cause) !== undefined)
+        return triage(broker, queue, request);
       return andThen(broker.list(queue, values), replyOfPage);
+    case 'causes':
+    case 'retry_dead':
+    case 'remove_dead':
+      return triage(broker, queue, request);
     case 'remove':
     case 'retry':
       return andThen(broker[action](queue, targetOf(request)), success);

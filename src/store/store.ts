@@ -11,6 +11,7 @@ import type { PushParams, Reports } from './push-params.js';
 import type { QueueScope } from './queue-scope.js';
 import type { ScheduleStore } from './schedules.js';
 import type { Transfer } from './transfer.js';
+import type { Triage } from './triage.js';
 
 /** How much to take, and from where. */
 export interface TakeParams {
@@ -210,6 +211,7 @@ export interface Store extends ScheduleStore {
   /** Goes in such steps through the queues that `stats` lists with `idle`, however many. It may meet one twice. */
   survey(visit: SurveyVisitor): Promise<void>;
   transfer(): MaybePromise<Transfer>;
+  triage(): MaybePromise<Triage>;
 
   /** Returns how many messages are lost by closing. */
   close(): MaybePromise<number>;

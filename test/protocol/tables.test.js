@@ -203,7 +203,18 @@ describe.each(Object.entries(SETTING_EXAMPLES))('the setting %s', (name, { value
 });
 
 /** The client sends the first three by itself. The others are for the dashboard, and the shell's `export` and `import`. */
-const WITHOUT_METHODS = ['push_each', 'hello', 'ping', 'overview', 'queue_names', 'export', 'import'];
+const WITHOUT_METHODS = [
+  'push_each',
+  'hello',
+  'ping',
+  'overview',
+  'queue_names',
+  'export',
+  'import',
+  'causes',
+  'retry_dead',
+  'remove_dead',
+];
 
 describe.each(Object.keys(ACTIONS))('the action %s', (action) => {
   if (!ACTIONS[action].nativeOnly && !WITHOUT_METHODS.includes(action))

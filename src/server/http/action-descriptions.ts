@@ -1,5 +1,6 @@
 // What the OpenAPI document says of each action: a summary, and the result of its route under `/queues/NAME/`.
 import { type ActionName, type ActionWith, typeOf } from '../../protocol/actions.js';
+import type { Cause, CausesPage, ChangesPage } from '../../protocol/causes.js';
 import { schemaOf } from '../../protocol/descriptions.js';
 import type { Listed } from '../../protocol/listing.js';
 import { PARAMETERS, type ParameterName } from '../../protocol/parameters.js';
@@ -8,6 +9,7 @@ import { type Schedule, TICK_OUTCOMES } from '../../protocol/schedules.js';
 import { SETTING_NAMES, type Settings } from '../../protocol/settings.js';
 import type { PushReport, Status } from '../../protocol/status.js';
 import { wireName } from '../../protocol/wire.js';
+import type { Blocker } from '../../store/triage.js';
 
 export type HttpActionName = Exclude<ActionName, ActionWith<'nativeOnly'>>;
 
@@ -32,10 +34,13 @@ export const SUMMARIES: Record<HttpActionName, string> = {
   schedule: 'Push a message again and again, by cron or every so often. Replaces the schedule of that name.',
   schedules: 'Show the schedules, in order of name.',
   unschedule: 'Remove a schedule. Returns whether there was one.',
-  list: 'Show a page of the messages in one state, or those with a key.',
+  list: 'Show a page of the messages in one state, or those with a key, an error or some ids.',
   remove: 'Remove a message or a done key, by id or by key. Returns whether there was one.',
   retry: 'Make a delayed message or a dead letter ready, by id or by key. Returns whether there was one.',
   status: 'Show the state of one message, by id or by key, without its value. Returns null if there is none.',
+  causes: 'Count a stretch of the dead letters by the cause of their errors, oldest first.',
+  retry_dead: 'Send back those of a stretch of the dead letters that match, oldest first, and at most n.',
+  remove_dead: 'Remove those of a stretch of the dead letters that match, oldest first, and at most n.',
   queue_names: 'Show a page of the names of the queues that have messages, done keys, settings or schedules.',
   export: 'Show a page of all that is known of some messages, or of the done keys, without taking them.',
   import: 'Store what export has shown, and change a mark, both or neither.',
@@ -91,15 +96,51 @@ const LISTED = objectOf<Omit<Listed, 'meta'>>(
   ['id', 'state', 'attempt', 'priority', 'pushedAt', 'value'],
 );
 
-/** Apart, since a released test takes the properties of a listed message to be those that it can have without meta. */
-const WITH_META = { properties: likeArguments('meta') };
+const BLOCKER = {
+  description: 'With details: the first of its group, or the holder of its key, if it waits for that.',
+  ...objectOf<Blocker>({ id: schemaOf('message'), state: PARAMETERS.state.schema, key: schemaOf('key') }, [
+    'id',
+    'state',
+  ]),
+};
+
+/** Apart, since a released test takes the properties of a listed message to be those that it can have without these. */
+const WITH_META_AND_DETAILS = { properties: { ...likeArguments('meta'), blocked_by: BLOCKER } };
+
+const NEXT = { description: 'Pass it as after for the next page. Null at the end.', type: ['string', 'null'] };
 
 const PAGE = objectOf<{ messages: unknown; next: unknown }>(
   {
-    messages: { type: 'array', items: { ...LISTED, allOf: [WITH_META] } },
-    next: { description: 'Pass it as after for the next page. Null at the end.', type: ['string', 'null'] },
+    messages: { type: 'array', items: { ...LISTED, allOf: [WITH_META_AND_DETAILS] } },
+    next: NEXT,
   },
   ['messages', 'next'],
+);
+
+function letters(which: string): object {
+  return { description: `How many dead letters ${which}.`, type: 'integer' };
+}
+
+const CAUSE = objectOf<Cause>(
+  { error: { description: 'A * stands for text that varies.', type: 'string' }, count: letters('are of this cause') },
+  ['error', 'count'],
+);
+
+const CAUSES = objectOf<CausesPage>(
+  {
+    causes: { description: 'The 100 largest of this stretch.', type: 'array', items: CAUSE },
+    others: letters('matched, and are in none of those counts'),
+    matched: letters('passed the filters'),
+    scanned: letters('were looked at'),
+    start: { description: 'As after, it begins another pass over the same letters.', type: 'string' },
+    next: NEXT,
+  },
+  ['causes', 'others', 'matched', 'scanned', 'start', 'next'],
+);
+
+const CHANGED = objectOf<ChangesPage>(
+  { count: letters('were changed'), scanned: letters('were looked at'), next: NEXT },
+  ['count', 'scanned', 'next'],
 );
 
 const STATUS = objectOf<Status>(
@@ -133,5 +174,8 @@ export const RESULT_SCHEMAS: Record<ActionWith<'route'>, object | undefined> = {
   list: PAGE,
   remove: WAS_THERE,
   retry: WAS_THERE,
+  causes: CAUSES,
+  retry_dead: CHANGED,
+  remove_dead: CHANGED,
   status: { anyOf: [STATUS, { type: 'null' }] },
 };

@@ -106,6 +106,7 @@ function queueRoute(operationId: string, actionName: HttpActionName, rest: objec
       name: wireName(name),
       in: 'query',
       required: name === 'name' || undefined,
+      explode: name === 'ids' ? false : undefined,
       ...(name === 'meta' ? { content: json(schemaOf(name)) } : { schema: querySchema(actionName, name) }),
     }));
   const parameters = [

@@ -56,6 +56,7 @@ export function argumentOf(action: ActionName, parameter: ParameterName, text: s
   const valueType = typeOf(action, parameter);
   const { type, enum: choices } = valueType.schema;
   if (type === 'string') return (choices && readChoice(text, choices)) ?? text;
+  if (type === 'array') return text.split(',');
   if (parameter === 'meta') return metaOf(text);
   if (action === 'configure' && readChoice(text, ['null', 'none'])) return null;
   if (valueType === RATE) return rateOf(text);

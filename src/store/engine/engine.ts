@@ -23,6 +23,7 @@ import type {
   TakeParams,
 } from '../store.js';
 import type { Transfer } from '../transfer.js';
+import type { Triage } from '../triage.js';
 import type { Backing } from './backing.js';
 import { Claims } from './claims.js';
 import { Components } from './components.js';
@@ -252,6 +253,11 @@ export class Engine {
   async transfer(): Promise<Transfer> {
     const { EngineTransfer } = await importModuleFor<typeof import('./transfer/engine-transfer.js')>('a transfer');
     return new EngineTransfer(this.#components, this.#operations);
+  }
+
+  async triage(): Promise<Triage> {
+    const { EngineTriage } = await importModuleFor<typeof import('./engine-triage.js')>('triage');
+    return new EngineTriage(this.#components, this.#operations);
   }
 
   close(): number {

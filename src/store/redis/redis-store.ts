@@ -24,6 +24,7 @@ import {
   type TakeParams,
 } from '../store.js';
 import type { Transfer } from '../transfer.js';
+import type { Triage } from '../triage.js';
 import { Cluster } from './connection/cluster.js';
 import { Replication } from './connection/replication.js';
 import { SinglePrimary, type Topology } from './connection/topology.js';
@@ -252,6 +253,10 @@ export class RedisStore implements Store {
 
   async transfer(): Promise<Transfer> {
     return new (await import('./operations/transfer.js')).RedisTransfer(this.scripts, this.replication);
+  }
+
+  async triage(): Promise<Triage> {
+    return new (await import('./operations/triage.js')).RedisTriage(this.scripts);
   }
 
   async close(): Promise<number> {

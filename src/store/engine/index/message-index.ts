@@ -239,7 +239,8 @@ export class MessageIndex {
     this.nameBytes -= queue.nameBytes;
     if (queue.size > 0) return;
     queue.openChunk = undefined;
-    queue.front = queue.back = queue.turn = 0;
+    // A pass over dead letters must not meet later ones at the same positions.
+    if (!queue.isDead) queue.front = queue.back = queue.turn = 0;
     this.budget.countObjects(-QUEUE_BYTES);
     if (!queue.isDead) this.liveQueues--;
     this.#idle.add(queue);

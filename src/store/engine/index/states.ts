@@ -160,11 +160,11 @@ export class States {
     yield* this.byTurn.after(queue.behindRuns);
   }
 
-  /** Gives one message of a ready or delayed run a run of its own, and returns that. Every part keeps its place. */
-  isolate(run: Run, id: number): Run {
+  /** Gives `count` messages of a ready or delayed run a run of their own, and returns that. Every part keeps its place. */
+  isolate(run: Run, id: number, count = 1): Run {
     const before = id - this.#runs.id.get(run);
     if (before > 0) this.#splitInPlace(run, before);
-    return this.#runs.count.get(run) === 1 ? run : this.#splitInPlace(run, 1);
+    return this.#runs.count.get(run) === count ? run : this.#splitInPlace(run, count);
   }
 
   /** When a run that is not leased is dropped: for its time to live, or if it is ready, for its queue's retention. */

@@ -23,14 +23,19 @@ export class Listing {
     private readonly wall: WallOffset,
   ) {}
 
-  of(name: string, params: ListParams): MaybePromise<Page> {
+  /** The first of the `wanted` messages that fit in a page. */
+  of(
+    name: string,
+    params: ListParams,
+    wanted: Iterable<Step> = params.key === undefined
+      ? this.#inState(name, params)
+      : this.#withKey(name, params.key, params.state),
+  ): MaybePromise<Page> {
     const { runs } = this.index;
     const steps: Step[] = [];
     let next: string | undefined;
     let bytes = 0;
-    for (const step of params.key === undefined
-      ? this.#inState(name, params)
-      : this.#withKey(name, params.key, params.state)) {
+    for (const step of wanted) {
       const [at, failure] = [step.id - runs.id.get(step.run), runs.failure.get(step.run)];
       bytes += this.index.bytesBetween(step.run, at, at + 1) + (failure === NONE ? 0 : runs.bytes.get(failure));
       if (steps.length === params.count || (steps.length > 0 && bytes > params.bytes)) {

@@ -12,7 +12,7 @@ import { type Cursor, decodeCursor, encodeCursor } from './cursor.js';
 const MAX_INDEXINGS = 3;
 
 /** Times are in microseconds. */
-type ListedRun = [
+export type ListedRun = [
   place: Buffer,
   firstId: Buffer,
   state: Buffer,
@@ -30,7 +30,7 @@ type ListedRun = [
 type ListReply = [runs?: ListedRun[], lastPlace?: Buffer, lastId?: Buffer];
 
 /** A run's messages in the order of their state, less those up to the cursor. */
-function* messagesOf(run: ListedRun, after?: Cursor): Generator<StoredMessage> {
+export function* messagesOf(run: ListedRun, after?: Cursor): Generator<StoredMessage> {
   const [place, firstId, stateName, body, attempt, priority, pushedAt, key, group, dueAt, failedAt, error, stack] = run;
   const state = stateName.toString() as ListState;
   const shared = {
@@ -55,11 +55,11 @@ function* messagesOf(run: ListedRun, after?: Cursor): Generator<StoredMessage> {
   }
 }
 
-class PageBuilder {
+export class PageBuilder {
   readonly messages: StoredMessage[] = [];
   #bytes = 0;
 
-  constructor(private readonly params: ListParams) {}
+  constructor(private readonly params: Pick<ListParams, 'count' | 'bytes'>) {}
 
   /** Returns false, and adds nothing, if the page is full. */
   add(message: StoredMessage): boolean {

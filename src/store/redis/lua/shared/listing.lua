@@ -10,12 +10,12 @@ local function rankAfter(key, score, member)
 end
 
 -- A run as a listing of `queue` shows it, and the bytes that this takes. `ListedRun` names the fields.
-local function describe(queue, run, place)
+local function describe(queue, run, place, givenBody)
   local state = stateOf(queue, run)
   local due = (state == 'delayed' or state == 'leased') and run[DUE]
   -- A dead letter that was given no error failed when it died.
   local failed = run[FAILED] or (state == 'dead' and run[ATTEMPTS] > 0 and run[ENTERED])
-  local body, reason, stack = call('HGET', BODIES, run[ID]), run[ERROR], run[STACK] or false
+  local body, reason, stack = givenBody or call('HGET', BODIES, run[ID]), run[ERROR], run[STACK] or false
   local key, group = run[KEY] or run[FORMER_KEY] or false, run[GROUP] or false
   return { place, run[ID], state, body, run[ATTEMPTS], run[PRIORITY], run[PUSHED], key, group, due, failed or false, reason, stack },
     #body + #(reason or '') + #(stack or '')

@@ -93,6 +93,18 @@ local function revive(run, queue, key)
   move(run, queue, key)
 end
 
+-- The same for several. One with a keep gets its key back if that is free.
+local function redrive(runs, queue)
+  -- The keys that this script gives out are written only at its end.
+  local given = {}
+  for _, run in ipairs(runs) do
+    local key = run[KEEP] and run[FORMER_KEY]
+    local getsKey = key and not given[key] and claimFormerKey(queue, key)
+    if getsKey then given[key] = true end
+    revive(run, queue, getsKey and key)
+  end
+end
+
 -- Ends leases without success. The runs keep their order, wherever they go.
 local function release(runs, outcome, delay, reason, stack)
   local returning = {}

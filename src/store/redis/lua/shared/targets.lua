@@ -24,32 +24,42 @@ local function withKey(queue, key, mostDead, wanted)
 end
 
 -- A run is stored under its first id, which is the nearest at or below that of any of its messages.
-local function runAround(id)
+-- A script that only reads, and looks for many, can keep in `absent` the ids under which nothing is stored, and a `count` of those tried.
+local function runAround(id, absent)
   local from = 0
   for _, to in ipairs({ 1, 100, MAX_RUN_MESSAGES }) do
     local ids = {}
-    for back = from, to - 1 do ids[#ids + 1] = text(id - back) end
-    for _, packed in ipairs(read(META, ids)) do
+    for back = from, to - 1 do
+      if not (absent and absent[id - back]) then ids[#ids + 1] = text(id - back) end
+    end
+    if absent then absent.count = absent.count + #ids end
+    for i, packed in ipairs(read(META, ids)) do
       if packed then
         local run = decode(packed)
         return id < run[ID] + run[COUNT] and run
       end
+      if absent then absent[tonumber(ids[i])] = true end
     end
     from = to
   end
 end
 
 -- The run that has this message in a queue or in its dead queue, if it is `wanted`.
-local function withId(queue, id, wanted)
-  local run = runAround(id)
+local function withId(queue, id, wanted, absent)
+  local run = runAround(id, absent)
   return wanted(run) and (run[QUEUE] == queue or run[QUEUE] == queue .. '.dead') and run
 end
 
--- Gives one message of a ready or delayed run a run of its own, and returns that. Every part keeps its place.
-local function isolate(run, id)
-  if run[COUNT] == 1 then return run end
+-- The member of a dead queue's `newest` for the run that would have a letter, given as its place and id.
+local function memberAround(key, letter)
+  return call('ZREVRANGEBYLEX', key, '[' .. letter, '[' .. sub(letter, 1, -17), 'LIMIT', '0', '1')[1]
+end
+
+-- Gives `count` messages of a ready or delayed run a run of their own, and returns that. Every part keeps its place.
+local function isolate(run, id, count)
+  if run[COUNT] == count then return run end
   local body, at, wanted = call('HGET', BODIES, run[ID]), id - run[ID], nil
-  local ends, cuts = endsOf(body, run[COUNT]), { 0, at, at + 1, run[COUNT] }
+  local ends, cuts = endsOf(body, run[COUNT]), { 0, at, at + count, run[COUNT] }
   detach(run)
   for i = 1, 3 do
     if cuts[i] < cuts[i + 1] then
@@ -69,5 +79,5 @@ local function named(queue, kind, value, state)
   local function wanted(run) return isPresent(run) and (state == '' or state == stateOf(queue, run)) end
   if kind == 'key' then return withKey(queue, value, MAX_DEAD_LETTERS, wanted) end
   local run = withId(queue, tonumber(value), wanted)
-  return { run and isolate(run, tonumber(value)) or nil }
+  return { run and isolate(run, tonumber(value), 1) or nil }
 end
