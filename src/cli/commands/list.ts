@@ -1,16 +1,31 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import type { Client } from '../../client/client.js';
 import { LIST_STATES, type Listed, type ListState, MAX_PAGE } from '../../protocol/listing.js';
 import { PARAMETERS } from '../../protocol/parameters.js';
 import { type ClientFlags, liveQueueOf, runWithClient } from '../connect.js';
+import { checkServer, countCauses, errorFlag } from '../dead-letters.js';
+import { UsageError } from '../exit.js';
 import { choiceFlag, integerFlag, parsedFlag } from '../flags.js';
 import { noteOtherStates } from '../output/other-states.js';
 import { stdout } from '../output/standard-streams.js';
-import { cell, cellOfMessage, jsonOfMeta, lineOfEntry, table, timeText } from '../output/text.js';
+import {
+  cell,
+  cellOfMessage,
+  jsonOfMeta,
+  lineOfEntry,
+  lineOfMessage,
+  number,
+  print,
+  table,
+  tellPerson,
+  timeText,
+} from '../output/text.js';
 
 interface ListFlags extends ClientFlags {
   state?: ListState;
   key?: string;
+  error?: string;
+  causes?: boolean;
   count?: number;
   json?: boolean;
 }
@@ -19,6 +34,8 @@ const HEADINGS = ['ID', 'STATE', 'ATTEMPT', 'TIME', 'KEY', 'GROUP', 'ERROR'];
 const NAME_WIDTH = 40;
 const ERROR_WIDTH = 100;
 const META_WIDTH = 100;
+const CAUSE_WIDTH = 200;
+const DEFAULT_CAUSES = 100;
 
 function asRow(message: Listed<string>, withMeta: boolean): string[] {
   const { id, state, attempt, pushedAt, dueAt, failedAt, key, group, error, meta, value } = message;
@@ -41,13 +58,41 @@ function pagedTable(): (messages: Listed<string>[]) => string {
   };
 }
 
+function noteNoMatch({ name }: Client<string>, error: string | undefined): void {
+  tellPerson(`zenqueue: ${name} has no dead letters${error === undefined ? '' : ` with "${error}" in the error`}`);
+}
+
+/** The last row, whose error is null, counts the letters of all other causes. */
+async function listCauses(client: Client<string>, { error, count = DEFAULT_CAUSES, json }: ListFlags): Promise<void> {
+  const { causes, matched } = await countCauses(client, error);
+  if (matched === 0) return noteNoMatch(client, error);
+  const shown = causes.top(count).causes;
+  const others = shown.reduce((left, cause) => left - cause.count, matched);
+  const rows = [...shown, ...(others > 0 ? [{ error: null, count: others }] : [])];
+  const cells = rows.map((row) => [
+    number(row.count),
+    row.error === null ? '(other causes)' : cell(row.error || '(no error)', CAUSE_WIDTH),
+  ]);
+  await print(
+    json
+      ? rows.map((row) => lineOfMessage(JSON.stringify(row), true)).join('')
+      : table([['COUNT', 'CAUSE'], ...cells], 0, 0),
+  );
+}
+
 /** Each page is written before the next is asked for, so a slow reader costs no memory. */
-async function list(client: Client<string>, { state, key, count = Infinity, json }: ListFlags): Promise<void> {
+async function list(client: Client<string>, { state, key, error, count = Infinity, json }: ListFlags): Promise<void> {
   const asTable = pagedTable();
   let listed = 0;
   let after: string | undefined;
   do {
-    const { messages, next } = await client.list({ state, key, after, limit: Math.min(count - listed, MAX_PAGE) });
+    const { messages, next } = await client.list({
+      state,
+      key,
+      error,
+      after,
+      limit: Math.min(count - listed, MAX_PAGE),
+    });
     if (messages.length > 0) {
       if (!(await stdout.write(json ? messages.map(lineOfEntry).join('') : asTable(messages)))) return;
       listed += messages.length;
@@ -55,7 +100,18 @@ async function list(client: Client<string>, { state, key, count = Infinity, json
     after = next;
   } while (after !== undefined && listed < count);
   await stdout.sync();
-  if (listed === 0 && key === undefined) await noteOtherStates(client, state ?? 'ready');
+  if (listed > 0 || key !== undefined) return;
+  return error === undefined ? noteOtherStates(client, state ?? 'ready') : noteNoMatch(client, error);
+}
+
+async function run(client: Client<string>, flags: ListFlags): Promise<void> {
+  const { state, error, causes } = flags;
+  if (error === undefined && !causes) return list(state === 'dead' ? liveQueueOf(client) : client, flags);
+  const flag = causes ? '--causes' : '--error';
+  if ((state ?? 'dead') !== 'dead')
+    throw new UsageError(`${flag} is for dead letters, and cannot go with --state ${state}`);
+  await checkServer(client, flag);
+  return (causes ? listCauses : list)(liveQueueOf(client), flags);
 }
 
 export function addList(program: Command): void {
@@ -65,14 +121,18 @@ export function addList(program: Command): void {
     .description('show the messages in one state, with their ids and errors')
     .addOption(choiceFlag('--state <state>', states, PARAMETERS.state))
     .addOption(parsedFlag('--key <key>', 'only those with this key', PARAMETERS.key.check))
-    .addOption(integerFlag('-n, --count <n>', 'only this many (default: all)', 1))
+    .addOption(errorFlag())
+    .addOption(
+      new Option('--causes', 'count the dead letters by error; a * there stands for text that varies').conflicts('key'),
+    )
+    .addOption(integerFlag('-n, --count <n>', 'only this many (default: all, or 100 causes)', 1))
     .option('--json', 'print one object a line, with the whole error and its stack');
   const examples = [
     'zenqueue list -q jobs --state dead -n 20',
     'zenqueue list -q jobs --state delayed --json',
     'zenqueue list -q jobs --key remind-7',
+    'zenqueue list -q jobs --causes',
+    "zenqueue list -q jobs --error 'HTTP 503'",
   ];
-  runWithClient<ListFlags>(command, examples, (client, flags) =>
-    list(flags.state === 'dead' ? liveQueueOf(client) : client, flags),
-  );
+  runWithClient<ListFlags>(command, examples, run);
 }

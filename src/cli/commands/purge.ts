@@ -1,33 +1,51 @@
 import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
 import { plural } from '../../base/units.js';
-import { runWithClient, statsOf } from '../connect.js';
+import type { Client } from '../../client/client.js';
+import { liveQueueOf, runWithClient, statsOf } from '../connect.js';
+import { changeDeadLetters, checkServer, countCauses, errorFlag } from '../dead-letters.js';
 import { UsageError } from '../exit.js';
-import { print } from '../output/text.js';
+import { harmless, print } from '../output/text.js';
 
-function confirm(question: string): Promise<boolean> {
+/** Rejects unless the answer is yes. */
+async function confirm(question: string): Promise<void> {
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
-  return new Promise((resolve) => {
+  const isYes = await new Promise((resolve) => {
     terminal.on('close', () => resolve(false));
     terminal.question(`${question} [y/N] `, (answer) => {
       resolve(/^y(es)?$/i.test(answer.trim()));
       terminal.close();
     });
   });
+  if (!isYes) throw new Error('nothing was removed');
+}
+
+async function purgeAll(client: Client<string>, asks: boolean): Promise<void> {
+  if (asks) {
+    const { ready, delayed } = await statsOf(client);
+    await confirm(`Remove ${plural(ready + delayed, 'message')} from ${client.name}?`);
+  }
+  await print(`${await client.purge()}\n`);
+}
+
+/** Letters that die while it asks are not removed. */
+async function purgeDead(live: Client<string>, error: string, asks: boolean): Promise<void> {
+  await checkServer(live, '--error');
+  const { matched, start } = asks ? await countCauses(live, error) : {};
+  if (matched)
+    await confirm(harmless(`Remove ${plural(matched, 'dead letter')} of ${live.name} with "${error}" in the error?`));
+  await changeDeadLetters(live, 'remove_dead', { error, most: matched, start });
 }
 
 export function addPurge(program: Command): void {
   const command = program
     .command('purge')
     .description("remove a queue's ready and delayed messages, and print how many")
+    .addOption(errorFlag())
     .option('-y, --yes', 'do not ask first');
-  runWithClient<{ yes?: boolean }>(command, ['zenqueue purge -q jobs --yes'], async (client, flags) => {
-    if (!flags.yes) {
-      if (!process.stdin.isTTY) throw new UsageError('there is no terminal to ask on; add --yes');
-      const { ready, delayed } = await statsOf(client);
-      if (!(await confirm(`Remove ${plural(ready + delayed, 'message')} from ${client.name}?`)))
-        throw new Error('nothing was removed');
-    }
-    await print(`${await client.purge()}\n`);
+  const examples = ['zenqueue purge -q jobs --yes', "zenqueue purge -q jobs --error 'no such user'"];
+  runWithClient<{ yes?: boolean; error?: string }>(command, examples, async (client, { yes, error }) => {
+    if (!yes && !process.stdin.isTTY) throw new UsageError('there is no terminal to ask on; add --yes');
+    return error === undefined ? purgeAll(client, !yes) : purgeDead(liveQueueOf(client), error, !yes);
   });
 }

@@ -6,7 +6,7 @@ import { JsonReader } from '../../protocol/json-reader.js';
 import type { ExportPart } from '../../protocol/listing.js';
 import { textOf } from '../../protocol/text.js';
 import type { ExportedRun } from '../../store/transfer.js';
-import { call } from './calls.js';
+import { call } from '../calls.js';
 
 export interface PageRun extends Pick<ExportedRun, 'id' | 'taken' | 'order'> {
   /** JSON. */

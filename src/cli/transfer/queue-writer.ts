@@ -8,9 +8,9 @@ import { plural } from '../../base/units.js';
 import type { Client } from '../../client/client.js';
 import type { Settings } from '../../protocol/settings.js';
 import type { QueueStats } from '../../protocol/stats.js';
+import { call } from '../calls.js';
 import { statsOf } from '../connect.js';
 import { Batch } from './batch.js';
-import { call } from './calls.js';
 import { lengthOf } from './counts.js';
 import type { QueueEntry, ScheduleEntry, StoredEntry } from './entries.js';
 

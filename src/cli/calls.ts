@@ -1,11 +1,11 @@
-// The requests of `export` and `import`, which a client has no methods for.
-import { refusal } from '../../base/errors.js';
-import { CHANNEL } from '../../client/base-client.js';
-import type { Client } from '../../client/client.js';
-import { parseJson } from '../../client/codec.js';
-import { Call, type Decode } from '../../client/requests/call.js';
-import type { ActionName, ServerInfo } from '../../protocol/actions.js';
-import { wireMembers } from '../../protocol/wire.js';
+// The requests that a client has no methods for.
+import { refusal } from '../base/errors.js';
+import { CHANNEL } from '../client/base-client.js';
+import type { Client } from '../client/client.js';
+import { parseJson } from '../client/codec.js';
+import { Call, type Decode } from '../client/requests/call.js';
+import type { ActionName, ServerInfo } from '../protocol/actions.js';
+import { wireMembers } from '../protocol/wire.js';
 
 const CALLS_AT_ONCE = 64;
 
@@ -20,9 +20,9 @@ export function call<R>(
   return client[CHANNEL].submit(new Call(action, client.name, args, wireMembers(kwargs), decode)) as Promise<R>;
 }
 
-export async function serverInfoFor(client: Client<string>, command: string): Promise<ServerInfo> {
+export async function serverInfoFor(client: Client<string>, command: string, feature = 'export'): Promise<ServerInfo> {
   const info = await call<ServerInfo | undefined>(client, 'hello', {});
-  if (!info?.features.includes('export')) throw refusal('invalid', `this server is too old for ${command}; upgrade it`);
+  if (!info?.features.includes(feature)) throw refusal('invalid', `this server is too old for ${command}; upgrade it`);
   return info;
 }
 
