@@ -6,6 +6,7 @@ import { NONE } from '../../base/table.js';
 import type { Components } from './components.js';
 import type { FoundDefinition } from './index/definitions.js';
 import { DELAYED, LEASED, READY, type Run } from './index/runs.js';
+import { restoreDefinitions } from './restore-definitions.js';
 import { EXPIRY } from './rules/rules.js';
 
 /** Returns the successors that have no holder, which only damage brings about. */
@@ -115,11 +116,7 @@ export function restore(
   found: { runs: Int32Array; definitions: FoundDefinition[] },
   keepsLeases: boolean,
 ): void {
-  const { definitions, configuration, schedules, keeping } = components;
-  for (const [id, definition] of definitions.adopt(found.definitions)) {
-    if ('settings' in definition) configuration.recover(id, definition);
-    else schedules.add(id, definition);
-  }
+  restoreDefinitions(components, found.definitions);
   restoreLists(components, found.runs, keepsLeases);
-  keeping.sweep();
+  components.keeping.sweep();
 }

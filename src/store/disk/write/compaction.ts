@@ -2,7 +2,7 @@ import { Alarm } from '../../../base/alarm.js';
 import { nextTurn } from '../../../base/event-loop.js';
 import { NONE } from '../../../base/table.js';
 import type { DoneKey } from '../../engine/index/done-keys.js';
-import type { MessageIndex } from '../../engine/index/message-index.js';
+import { type MessageIndex, namesLengthOf } from '../../engine/index/message-index.js';
 import type { Run } from '../../engine/index/runs.js';
 import { DONE_BYTES, MAX_ENTRY_BYTES } from '../format/entries.js';
 import type { MessageOffsets } from '../message-offsets.js';
@@ -148,7 +148,7 @@ export class Compaction {
     if (writer.bytes <= Math.min(tolerated + 2 * space.segmentBytes, this.#mostBytes)) return false;
     let [total, largest] = [0, 0];
     for (let row = segment.first; row !== NONE; row = runs.inChunk.next.get(row)) {
-      const names = runs.isText(row) ? 0 : index.queueOf(row).nameBytes + index.namesLengthOf(row);
+      const names = runs.isText(row) ? 0 : index.queueOf(row).nameBytes + namesLengthOf(index, row);
       const size = runs.bytes.get(row) + runs.count.get(row) * 2 + names + MAX_ENTRY_BYTES;
       total += size;
       largest = Math.max(largest, size);

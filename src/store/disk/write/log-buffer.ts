@@ -1,7 +1,7 @@
 import { NONE, type Row } from '../../../base/table.js';
 import { copyBytes } from '../../../protocol/batch.js';
 import type { DoneKey } from '../../engine/index/done-keys.js';
-import type { MessageIndex } from '../../engine/index/message-index.js';
+import { type MessageIndex, namesLengthOf } from '../../engine/index/message-index.js';
 import { Chunk, DEFINITION, DELAYED, LEASED, READY, type Run } from '../../engine/index/runs.js';
 import type { TextIndex } from '../../engine/index/text-index.js';
 import * as format from '../format/entries.js';
@@ -61,7 +61,7 @@ export class LogBuffer extends Chunk {
     const count = runs.count.get(run);
     const bytes = runs.bytes.get(run);
     const group = index.extras.groupOf(run);
-    this.#placement(format.ADD, run, index.namesLengthOf(run) + count * 2 + bytes);
+    this.#placement(format.ADD, run, namesLengthOf(index, run) + count * 2 + bytes);
     this.#f64(runs.pushedAt.get(run) + this.#toWall);
     if (runs.key.get(run) !== NONE) this.#name(index.keys.texts, run);
     if (group !== NONE) this.#name(groups.names, group);

@@ -13,7 +13,7 @@ export interface StoredSettings {
   readonly pauseMs?: number;
 }
 
-type Definition = StoredSettings | Schedule;
+export type Definition = StoredSettings | Schedule;
 
 /** A definition as a log gave it. */
 export interface FoundDefinition {
@@ -34,19 +34,9 @@ export class Definitions {
     return this.index.nextId++;
   }
 
-  /** If damage has taken the record that ended a definition, a later one can have the same name. The earlier is then ended again. */
-  adopt(found: FoundDefinition[]): Iterable<[id: number, definition: Definition]> {
-    const { id: ids } = this.index.runs;
-    const byName = new Map<string, [number, Definition]>();
-    for (const { row, text } of found.toSorted((a, b) => ids.get(a.row) - ids.get(b.row))) {
-      const definition: Definition = JSON.parse(text);
-      const name = 'settings' in definition ? definition.queue : `${definition.queue}\n${definition.name}`;
-      const earlier = byName.get(name);
-      if (earlier !== undefined) this.remove(earlier[0]);
-      this.#rows.set(ids.get(row), row);
-      byName.set(name, [ids.get(row), definition]);
-    }
-    return byName.values();
+  /** Takes over a row that a log has given. */
+  adopt(id: number, row: Run): void {
+    this.#rows.set(id, row);
   }
 
   save(id: number, definition: Definition): void {

@@ -117,12 +117,6 @@ export class MessageIndex {
     queue.bytes += bytes;
   }
 
-  /** The length of a run's key and of its group's name. */
-  namesLengthOf(run: Run): number {
-    const group = this.extras.groupOf(run);
-    return this.keys.texts.lengthOf(run) + (group === NONE ? 0 : this.groups.names.lengthOf(group));
-  }
-
   /** The bytes of a run's messages `from` up to `to`. */
   bytesBetween(run: Run, from: number, to: number): number {
     if (to - from === this.runs.count.get(run)) return this.runs.bytes.get(run);
@@ -253,4 +247,10 @@ export class MessageIndex {
       this.#numbered.remove(oldest.number);
     }
   }
+}
+
+/** The length of a run's key and of its group's name. It is no method, so that a bundled client can leave it out. */
+export function namesLengthOf({ extras, keys, groups }: MessageIndex, run: Run): number {
+  const group = extras.groupOf(run);
+  return keys.texts.lengthOf(run) + (group === NONE ? 0 : groups.names.lengthOf(group));
 }

@@ -9,7 +9,7 @@ import {
   type SettingsChange,
   withChange,
 } from '../../../protocol/settings.js';
-import type { Definitions, StoredSettings } from '../index/definitions.js';
+import type { Definitions } from '../index/definitions.js';
 import type { MessageIndex } from '../index/message-index.js';
 import { QueueLimits } from '../index/queue-limits.js';
 import type { QueueState } from '../index/queue-state.js';
@@ -53,7 +53,7 @@ export class Configuration {
     limits.alarm?.clear();
     if (settings.rate?.perMs !== before.rate?.perMs) limits.buckets = [];
     const isEmpty = Object.keys(settings).length === 0;
-    this.#assign(name, isEmpty ? undefined : limits);
+    this.assign(name, isEmpty ? undefined : limits);
     if (isEmpty) this.definitions.remove(limits.id);
     else this.#save(name, limits);
     return true;
@@ -71,21 +71,6 @@ export class Configuration {
     const name = this.pauses.nextQueue;
     this.change(name, { pauseMs: null });
     return name;
-  }
-
-  recover(id: number, { queue, settings, deliveries, pauseMs = Infinity }: StoredSettings): void {
-    const limits = new QueueLimits(id, withChange(settings));
-    if (settings.pausedUntil !== undefined) {
-      const wallNow = Math.floor(monotonicNow() + this.wall.value);
-      limits.settings.pausedUntil = Math.min(settings.pausedUntil, wallNow + pauseMs);
-      this.pauses.set(queue, limits.settings.pausedUntil - wallNow);
-    }
-    for (let i = 0, at = -this.wall.value; i < deliveries.length; i += 2) {
-      at += deliveries[i];
-      // The wall clock may have been set back.
-      limits.buckets.push({ at: Math.min(at, monotonicNow()), count: deliveries[i + 1] });
-    }
-    this.#assign(queue, limits);
   }
 
   /** How many more messages the rate allows now. Those that are held may be delivered at any moment, so they count. */
@@ -117,7 +102,7 @@ export class Configuration {
     return [withChange(this.of(name), { ...change, pausedUntil }), pauseMs];
   }
 
-  #assign(name: string, limits: QueueLimits | undefined): void {
+  assign(name: string, limits: QueueLimits | undefined): void {
     if (limits === undefined) this.index.limits.delete(name);
     else this.index.limits.set(name, limits);
     const queue = this.index.queues.get(name);
