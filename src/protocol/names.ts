@@ -7,6 +7,9 @@ export const DEFAULT_PORT = 3000;
 export const DEFAULT_HTTP_PORT = 3080;
 export const VERSION = '1.1.0';
 
+/** It has the token where a proxy needs `Authorization` for a password of its own. */
+export const TOKEN_HEADER = 'zenqueue-token';
+
 export const MAX_NAME_LENGTH = 200;
 export const DEAD_SUFFIX = '.dead';
 

@@ -11,6 +11,17 @@ function urlOf(text: string): URL | undefined {
   return URL.canParse(text) ? new URL(text) : undefined;
 }
 
+/** Nobody else's name can be rebound to such an origin, so a browser's word that a request is from it holds behind any proxy. */
+function isSecure({ protocol, hostname }: URL): boolean {
+  return protocol === 'https:' || isLoopback(hostname);
+}
+
+/** Over plain HTTP, a page can have a browser send a GET with no header that says where it is from. */
+export function isUnmarkedBrowser(headers: IncomingHttpHeaders): boolean {
+  const isMarked = (headers.origin ?? headers.referer ?? headers['sec-fetch-site']) !== undefined;
+  return !isMarked && /^Mozilla\/.* (AppleWebKit|Gecko)\//.test(headers['user-agent'] ?? '');
+}
+
 /** Keeps web pages away from the queue, whether they call across sites or rebind a name to loopback. */
 export class BrowserGuard {
   readonly #onLoopback: boolean;
@@ -36,15 +47,15 @@ export class BrowserGuard {
     }
     // Over plain HTTP, an image's request carries only a Referer.
     const source = origin ?? (site === undefined ? referer : undefined);
-    const isForeign = (site !== undefined && site !== 'same-origin' && site !== 'none') || !this.#isOwn(source, host);
-    return isForeign ? 'a page from another site may not use this server' : undefined;
+    const isOwn = site === undefined || site === 'same-origin' || site === 'none';
+    return isOwn && this.#isOwn(source, host, site) ? undefined : 'a page from another site may not use this server';
   }
 
-  #isOwn(source: string | undefined, host: string | undefined): boolean {
+  #isOwn(source: string | undefined, host: string | undefined, site: string | string[] | undefined): boolean {
     if (source === undefined) return true;
     const url = urlOf(source);
-    return (
-      url !== undefined && (url.host === urlOf(`${url.protocol}//${host}`)?.host || this.#allowed.has(url.hostname))
-    );
+    if (url === undefined) return false;
+    if (site === 'same-origin' && isSecure(url)) return true;
+    return url.host === urlOf(`${url.protocol}//${host}`)?.host || this.#allowed.has(url.hostname);
   }
 }

@@ -156,6 +156,30 @@ test('a page from another site, or a foreign Host, gets 403', async () => {
   for (const headers of own) expect((await post('/push/', '[[1]]', headers))[0]).toBe(200);
 });
 
+test("behind a proxy, a browser's word for the same origin holds only where no name can be rebound", async () => {
+  const { post } = await setUp();
+  const statusFrom = async (origin) => (await post('/ping/', '', { origin, 'sec-fetch-site': 'same-origin' }))[0];
+  const origins = ['https://queue.example', 'http://localhost:8080', 'http://queue.example', 'null'];
+  expect(await Promise.all(origins.map(statusFrom))).toEqual([200, 200, 403, 403]);
+});
+
+test("only the dashboard's own files are served to another site", async () => {
+  const { server } = await setUp();
+  const headers = { host: 'evil.example', 'sec-fetch-site': 'cross-site' };
+  const paths = ['/', '/dashboard/main.js', '/openapi.json', '/metrics', '/overview/', '/queues/q/list'];
+  const replies = await Promise.all(paths.map((path) => http(server.httpUrl, 'GET', path, { headers })));
+  expect(replies.map(({ status }) => status)).toEqual([200, 200, 403, 403, 403, 403]);
+});
+
+test.each([
+  ['a browser', 403, 'Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0'],
+  ['PowerShell', 200, 'Mozilla/5.0 (Windows NT 10.0; Microsoft Windows 10.0.19045; en-US) PowerShell/7.4.0'],
+])('a GET from %s that changes a queue, and does not say where it is from, gets %i', async (_who, status, agent) => {
+  const { server } = await setUp();
+  const get = (path) => http(server.httpUrl, 'GET', path, { headers: { 'user-agent': agent } });
+  expect([(await get('/purge/')).status, (await get('/stats/')).status]).toEqual([status, 200]);
+});
+
 test.each(['destroy', 'resetAndDestroy'])('after %s, a long poll takes nothing', async (how) => {
   const { server, client } = await setUp();
   const { socket } = await peer(server.httpUrl);

@@ -1,5 +1,6 @@
 import {
   createServer,
+  type IncomingHttpHeaders,
   type IncomingMessage,
   type OutgoingHttpHeaders,
   type Server,
@@ -11,16 +12,18 @@ import { type ErrorCode, refusal } from '../../base/errors.js';
 import { atTurnEnd } from '../../base/event-loop.js';
 import { ignore } from '../../base/maybe-promise.js';
 import { ACTIONS, type ActionName, actionNamed } from '../../protocol/actions.js';
+import { TOKEN_HEADER } from '../../protocol/names.js';
 import { join, type Part } from '../../protocol/parts.js';
 import { DONE, failure, lineOfReply, type Reply, STOPPING, TIMED_OUT } from '../../protocol/reply.js';
 import { actionNotFound, bind, type ParsedRequest, readBody } from '../../protocol/request.js';
 import { toUtf8 } from '../../protocol/text.js';
-import type { BrowserGuard } from '../browser-guard.js';
+import { type BrowserGuard, isUnmarkedBrowser } from '../browser-guard.js';
 import type { Grant } from '../grant.js';
 import type { Protocol } from '../listeners.js';
 import { isWait } from '../responder.js';
 import type { Service } from '../service.js';
 import { bodyTypeOf, checkBodyHeaders, messagesOfBody, receiveBody, refuseEarly } from './body.js';
+import { dashboardPageAt, isNavigation, wrongPathOf } from './dashboard.js';
 import { healthOf, isHealthCheck } from './health.js';
 import type { Content, Page, Pages } from './pages.js';
 import { Peer } from './peer.js';
@@ -46,6 +49,12 @@ interface Destination {
 }
 
 const JSON_TYPE = 'application/json; charset=utf-8';
+/** Of the actions that change something even with no body. */
+const CHANGING_RIGHTS = ['work', 'admin'];
+
+function tokenOf(headers: IncomingHttpHeaders): string | undefined {
+  return /^bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1] ?? (headers[TOKEN_HEADER] as string | undefined);
+}
 
 function httpStatusOf({ code }: Reply): number {
   return code === undefined ? 200 : (HTTP_STATUS[code] ?? 500);
@@ -129,7 +138,7 @@ export class HttpProtocol implements Protocol {
     const { host, path, query } = targetOf(request);
     const reasonToRefuse = this.guard.reasonToRefuse(host, headers);
     const { tokens } = this.service;
-    const admission = tokens?.admit(/^bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1]);
+    const admission = tokens?.admit(tokenOf(headers));
     const hasAccess = tokens === undefined || admission !== undefined;
     const grant = admission?.grant;
     if (!hasAccess) response.setHeader('Connection', 'close');
@@ -143,11 +152,15 @@ export class HttpProtocol implements Protocol {
       return this.#show(response, healthOf(trouble, mayKnow && reasonToRefuse === undefined));
     }
     if (host === undefined && request.httpVersion === '1.1') throw refusal('invalid', 'HTTP/1.1 needs a Host header');
-    if (reasonToRefuse !== undefined)
-      return this.#reply(response, failure(refusal('unauthorized', reasonToRefuse)), 403);
 
     const route = queueRouteOf(path);
-    const page = route === undefined ? this.pages.find(path) : undefined;
+    const action = route?.action ?? actionNamed(path.slice(1, path.endsWith('/') ? -1 : undefined));
+    // The dashboard's files hold no data. So a link from anywhere opens them, and they can say what is wrong with a proxy.
+    const dashboard = action === undefined ? dashboardPageAt(path) : undefined;
+    const page = action === undefined ? (dashboard ?? this.pages.find(path)) : undefined;
+    if (action === undefined && page === undefined && isNavigation(request))
+      return this.#show(response, wrongPathOf(path));
+    if (reasonToRefuse !== undefined && dashboard === undefined) return this.#forbid(response, reasonToRefuse);
     if (!hasAccess && !page?.isOpen)
       throw refusal('unauthorized', 'this server needs its token, as "Authorization: Bearer …"');
     if (page !== undefined) {
@@ -155,7 +168,6 @@ export class HttpProtocol implements Protocol {
       return void this.#showPage(response, page, grant);
     }
 
-    const action = route?.action ?? actionNamed(path.slice(1, path.endsWith('/') ? -1 : undefined));
     if (action === undefined || ACTIONS[action].nativeOnly)
       return this.#reply(response, failure(actionNotFound()), 404);
     const takesGet = route === undefined || ACTIONS[action].route === 'reads';
@@ -164,6 +176,8 @@ export class HttpProtocol implements Protocol {
         ? method !== 'HEAD' && method !== 'OPTIONS'
         : method === 'POST' || (takesGet && method === 'GET');
     if (!isAllowed) return this.#allowOnly(takesGet ? 'GET, POST' : 'POST', method, response);
+    if (method === 'GET' && CHANGING_RIGHTS.includes(ACTIONS[action].needs) && isUnmarkedBrowser(headers))
+      return this.#forbid(response, 'this may come from a page of another site; from a browser, use POST');
     // Ignoring it would quietly use the default queue, or wait for ever.
     if (route === undefined && hasArguments(action, query)) {
       throw refusal('invalid', 'this route takes its arguments in the body, as [args, kwargs]; or use /queues/NAME');
@@ -250,7 +264,13 @@ export class HttpProtocol implements Protocol {
     else this.#reply(response, failure(refusal('invalid', `this route takes ${allowed}`)), 405);
   }
 
-  #reply(response: ServerResponse, reply: Reply, status = httpStatusOf(reply)): void {
+  #forbid(response: ServerResponse, reason: string): void {
+    this.#reply(response, failure(refusal('unauthorized', reason)), 403);
+  }
+
+  #reply(response: ServerResponse, reply: Reply, usualStatus = httpStatusOf(reply)): void {
+    // At a 401, a browser would forget the password that it has for the proxy.
+    const status = usualStatus === 401 && TOKEN_HEADER in response.req.headers ? 403 : usualStatus;
     if (status === 500 || reply.hasFault)
       this.service.logger.error({ reply: reply.result.join('') }, 'a request failed');
     if (status === 401) response.setHeader('WWW-Authenticate', 'Bearer');

@@ -1,4 +1,3 @@
-import { readFile } from 'node:fs/promises';
 import type { MaybePromise } from '../../base/maybe-promise.js';
 import type { Broker } from '../../broker/broker.js';
 import type { Part } from '../../protocol/parts.js';
@@ -18,33 +17,6 @@ export interface Page {
   render(grant: Grant | undefined): MaybePromise<Content>;
 }
 
-const DASHBOARD_FILE = /^\/dashboard\/([a-z-]+\.(js|css|svg))$/;
-const TYPES: Record<string, string> = {
-  html: 'text/html',
-  js: 'text/javascript',
-  css: 'text/css',
-  svg: 'image/svg+xml',
-};
-const POLICY = [
-  "default-src 'none'",
-  "script-src 'self'",
-  "style-src 'self'",
-  "img-src 'self'",
-  "connect-src 'self'",
-  "base-uri 'none'",
-  "form-action 'none'",
-  "frame-ancestors 'none'",
-].join('; ');
-
-function dashboardFile(name: string, extension: string): Page {
-  const render = (): Promise<Content> =>
-    readFile(new URL(`../../dashboard/${name}`, import.meta.url)).then(
-      (body) => ({ body, type: `${TYPES[extension]}; charset=utf-8`, headers: { 'Content-Security-Policy': POLICY } }),
-      () => ({ status: 404, type: 'text/plain', body: 'no such file' }),
-    );
-  return { isOpen: true, render };
-}
-
 /** The routes that only show something. Each loads its code when it is first asked for. */
 export class Pages {
   readonly #byPath: Map<string, Page>;
@@ -58,14 +30,12 @@ export class Pages {
       return (await this.#metrics).render(scope);
     };
     this.#byPath = new Map([
-      ['/', dashboardFile('index.html', 'html')],
       ['/openapi.json', { isOpen: true, render: spec }],
       ['/metrics', { isOpen: false, render: metrics }],
     ]);
   }
 
   find(path: string): Page | undefined {
-    const file = DASHBOARD_FILE.exec(path);
-    return file === null ? this.#byPath.get(path) : dashboardFile(file[1], file[2]);
+    return this.#byPath.get(path);
   }
 }
