@@ -1,73 +1,117 @@
-import { enableActions } from './actions.js';
-import { type Greeting, hello, type Stats, stats } from './api.js';
-import { askForToken, enableLogin, showConnected, showFailure } from './connection.js';
-import { byId } from './dom.js';
-import { DEAD_SUFFIX, MAX_LISTED_QUEUES, type Reading } from './figures.js';
-import { onChange } from './outcome.js';
-import { may } from './rights.js';
+// Reads the server every second, and gives what it says to the parts of the page.
+import type { ServerInfo } from '../src/protocol/actions.js';
+import type { Overview } from '../src/protocol/overview.js';
+import { hello, overview } from './api/calls.js';
+import { PacedReader } from './api/paced-reader.js';
+import { enableLogin, isAnswer, isLocked, showGreeting } from './connection.js';
+import { countsOfRow, type Figures, figuresOf, sumOf } from './overview/figures.js';
+import { troubleFirst } from './overview/order.js';
+import { plotHistory } from './overview/saved-history.js';
+import { showSummary } from './overview/summary.js';
+import { enableTable, redrawTable, showTable } from './overview/table.js';
+import { enablePushForm, resetPushForm, showWelcome } from './push-form.js';
+import { enableQueuePage, expireQueuePage, leaveQueue, refreshQueuePage } from './queue/page.js';
 import { ALL, chosenQueue } from './route.js';
-import { enableSettings } from './settings.js';
-import { enableTabs, expirePanels } from './tabs.js';
-import { showChoice, showList, showReading } from './view.js';
+import { byId, setText } from './ui/dom.js';
+import { compareNames } from './ui/format.js';
+import { onChange, showOutcome } from './ui/outcome.js';
 
 const POLL_MS = 1000;
 /** Listing thousands of queues costs the server time, so it is asked less often. */
-const MS_PER_QUEUE = 0.4;
-/** Over a shorter time, a single push would show as a spike in the rate. */
-const MIN_SAMPLE_SECONDS = 0.9;
+const REST_MS_PER_QUEUE = 0.2;
 
-let greeting: Greeting | undefined;
-let before: Reading | undefined;
-let timer: number | undefined;
-let latestPoll = 0;
+const app = byId('app');
+const greetings = new PacedReader<ServerInfo>();
+const overviews = new PacedReader<Overview>(({ queues }) => queues.length * REST_MS_PER_QUEUE);
+/** In order of name. */
+let queues = new Map<string, Figures>();
+let isCut = false;
+let sum: Figures | undefined;
+let isGreeted = false;
+let shownQueue: string | undefined;
 
-/** The chosen queue is asked for by name if the server's list may be too short to hold it. */
-async function readQueues(): Promise<Map<string, Stats>> {
-  const queues = await stats({ idle: true });
+function noteOverview({ queues: rows, is_cut }: Overview): void {
+  const time = Date.now() / 1000;
+  const newSince = isCut ? undefined : sum?.sample.time;
+  rows.sort(([a], [b]) => compareNames(a, b));
+  queues = new Map(rows.map((row) => [row[0], figuresOf(countsOfRow(row), time, queues.get(row[0]), newSince)]));
+  isCut = is_cut;
+  sum = sumOf(queues.values(), time);
+  // The chosen queue is read more often, and records its own.
   const chosen = chosenQueue();
-  if (queues.size < MAX_LISTED_QUEUES || chosen === ALL) return queues;
-  return new Map([...queues, ...(await stats({ queue: chosen })), ...(await stats({ queue: chosen + DEAD_SUFFIX }))]);
+  if (queues.size > 0) plotHistory.record(ALL, sum);
+  for (const [name, figures] of troubleFirst([...queues])) if (name !== chosen) plotHistory.record(name, figures);
 }
 
-/** Reads the server now, and then again and again. A newer call takes over from one still in flight. */
-async function poll(): Promise<void> {
-  const turn = ++latestPoll;
-  clearTimeout(timer);
-  try {
-    // The rights that an access file gives can change at any time.
-    if (greeting === undefined || greeting.access !== undefined) greeting = await hello();
-    if (turn !== latestPoll) return;
-    if (!may(greeting, 'read')) {
-      before = undefined;
-      return askForToken(`The token "${greeting.access?.name}" may not read, and the dashboard needs that right.`);
-    }
-    const reading: Reading = { queues: await readQueues(), time: Date.now() / 1000 };
-    if (turn !== latestPoll) return;
-    showConnected(greeting);
-    // A clock that was set back gives no rate.
-    if (before !== undefined && before.time >= reading.time) before = undefined;
-    const isSample = before === undefined || reading.time - before.time >= MIN_SAMPLE_SECONDS;
-    showReading(reading, before, isSample);
-    if (isSample) before = reading;
-  } catch (error) {
-    if (turn !== latestPoll) return;
-    // The server that comes back may be another, with other totals.
-    greeting = before = undefined;
-    if (!showFailure(error as Error)) return;
+async function refreshOverview(): Promise<void> {
+  const result = await overviews.read(overview);
+  if (result instanceof Error) plotHistory.interrupt();
+  if (!isAnswer('overview', result)) return;
+  noteOverview(result);
+  app.hidden = false;
+  // Once left, the welcome stays away: its return would take the controls from under the user.
+  if (queues.size > 0) app.classList.remove('empty');
+  else showWelcome();
+  showTable(queues, isCut);
+  if (chosenQueue() === ALL) showSummary(ALL, sum);
+}
+
+function refreshData(): void {
+  if (!isGreeted || isLocked()) return;
+  refreshOverview();
+  if (chosenQueue() !== ALL) refreshQueuePage(chosenQueue(), () => (sum && !isCut ? queues : undefined));
+}
+
+/** The greeting is small, so it tells soonest that the server is silent. It also has the token's rights, which can change. */
+async function refresh(): Promise<void> {
+  if (isLocked()) return;
+  const wasGreeted = isGreeted;
+  refreshData();
+  const result = await greetings.read(hello);
+  if (!isAnswer('hello', result)) return;
+  showGreeting(result);
+  isGreeted = true;
+  if (!wasGreeted) refreshData();
+}
+
+/** Sets what follows the user's choice of queue, and what a refresh must therefore leave alone. */
+function showChoice(): void {
+  const chosen = chosenQueue();
+  if (chosen !== shownQueue) {
+    const isNewLayout = chosen === ALL || shownQueue === ALL;
+    shownQueue = chosen;
+    app.dataset.page = chosen === ALL ? 'all' : 'queue';
+    setText(byId('title'), chosen === ALL ? 'All queues' : chosen);
+    document.title = chosen === ALL ? 'ZenQueue' : `${chosen} · ZenQueue`;
+    showOutcome('');
+    resetPushForm(chosen);
+    leaveQueue();
+    showSummary(chosen, chosen === ALL ? sum : queues.get(chosen));
+    showTable(queues, isCut);
+    if (isNewLayout) redrawTable();
+    scrollTo(0, 0);
   }
-  timer = setTimeout(poll, Math.max(POLL_MS, (before?.queues.size ?? 0) * MS_PER_QUEUE));
+  refreshData();
 }
 
-enableLogin(poll);
-enableActions();
-enableSettings();
-enableTabs();
-onChange(() => {
-  expirePanels();
-  poll();
+byId('unloaded').remove();
+enableLogin(() => {
+  // What is in flight was asked with the token before.
+  isGreeted = false;
+  for (const reader of [greetings, overviews]) reader.expire();
+  expireQueuePage();
+  refresh();
 });
-byId('filter').addEventListener('input', showList);
+enableTable();
+enableQueuePage();
+enablePushForm();
+onChange(() => {
+  expireQueuePage();
+  refreshData();
+});
 byId('skip').addEventListener('click', () => byId('main').focus());
+byId('dismiss').addEventListener('click', () => showOutcome(''));
 addEventListener('hashchange', showChoice);
 showChoice();
-poll();
+refresh();
+setInterval(refresh, POLL_MS);

@@ -1,6 +1,6 @@
 // Compiles the project into dist/, installing the dependencies first on a bare clone.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, existsSync, readdirSync, rmSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -25,15 +25,22 @@ await (await import('./commonjs.js')).writeCommonJs();
 cpSync('src/store/redis/lua', 'dist/store/redis/lua', { recursive: true });
 chmodSync('dist/cli/main.js', 0o755);
 
-// Not by the compiler, which would also write out the files of src/ whose types the dashboard uses.
-const entryPoints = readdirSync('dashboard').flatMap((file) => (/(?<!\.d)\.ts$/.test(file) ? `dashboard/${file}` : []));
-const { buildSync } = await import('esbuild');
-const forBrowsers = { outdir: 'dist/dashboard', target: 'es2023', charset: 'utf8', format: 'esm' };
-buildSync({ ...forBrowsers, entryPoints });
-// This one takes its readers from src/, which the server does not serve.
-buildSync({ ...forBrowsers, entryPoints: ['dashboard/durations.ts'], bundle: true });
-for (const file of ['index.html', 'style.css', 'icon.svg']) cpSync(`dashboard/${file}`, `dist/dashboard/${file}`);
+// One script and one style sheet, so that a slow link needs few round trips.
+const { build } = await import('esbuild');
+const uplotBeside = {
+  name: 'uplot',
+  setup: ({ onResolve }) => onResolve({ filter: /^uplot$/ }, () => ({ path: './uplot.js', external: true })),
+};
+await build({
+  entryPoints: ['dashboard/main.ts', 'dashboard/style.css'],
+  outdir: 'dist/dashboard',
+  bundle: true,
+  target: 'es2023',
+  charset: 'utf8',
+  format: 'esm',
+  plugins: [uplotBeside],
+});
+for (const file of ['index.html', 'icon.svg']) cpSync(`dashboard/${file}`, `dist/dashboard/${file}`);
 // uPlot ships inside the package, so the page loads nothing from elsewhere.
-cpSync('node_modules/uplot/dist/uPlot.esm.js', 'dist/dashboard/uplot.js');
-cpSync('node_modules/uplot/dist/uPlot.min.css', 'dist/dashboard/uplot.css');
+await build({ entryPoints: { uplot: 'uplot' }, outdir: 'dist/dashboard', bundle: true, format: 'esm', minify: true });
 cpSync('node_modules/uplot/LICENSE', 'dist/dashboard/uplot-license.txt');

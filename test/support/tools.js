@@ -4,6 +4,7 @@ import { delimiter, join } from 'node:path';
 /** Programs that some tests need, and what is skipped without each. */
 export const OPTIONAL_TOOLS = {
   chromium: 'the dashboard',
+  nginx: 'the dashboard behind a proxy',
   'redis-server': 'the Redis store',
   'redis-cli': 'resharding',
   'redis-sentinel': 'failover',
@@ -22,7 +23,7 @@ function postgresDirectories() {
 }
 
 export function findTool(name) {
-  return [...process.env.PATH.split(delimiter), ...postgresDirectories()]
+  return [...process.env.PATH.split(delimiter), '/usr/sbin', ...postgresDirectories()]
     .map((directory) => join(directory, name))
     .find(existsSync);
 }

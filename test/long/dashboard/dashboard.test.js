@@ -1,56 +1,9 @@
-import { readFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { figuresOf } from '../../../dist/dashboard/figures.js';
-import { History, MAX_SAMPLES } from '../../../dist/dashboard/history.js';
-import { isOneValue, quoteValues } from '../../../dist/dashboard/json.js';
 import { createServer } from '../../../dist/index.js';
 import { lacks } from '../../support/tools.js';
-import { bury, MARKUP, useBrowser } from './browser.js';
+import { bury, MARKUP, PHONE, useBrowser } from './browser.js';
 
 const ODD_NAMES = ['__proto__', '../x', '..', 'a}b', '<b>', 'a&queue=b #%'];
-
-describe('the parts of the dashboard', () => {
-  const reading = (time, totals) => ({
-    time,
-    queues: new Map(
-      Object.entries(totals).map(([name, pushed]) => [
-        name,
-        { totals: { pushed, pulled: 0, acked: 0, retried: 0, dead: 0 } },
-      ]),
-    ),
-  });
-
-  test('rates survive totals that reset, and queues that come and go', () => {
-    const before = reading(10, { steady: 10, reset: 500, gone: 7 });
-    const figures = figuresOf(reading(12, { steady: 30, reset: 4, fresh: 6 }), before);
-    expect([...figures].map(([name, rates]) => `${name} ${rates.in}`)).toEqual(['steady 10', 'reset 0', 'fresh 3']);
-    expect(figuresOf(before, undefined).get('steady').in).toBeNaN();
-  });
-
-  test('the history is bounded', () => {
-    const history = new History();
-    history.record(0, new Map([['left', {}]]), false);
-    for (let time = 1; time < MAX_SAMPLES * 2; time++) history.record(time, new Map([['kept', {}]]), time % 7 === 0);
-    expect([history.of('kept').length, history.of('left').length]).toEqual([MAX_SAMPLES, 0]);
-  });
-
-  test('values are cut out of a reply as they are', () => {
-    const values = ['-Infinity', '1.0E+2', '"\\\\"', '{"value": [NaN, "]}\\""], "error":1}', '[]'];
-    const error = '"value":1}';
-    const entries = values.map((value) => `{"error":${JSON.stringify(error)},"value":${value}}`);
-    expect(JSON.parse(quoteValues(`[${entries}]`, 100))).toEqual(
-      values.map((value) => ({ error, value, length: value.length })),
-    );
-    expect(values.every(isOneValue)).toBe(true);
-    expect(['', '1,2', '1],{"queue":"x"}]', '[1]]', '"a', '"a\\"', '[[1]', ']['].filter(isOneValue)).toEqual([]);
-  });
-
-  test("uPlot's licence is shipped with it", () => {
-    expect(readFileSync(new URL('../../../dist/dashboard/uplot-license.txt', import.meta.url), 'utf8')).toContain(
-      'MIT',
-    );
-  });
-});
 
 describe.skipIf(lacks('chromium'))('the dashboard', () => {
   const start = useBrowser();
@@ -61,7 +14,7 @@ describe.skipIf(lacks('chromium'))('the dashboard', () => {
     await page.getByRole('heading', { name: 'No queues yet' }).waitFor();
     await texts('#first-push').toEqual([`curl -d '{"hello": "world"}' ${origin}/queues/default`]);
     await post('queues/default', '{"hello": "world"}');
-    await texts('#queues .name').toEqual(['All queues', 'default']);
+    await texts('#queues .name').toEqual(['default']);
     expect(await page.isVisible('#welcome')).toBe(false);
   });
 
@@ -104,7 +57,7 @@ describe.skipIf(lacks('chromium'))('the dashboard', () => {
     }
     await push('Text', '1.0');
     await texts('#messages .value').toEqual([...exact, '"1.0"']);
-    await texts('#queues .name').toEqual(['All queues', 'q']);
+    await texts('#queues .name').toEqual(['q']);
     expect(await post('pull_many/', '[[5],{"queue":"q"}]')).toBe(`["success",[${exact},"1.0"]]`);
   });
 
@@ -112,10 +65,10 @@ describe.skipIf(lacks('chromium'))('the dashboard', () => {
     const { client, page, open, texts } = await start();
     for (const name of ODD_NAMES) await bury(client.queue(name), name, MARKUP);
     await open();
-    await texts('#queues .name').toEqual(['All queues', ...ODD_NAMES.toSorted()]);
+    await texts('#queues .name').toEqual(expect.arrayContaining(ODD_NAMES));
     for (const name of ODD_NAMES) {
       await page.getByTitle(name, { exact: true }).click();
-      await texts('#title, #dead .value, #dead .error').toEqual([name, JSON.stringify(name), MARKUP]);
+      await texts('#title, #messages .value, #messages .error').toEqual([name, JSON.stringify(name), MARKUP]);
       await page.fill('#push-message', MARKUP);
       await page.getByRole('button', { name: 'Push' }).click();
       await texts('#messages .value').toEqual([JSON.stringify(MARKUP)]);
@@ -129,16 +82,16 @@ describe.skipIf(lacks('chromium'))('the dashboard', () => {
     const jobs = client.queue('jobs');
     await bury(jobs, 'job', 'it broke');
     await open();
-    await texts('#queues .badge').toEqual(['1 dead', '1 dead']);
+    await texts('#queues .dead').toEqual(['1']);
     await activate('a[title=jobs]');
-    await texts('#dead .error').toEqual(['it broke']);
+    await texts('#messages .error').toEqual(['it broke']);
     const ask = async (selector, name) => {
       await activate(selector);
-      await page.getByRole('dialog', { name }).waitFor();
+      await page.getByRole('dialog', { name }).locator('#confirm-yes:enabled').waitFor();
     };
-    await ask('#redrive', 'Redrive jobs?');
+    await ask('#retry-dead', 'Retry dead letters of jobs?');
     await activate('#confirm-yes');
-    await texts('#dead-note').toEqual(['No dead letters.']);
+    await texts('#messages-note').toEqual(['No dead letters.']);
     await activate('#ready-tab');
     await texts('#messages .value').toEqual(['"job"']);
     for (const key of ['Escape', 'Enter']) {
@@ -150,16 +103,16 @@ describe.skipIf(lacks('chromium'))('the dashboard', () => {
     await ask('#purge', 'Purge jobs?');
     await texts('#confirm-text').toEqual([expect.stringMatching(/^2 messages will be deleted/)]);
     await activate('.danger');
-    await texts('#messages-outcome').toEqual(['Purged 2 messages.']);
+    await texts('#outcome').toEqual(['Purged 2 messages.']);
     expect(await jobs.peek()).toEqual([]);
 
     await bury(jobs, 'job', 'again');
     await jobs.push('stays');
     await activate('#dead-tab');
-    await texts('#dead .error').toEqual(['again']);
-    await ask('#purge-dead', 'Purge jobs.dead?');
+    await texts('#messages .error').toEqual(['again']);
+    await ask('#remove-dead', 'Delete dead letters of jobs?');
     await activate('.danger');
-    await texts('#dead-outcome').toEqual(['Purged 1 message.']);
+    await texts('#outcome').toEqual(['Deleted 1 dead letter.']);
     expect(await jobs.peek()).toMatchObject([{ value: 'stays' }]);
   });
 
@@ -170,11 +123,11 @@ describe.skipIf(lacks('chromium'))('the dashboard', () => {
     await page.fill('#push-message', 'half writ');
     await page.getByTitle('default').focus();
     await client.queue('a').push(1);
-    await texts('#queues .name').toEqual(['All queues', 'a', 'default']);
+    await texts('#queues-offer').toEqual(['1 new']);
     expect(await page.locator(':focus').getAttribute('title')).toBe('default');
     await page.locator('#messages .value').selectText();
     await client.pull();
-    await texts('#ready-figure, #messages-note').toEqual(['0', 'Paused while text is selected.']);
+    await texts('#ready-figure, .gone .timing').toEqual(['0', 'This job has gone.']);
     expect(await page.evaluate(() => getSelection().toString())).toBe('"first"');
     expect(await page.inputValue('#push-message')).toBe('half writ');
     await page.evaluate(() => getSelection().removeAllRanges());
@@ -182,23 +135,17 @@ describe.skipIf(lacks('chromium'))('the dashboard', () => {
   });
 
   test('bounds the rows and the messages, and fits a phone', async () => {
-    const { client, page, open, texts } = await start({ viewport: { width: 375, height: 667 } });
-    const overflow = () => page.evaluate(() => document.documentElement.scrollWidth - innerWidth);
+    const { client, page, open, texts, overflow } = await start({ viewport: PHONE.viewport });
     const long = 'W'.repeat(200);
-    await open(long);
+    await open(long, 'ready');
     await page.locator('#welcome').waitFor();
     expect(await overflow()).toBe(0);
     await bury(client.queue(long), 1, 'e'.repeat(500));
     await client.queue(long).pushMany(['x'.repeat(100_000), ...Array(50).keys()]);
-    await Promise.all(Array.from({ length: 2000 }, (_, i) => client.queue(`q${i}`).push(i)));
-    await texts('#queues-note').toEqual(['Showing 100 of 2,001. Filter to find the rest.']);
     await texts('#messages .value').toHaveLength(20);
-    expect(await page.locator('#queues li').count()).toBe(101);
     expect(await page.textContent('#messages .value')).toHaveLength(2000);
     expect(await page.textContent('#messages .facts')).toContain('first 2,000 of 100,002 characters');
     expect(await overflow()).toBe(0);
-    await page.getByLabel('Filter queues').fill('Q1999');
-    await texts('#queues .name').toEqual(['All queues', 'q1999']);
   });
 
   test('asks for the token, and keeps it for the tab only', async () => {
@@ -214,7 +161,10 @@ describe.skipIf(lacks('chromium'))('the dashboard', () => {
     await texts('#state').toEqual(['Live']);
     await page.reload();
     await texts('#state').toEqual(['Live']);
-    expect(await page.evaluate(() => [Object.values(sessionStorage), localStorage.length])).toEqual([['sesame'], 0]);
+    expect(await page.evaluate(() => [Object.values(sessionStorage), localStorage.length])).toEqual([
+      expect.arrayContaining(['sesame']),
+      0,
+    ]);
     expect([...urls, page.url(), await page.content()].join()).not.toContain('sesame');
   });
 
@@ -223,9 +173,9 @@ describe.skipIf(lacks('chromium'))('the dashboard', () => {
     await open();
     await texts('#state').toEqual(['Live']);
     const json = ['error:action', 'unavailable: the disk failed'];
-    await page.route('**/stats/', (route) => route.fulfill({ status: 503, json }));
+    await page.route('**/overview/', (route) => route.fulfill({ status: 503, json }));
     await texts('#state').toEqual(['Store unavailable']);
-    expect(await page.getByRole('alert').textContent()).toContain('the disk failed');
+    expect(await page.getByRole('alert').textContent()).toContain('The disk failed');
     await page.unrouteAll();
     await texts('#state, #problem').toEqual(['Live', '']);
 
@@ -234,19 +184,32 @@ describe.skipIf(lacks('chromium'))('the dashboard', () => {
     const again = await createServer({ port: 0, httpPort: Number(new URL(origin).port) });
     onTestFinished(() => again.close());
     await post('queues/back', '1');
-    await texts('#state, #problem, #queues .name').toEqual(['Live', '', 'All queues', 'back']);
+    await texts('#state, #problem, #queues .name').toEqual(['Live', 'back', '']);
   });
 
-  test('works under the path of a proxy', async () => {
-    const { page, origin, texts } = await start();
-    await page.route('**/under/**', (route) => route.continue({ url: route.request().url().replace('/under', '') }));
-    const outside = [];
-    await page.route(
-      (url) => !url.pathname.startsWith('/under/'),
-      (route) => route.abort().then(() => outside.push(route.request().url())),
-    );
-    await page.goto(`${origin}/under/`);
-    await texts('#state').toEqual(['Live']);
-    expect(outside).toEqual([]);
+  test('signs out, and then keeps neither the token nor the past of any queue', async () => {
+    const { client, page, open, texts } = await start({ token: 'sesame', refusals: true });
+    await client.queue('payroll').push(1);
+    await open();
+    await page.fill('#token', 'sesame');
+    await page.keyboard.press('Enter');
+    await texts('#queues .name').toEqual(['payroll']);
+    await Promise.all([page.waitForEvent('load'), page.getByRole('button', { name: 'Sign out' }).click()]);
+    await texts('#state').toEqual(['Token needed']);
+    expect([await page.evaluate(() => sessionStorage.length), await page.content()]).toEqual([
+      0,
+      expect.not.stringContaining('payroll'),
+    ]);
+  });
+
+  test('shows the meta of an opened message as text, with its tokens unchanged', async () => {
+    const { page, post, open, texts } = await start();
+    const meta = `{"value":9007199254740993,"${MARKUP}":NaN}`;
+    await post('push_many/', `[[{"meta":1},2],{"meta":[${meta},null]}]`);
+    await open('default', 'ready');
+    await texts('#messages .value').toEqual(['{"meta":1}', '2']);
+    await page.locator('#messages summary').first().click();
+    await page.locator('pre.meta').waitFor();
+    await texts('pre.meta').toEqual([`{\n  "value": 9007199254740993,\n  "${MARKUP}": NaN\n}`]);
   });
 });

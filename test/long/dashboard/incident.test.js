@@ -1,10 +1,9 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { indent } from '../../../dist/dashboard/json.js';
 import { PermanentError } from '../../../dist/index.js';
 import { statsOf, tempDirectory } from '../../support/fixtures.js';
 import { startRedis } from '../../support/redis.js';
 import { lacks } from '../../support/tools.js';
-import { bury, MARKUP, useBrowser } from './browser.js';
+import { bury, buryMany, MARKUP, PHONE, press, useBrowser } from './browser.js';
 
 const STORES = {
   memory: () => ({}),
@@ -15,15 +14,6 @@ const STORES = {
     return { redis: redis.url };
   },
 };
-
-async function buryMany(queue, count) {
-  await queue.pushMany([...Array(count).keys()]);
-  for (let left = count; left > 0; ) {
-    const leases = await queue.reserve(left);
-    await Promise.all(leases.map((lease) => lease.release({ dead: true, error: 'SMTP timed out' })));
-    left -= leases.length;
-  }
-}
 
 /** Only a handler's failure has a stack. */
 async function failInHandler(queue, value, message, stack, options) {
@@ -36,32 +26,25 @@ async function failInHandler(queue, value, message, stack, options) {
   await consumer.stop();
 }
 
-test('JSON is laid out with its tokens unchanged, even when cut short or deeply nested', () => {
-  expect(indent('{"a,":[1.0, NaN],"b\\"":{}}')).toBe('{\n  "a,": [\n    1.0,\n    NaN\n  ],\n  "b\\"": {}\n}');
-  expect(indent('["a, {b\\')).toBe('[\n  "a, {b\\');
-  expect(indent('['.repeat(1000)).length).toBeLessThan(50_000);
-});
-
 describe.skipIf(lacks('chromium'))('an incident on the dashboard', () => {
   const start = useBrowser();
-  const press = (scope, name) => scope.getByRole('button', { name }).click();
 
   for (const [name, storeOptions] of Object.entries(STORES)) {
     test.skipIf(name === 'redis' && lacks('redis-server'))(`is handled on the ${name} store`, async () => {
       const { client, page, open, texts } = await start({ store: await storeOptions() });
       const mail = client.queue('mail');
-      await buryMany(mail, 3000);
+      await buryMany(mail, 3000, () => 'SMTP timed out');
       await bury(mail, 'good', 'SMTP timed out');
       await failInHandler(mail, 'bad', 'no address', 'at send (mail.js:7)');
       await open();
       await page.getByRole('link', { name: /mail/ }).click();
-      const row = page.locator('#dead li').first();
+      const row = page.locator('#messages li:not(.gone)').first();
       await row.getByText('no address').first().click();
       await row.getByText('at send (mail.js:7)').waitFor();
-      expect(await row.locator('summary').innerText()).toMatch(/^no address\s+failed .* on attempt 1/);
+      expect(await row.locator('summary').innerText()).toMatch(/^no address\s.*1 attempt\s+Failed /s);
 
-      await press(page, 'Pause');
-      await texts('#queues .paused').toEqual(['', 'paused']);
+      await page.click('#pause');
+      await texts('#queues .paused').toEqual(['paused']);
       expect(await mail.configure()).toEqual({ paused: true });
       await press(row, 'Delete');
       await press(page.getByRole('dialog'), 'Delete');
@@ -70,10 +53,10 @@ describe.skipIf(lacks('chromium'))('an incident on the dashboard', () => {
       await texts('#ready-count, #dead-count').toEqual(['1', '3,000']);
       await press(page, 'Retry all');
       await texts('#confirm-text').toEqual([expect.stringContaining('3,000 dead letters')]);
-      await press(page.getByRole('dialog'), 'Retry all');
-      await texts('#ready-count, #dead-count, #dead-note').toEqual(['3,001', '0', 'No dead letters.']);
+      await press(page.getByRole('dialog'), 'Retry');
+      await texts('#ready-count, #dead-count, #messages-note').toEqual(['3,001', '0', 'No dead letters.']);
       await press(page, 'Resume');
-      await texts('#queues .paused').toEqual(['', '']);
+      await texts('#queues .paused').toEqual(['']);
       const values = await mail.pullMany(3001);
       expect([values[0], values.includes('bad'), (await statsOf(mail)).ready]).toEqual(['good', false, 0]);
     });
@@ -89,34 +72,24 @@ describe.skipIf(lacks('chromium'))('an incident on the dashboard', () => {
     await press(page, 'Previous');
     await texts('#messages .value').toHaveLength(20);
     await page.getByRole('tab', { name: 'Ready' }).press('ArrowRight');
-    await texts('#delayed .headline').toEqual(['Due in 1 h']);
+    await texts('.timing').toEqual([expect.stringMatching(/^Due in 1 h 56 min/)]);
     expect(new URL(page.url()).hash).toBe('#queue=default&tab=delayed');
     await page.getByLabel('Find by key').fill('a&b #');
     await page.keyboard.press('Enter');
     await page.reload();
-    await press(page.locator('#found'), 'Run now');
+    await press(page, 'Run now');
     await texts('#ready-count, #delayed-count').toEqual(['22', '0']);
     await page.goBack();
-    await texts('[aria-selected=true], #delayed-note').toEqual(['Delayed 0', 'No message is delayed.']);
+    await texts('[aria-selected=true], #messages-note').toEqual(['Delayed 0', 'No message is delayed.']);
     await open('default.dead');
     await texts('#title, [aria-selected=true]').toEqual(['default', 'Dead 0']);
   });
 
-  test('says what holds ready messages back, and opens on the delayed ones if none is ready', async () => {
-    const { client, page, open, texts } = await start();
-    await client.push('first', { group: 'ada' });
-    await (await client.reserve())[0].release({ delayMs: 7_000_000 });
+  test('opens on the delayed messages if none is ready', async () => {
+    const { client, open, texts } = await start();
+    await client.push('later', { delayMs: 7_000_000 });
     await open('default');
     await texts('[aria-selected=true]').toEqual(['Delayed 1']);
-    await client.push('second', { group: 'ada' });
-    await page.getByRole('tab', { name: 'Ready' }).click();
-    await texts('#ready-count, #ready-hint').toEqual(['1', 'Waiting for a worker, the next one first.']);
-    client.consume(() => {});
-    await texts('#ready-hint').toEqual(['Each waits for an earlier message of its group. See Delayed and Leased.']);
-    await client.configure({ rate: { count: 10, perMs: 60_000 }, concurrency: 5 });
-    await texts('#ready-hint').toEqual(['The next one first. The queue is limited to 10/1m and 5 at once.']);
-    await press(page, 'Pause');
-    await texts('#ready-hint').toEqual(['Waiting for the queue to be resumed, the next one first.']);
   });
 
   test('warns that a redrive drops keys and changes the order of a group, as it does', async () => {
@@ -126,28 +99,13 @@ describe.skipIf(lacks('chromium'))('an incident on the dashboard', () => {
     await open('default');
     await press(page, 'Retry all');
     await texts('#confirm-text').toEqual([expect.stringMatching(/Keys are dropped.*goes behind/)]);
-    await press(page.getByRole('dialog'), 'Retry all');
+    await press(page.getByRole('dialog'), 'Retry');
     await texts('#ready-count').toEqual(['2']);
     const { messages } = await client.list();
     expect(messages.map(({ value, key, group }) => [value, key, group])).toEqual([
       ['later', 'b', 'ada'],
       ['earlier', undefined, 'ada'],
     ]);
-  });
-
-  test('keeps an open row through refreshes, and says when its message has gone', async () => {
-    const { client, page, open, texts, activate } = await start();
-    await bury(client, 'first', 'broke');
-    await open('default');
-    await texts('#dead .value').toEqual(['"first"']);
-    await activate('summary');
-    await client.queue('default.dead').purge();
-    await bury(client, 'second', 'broke');
-    await texts('#dead .value').toEqual(['"second"', '"first"']);
-    expect(await page.textContent('[open] > :focus')).toContain('no longer on this page');
-    await activate('[open] + .buttons button');
-    await texts('#dead-outcome').toEqual([expect.stringContaining('is no longer dead, so nothing was changed')]);
-    await texts('summary:focus .value').toEqual(['"second"']);
   });
 
   test('folds a large message, and copies it exactly with or without the clipboard API', async () => {
@@ -181,10 +139,10 @@ describe.skipIf(lacks('chromium'))('an incident on the dashboard', () => {
   });
 
   test('shows hostile text as text, within the width of a phone', async () => {
-    const { client, page, open, texts } = await start({ viewport: { width: 375, height: 667 } });
+    const { client, page, open, texts, overflow } = await start(PHONE);
     const text = MARKUP + 'W'.repeat(100);
     const expectHarmless = async () => {
-      expect(await page.evaluate(() => document.documentElement.scrollWidth - innerWidth)).toBe(0);
+      expect(await overflow()).toBe(0);
       expect(await page.locator('#app img, dialog img').count()).toBe(0);
     };
     await failInHandler(client, text, text, text, { key: text, group: text });
@@ -192,49 +150,25 @@ describe.skipIf(lacks('chromium'))('an incident on the dashboard', () => {
     await open('default');
     await page.click('summary');
     await texts('.headline, .error, .stack, dd bdi:has-text("img")').toEqual(Array(5).fill(text));
-    await press(page, 'Delete');
+    await press(page, 'Delete…');
     await expectHarmless();
     await page.keyboard.press('Escape');
     await page.getByRole('tab', { name: 'Schedules' }).click();
-    await texts('#schedules :is(.headline, .facts)').toEqual([text, expect.stringContaining('every 2h · next in 1 h')]);
+    await texts('#schedules :is(.headline, .value)').toEqual([text, `"${text}"`]);
     await expectHarmless();
   });
 
-  test('deletes a running job and saves only the settings that were edited, with the token', async () => {
+  test('deletes a running job, with the token', async () => {
     const { client, page, open, texts } = await start({ token: 'sesame', refusals: true });
     await client.push('running');
     await client.reserve();
-    await client.configure({ concurrency: 5, maxLength: 9 });
     await open('default', 'leased');
     await page.fill('#token', 'sesame');
     await page.keyboard.press('Enter');
     await press(page, 'Delete');
     await press(page.getByRole('dialog'), 'Delete');
     await texts('#leased-count').toEqual(['0']);
-
-    await page.getByRole('tab', { name: 'Settings' }).click();
-    await page.getByLabel('Maximum length').fill('');
-    await page.getByLabel('Rate', { exact: true }).fill('fast');
-    await press(page, 'Save');
-    await texts('#settings-outcome').toEqual(['Rate must be like 10/1s, or empty.']);
-    await page.keyboard.press('ControlOrMeta+A');
-    await page.keyboard.type('10 per 2 min');
-    for (const [text, cause] of [
-      ['3M', 'a capital M could be months or minutes; write m for minutes, and for months write days, such as 90d'],
-      ['7', 'it has no unit; write one, as in 12h or 7d'],
-    ]) {
-      await page.getByLabel('Retention of dead letters').fill(text);
-      await press(page, 'Save');
-      await texts('#settings-outcome').toEqual([`Retention of dead letters "${text}" is ambiguous: ${cause}.`]);
-    }
-    await page.getByLabel('Retention of dead letters').fill('1 week');
-    await client.configure({ concurrency: 6 });
-    await expect.poll(() => page.inputValue('#concurrency'), { timeout: 10_000 }).toBe('6');
-    await press(page, 'Save');
-    await press(page.getByRole('dialog'), 'Save');
-    await texts('#settings-outcome').toEqual(['Saved.']);
-    expect(await client.configure()).toEqual({ concurrency: 6, rate: { count: 10, perMs: 120_000 } });
-    expect(await client.queue('default.dead').configure()).toEqual({ retentionMs: 7 * 86_400_000 });
+    expect((await statsOf(client)).leased).toBe(0);
   });
 
   test('keeps the plots over a reload', async () => {

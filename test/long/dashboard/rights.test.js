@@ -13,6 +13,7 @@ describe.skipIf(lacks('chromium'))('with an access file', () => {
     await mail.pushMany(['leased', 'ready']);
     await mail.reserve();
     await mail.push('delayed', { delayMs: 600_000 });
+    await mail.schedule('nightly', 1, { everyMs: 600_000 });
     await server.root.queue('payroll').push(1);
     const browser = await start({ server, refusals: true });
     await browser.open('mail');
@@ -24,10 +25,11 @@ describe.skipIf(lacks('chromium'))('with an access file', () => {
   /** The buttons of every tab, other than those that only show something. */
   async function actionsOn({ page }) {
     const labels = new Set();
-    for (const tab of ['ready', 'delayed', 'leased', 'dead', 'settings']) {
+    for (const tab of ['ready', 'delayed', 'leased', 'dead', 'schedules', 'settings']) {
       await page.click(`#${tab}-tab`);
-      await page.waitForSelector(tab === 'settings' ? '#rate' : `#${tab}-panel li`);
-      for (const label of await page.locator('#main button:visible').allTextContents()) labels.add(label);
+      await page.waitForSelector(`#${tab}-tab[aria-selected=true]`);
+      await page.waitForSelector(tab === 'settings' ? '#rate' : '.messages li:visible');
+      for (const label of await page.locator('main button:visible').allTextContents()) labels.add(label);
     }
     return [...labels].filter((label) => label !== 'Find').sort();
   }
@@ -35,7 +37,7 @@ describe.skipIf(lacks('chromium'))('with an access file', () => {
   test.each([
     ['read', []],
     ['read,push', ['Push']],
-    ['admin', ['Delete…', 'Pause', 'Purge…', 'Push', 'Retry', 'Retry all (redrive)…', 'Run now', 'Save']],
+    ['admin', 'Delete all…,Delete…,Pause,Purge…,Push,Remove…,Resume,Retry,Retry all…,Run now,Save'.split(',')],
   ])('a token that may %s sees its queues, and only the actions that it may use', async (may, actions) => {
     const browser = await signIn(`${may} mail`);
     expect(await actionsOn(browser)).toEqual(actions);
@@ -55,6 +57,20 @@ describe.skipIf(lacks('chromium'))('with an access file', () => {
     await page.click('#push button');
     await texts('#push-outcome').toEqual([expect.stringContaining('lacks the right "push" on the queue "payroll"')]);
     expect(await page.isVisible('#login')).toBe(false);
+  });
+
+  test('a link to a queue of others says that the token lacks it', async () => {
+    const { open, says, texts } = await signIn('admin mail');
+    await texts('#state').toEqual(['Live']);
+    await open('payroll');
+    await says('lacks the right', '#notice');
+  });
+
+  test('a token that is removed is asked for again', async () => {
+    const { page, server, says } = await signIn('admin');
+    await page.waitForSelector('#pause');
+    await server.rewrite({ bob: 'read' });
+    await says('The server refused that token.', '#login-outcome');
   });
 
   test('an open page follows a change of rights', async () => {

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { serveApart, stoppedAfter, tempDirectory } from '../../support/fixtures.js';
 import { launch } from '../../support/processes.js';
 import { lacks } from '../../support/tools.js';
-import { useBrowser } from './browser.js';
+import { press, useBrowser } from './browser.js';
 
 function run(file, env) {
   const path = fileURLToPath(new URL(`../../../examples/shop/${file}`, import.meta.url));
@@ -36,7 +36,6 @@ describe.skipIf(lacks('chromium'))('the shop example', () => {
   test('loses and repeats nothing in an outage that is handled on the dashboard', async () => {
     const { server, outside, worker, takeOrders, tellOutside, accepted } = await startShop();
     const { client, page, open, texts } = await start({ server });
-    const press = (scope, name) => scope.getByRole('button', { name }).click();
     const choose = (name) => page.getByRole('link', { name }).click();
     const eventsOf = (customer) => accepted(`/hooks/${customer}`).map(({ event }) => event);
 
@@ -51,31 +50,30 @@ describe.skipIf(lacks('chromium'))('the shop example', () => {
     await outside.says(/"cy".*"paid"/);
     await choose(/webhooks/);
     await page.getByRole('tab', { name: 'Ready' }).click();
-    await texts('#ready-hint').toEqual([expect.stringContaining('an earlier message of its group')]);
+    await texts('#ready-hint').toEqual([expect.stringContaining('an earlier job of its group')]);
     await page.getByRole('tab', { name: 'Delayed' }).click();
-    await texts('#delayed summary .facts').toEqual([
-      expect.stringMatching(/group bob.*answered 503: down for maintenance/),
-    ]);
+    await texts('#messages summary').toEqual([expect.stringMatching(/group bob.*answered 503: down for maintenance/)]);
     expect(eventsOf('bob')).toEqual([]);
     await tellOutside('/mend/hooks/bob');
     await press(page, 'Run now');
     await outside.says(/"bob".*"cancelled"/);
 
     // Three receipts and Ada's reminder have died. One of them can never be sent.
-    await page.getByRole('link', { name: /mail.*4 dead/ }).click();
-    await press(page, 'Pause');
-    await page.getByText('Paused.').waitFor();
-    const poison = page.locator('#dead li', { hasText: '/mail answered 422: that is not an address' });
+    await texts('#queues tr:has([title=mail]) .dead').toEqual(['4']);
+    await choose('mail');
+    await page.click('#pause');
+    await page.getByText('Paused until').waitFor();
+    const poison = page.locator('#messages li', { hasText: '/mail answered 422: that is not an address' });
     await poison.locator('summary').click();
     expect(await poison.locator('.stack').innerText()).toContain('shop/worker.js');
     await press(poison, 'Delete');
     await press(page.getByRole('dialog'), 'Delete');
-    await texts('#dead .headline').toEqual(Array(3).fill('/mail answered 503: down for maintenance'));
+    await texts('#messages li:not(.gone) .headline').toEqual(Array(3).fill('/mail answered 503: down for maintenance'));
     await tellOutside('/mend/mail');
-    await press(page.locator('#dead li', { hasText: 'receipt-2' }), 'Retry');
+    await press(page.locator('#messages li', { hasText: 'receipt-2' }), 'Retry');
     await texts('#ready-count, #dead-count').toEqual(['1', '2']);
     await press(page, 'Retry all');
-    await press(page.getByRole('dialog'), 'Retry all');
+    await press(page.getByRole('dialog'), 'Retry');
     await texts('#ready-count, #dead-count').toEqual(['3', '0']);
     expect(accepted('/mail')).toEqual([]);
     await press(page, 'Resume');
@@ -83,14 +81,13 @@ describe.skipIf(lacks('chromium'))('the shop example', () => {
 
     // Ada's reminder was moved and Bob's cancelled, which leaves Cy's.
     await choose(/reminders/);
-    await texts('#delayed summary .facts').toEqual([expect.stringContaining('key order-3')]);
+    await texts('#messages summary').toEqual([expect.stringContaining('key order-3')]);
 
-    // Nobody waits for the night: its message is pushed by hand.
+    // Nobody waits for the night: its schedule is run now.
     await choose(/chores/);
     await page.getByRole('tab', { name: 'Schedules' }).click();
     await texts('#schedules .value').toEqual(['"Sales report"']);
-    await page.fill('#push-message', 'Sales report');
-    await press(page, 'Push');
+    await press(page, 'Run now');
     await outside.says(/Sales report/);
 
     expect(await worker.stop('SIGTERM')).toMatchObject({ code: 0 });

@@ -1,2 +1,0 @@
-// The build puts uPlot's own module at this name.
-export { default } from 'uplot';

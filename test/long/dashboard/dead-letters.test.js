@@ -1,0 +1,95 @@
+import { describe, expect, test } from 'vitest';
+import { drain, statsOf } from '../../support/fixtures.js';
+import { lacks } from '../../support/tools.js';
+import { bury, buryMany, MARKUP, PHONE, press, useBrowser } from './browser.js';
+
+const ERRORS = [() => 'SMTP timed out', (i) => `no address for order ${i}`, () => 'quota (100%) of *.example passed'];
+
+describe.skipIf(lacks('chromium'))('dead letters on the dashboard', () => {
+  const start = useBrowser();
+
+  async function startWith(count, options) {
+    const started = await start(options);
+    await buryMany(started.client, count, (i) => ERRORS[i % 3](i));
+    await started.open('default');
+    await started.says(`${count.toLocaleString('en-US')} dead letters`, '#causes-note');
+    return { ...started, deadCount: async () => (await statsOf(started.client.queue('default.dead'))).ready };
+  }
+
+  test('are counted by cause, and those of one cause go back together, in order', async () => {
+    const { client, page, texts, says, agree } = await startWith(2000);
+    await texts('#causes .count').toEqual(['667', '667', '666']);
+    await page.getByRole('link', { name: 'no address for order *' }).click();
+    await texts('#messages li:nth-child(-n+2) .value').toEqual(['1999', '1996']);
+    await press(page, 'Retry matching…');
+    await says('667 dead letters will go back', '#confirm-text');
+    await agree();
+    await says('Sent back 667 dead letters.');
+    expect(await drain(client)).toEqual(Array.from({ length: 667 }, (_, i) => i * 3 + 1));
+    await texts('#causes .count').toEqual(['667', '666']);
+  });
+
+  test('are filtered by plain text, and only those that were counted are deleted', async () => {
+    const { client, page, texts, says, agree } = await startWith(30);
+    await page.getByLabel('Filter by error').fill('(100%) OF *.');
+    await texts('#messages .headline').toEqual(Array(10).fill(ERRORS[2]()));
+    await page.reload();
+    await press(page, 'Delete matching…');
+    await says('10 dead letters will be deleted', '#confirm-text');
+    await bury(client, 'late', ERRORS[2]());
+    await client.push('live');
+    await agree();
+    await says('Deleted 10 dead letters.');
+    await texts('#ready-count, #dead-count, #messages .value').toEqual(['1', '21', '"late"']);
+  });
+
+  test('of a selection go back, except one that has changed meanwhile', async () => {
+    const { client, page, says, agree } = await startWith(6);
+    for (const value of [1, 3, 4]) await page.getByLabel(`Select ${value}`).check();
+    await press(page, 'Retry 3 selected…');
+    const { messages } = await client.list({ state: 'dead' });
+    await client.remove({ id: messages.find(({ value }) => value === 3).id });
+    await agree();
+    await says('Sent back 2 of 3 dead letters. The others had changed meanwhile.');
+    expect(await drain(client)).toEqual([1, 4]);
+  });
+
+  test('of a whole page can be selected and deleted', async () => {
+    const { page, says, agree, deadCount } = await startWith(25);
+    await page.getByLabel('Select all on this page').check();
+    await press(page, 'Delete 20 selected…');
+    await agree();
+    await says('Deleted 20 dead letters.');
+    expect(await deadCount()).toBe(5);
+  });
+
+  test('stop being retried at Stop, and the page says how many were', async () => {
+    const { client, page, says, agree, deadCount } = await startWith(30_000);
+    let requests = 0;
+    await page.route('**/retry_dead/', async (route) => {
+      if (++requests === 2) await page.locator('#progress').waitFor({ state: 'hidden' });
+      await route.continue();
+    });
+    await press(page, 'Retry all…');
+    await agree();
+    await page.locator('#progress-text', { hasText: /Sent back [1-9].* of 30,000/ }).waitFor();
+    await press(page, 'Stop');
+    await says('Stopped.');
+    const { ready } = await statsOf(client);
+    await says(`Sent back ${ready.toLocaleString('en-US')} of 30,000 dead letters.`);
+    expect([requests, ready + (await deadCount())]).toEqual([2, 30_000]);
+  });
+
+  test('show a hostile error as text, within the width of a phone', async () => {
+    const { client, page, open, texts, overflow } = await start(PHONE);
+    const error = `${MARKUP}#&=${'W'.repeat(100)}`;
+    await bury(client, 1, error);
+    await bury(client, 2, undefined);
+    await open('default');
+    await page.locator('#causes a', { hasText: MARKUP }).tap();
+    await texts('#messages .headline').toEqual([error]);
+    await page.locator('#causes a', { hasText: 'No error was recorded' }).tap();
+    await texts('#messages .value').toEqual(['2']);
+    expect([await overflow(), await page.locator('#app img').count()]).toEqual([0, 0]);
+  });
+});
