@@ -48,6 +48,8 @@ const VALUES = {
   next_at: of(0, 4e9, 1e10),
   part: of('taken', 'ahead', 'line', 'behind', 'delayed', 'done'),
   message: of('ID', '0', '1', `${Number.MAX_SAFE_INTEGER}`),
+  ids: fc.array(of('ID', '0', '1', `${Number.MAX_SAFE_INTEGER}`), { maxLength: 4 }),
+  cause: of('', 'e', '*', '"*'),
 };
 const BY_TYPE = { boolean: fc.boolean(), integer: count, string: text };
 const anything = fc.oneof(

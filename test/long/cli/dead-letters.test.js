@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { serveWithAccess, tokenOf } from '../../support/access.js';
 import { kill } from '../../support/dead-letters.js';
 import { connect, drain, proxyTo, serve, statsOf, stoppedAfter } from '../../support/fixtures.js';
 import { CLI, launch, zenqueue } from '../../support/processes.js';
@@ -69,6 +70,16 @@ test('a server that lacks the feature is said to be too old, and nothing changes
       stderr: expect.stringContaining('too old for --error'),
     });
   expect(await deadCount()).toBe(ERRORS.length);
+});
+
+test('with an access file, read is enough to count, and admin on the live queue to change', async () => {
+  const { url, root } = await serveWithAccess({ reader: 'read jobs', keeper: 'admin jobs' });
+  await kill(root.queue('jobs'), ERRORS);
+  const run = (name, ...args) =>
+    zenqueue([...args, '--url', url, '-q', 'jobs.dead', '--error', 'http', '--token', tokenOf(name)]).exited;
+  expect((await run('reader', 'list', '--causes')).stdout).toContain('12  HTTP 503 for order *');
+  expect((await run('reader', 'purge', '--yes')).stderr).toContain('lacks the right "admin"');
+  expect((await run('keeper', 'redrive')).stdout).toBe('12\n');
 });
 
 test('a lost reply is not counted twice, nor left out', async () => {
