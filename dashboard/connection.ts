@@ -32,6 +32,11 @@ export function isLocked(): boolean {
   return !login.hidden;
 }
 
+/** For a read that is no longer repeated. */
+export function forgetFailure(read: string): void {
+  failures.delete(read);
+}
+
 /** Takes what came of a read, and returns whether that is a reply to be shown. */
 export function isAnswer<Reply>(read: string, result: Reply | Error | undefined): result is Reply {
   if (result === undefined || isLocked()) return false;

@@ -5,13 +5,14 @@ import { PacedReader } from '../api/paced-reader.js';
 import type { Figures } from '../overview/figures.js';
 import { chosenQueue, linkTo, parameter } from '../route.js';
 import { byId, element, link, setLiveText } from '../ui/dom.js';
-import { count, plural, shorten } from '../ui/format.js';
+import { count, plural, shorten, timeOfDay } from '../ui/format.js';
 import { SteadyList } from '../ui/steady-list.js';
 
 const MAX_ROWS = 100;
 const SHOWN_LENGTH = 300;
 /** Counting keeps the server busy, so it rests for this many times as long as it took. */
 const REST = 10;
+const SLOW_MS = 500;
 
 export interface Count {
   readonly causes: Causes;
@@ -105,10 +106,13 @@ export async function showCauses(queue: string, { error }: Filter, { dead, faile
     if (countedAt === undefined) draw(soFar);
     setLiveText(note, `Counting… ${count(soFar.scanned)} of ${count(dead)}`);
   };
+  const startedAt = performance.now();
   const result = await reader.read((signal) => countDead(queue, { error }, signal, onStep));
   if (result instanceof Error) setLiveText(note, result.message);
   else if (result !== undefined) {
     countedAt = figures;
-    setLiveText(note, draw(result));
+    // The next count is then some way off.
+    const isSlow = performance.now() - startedAt > SLOW_MS;
+    setLiveText(note, draw(result) + (isSlow ? ` at ${timeOfDay(Date.now() / 1000)}` : ''));
   }
 }

@@ -56,7 +56,7 @@ function ask(action: Action, queue: string, text: Question['text'], sample: stri
 }
 
 /** `steps` yields how many more it has changed, and how far it has come. */
-async function run(
+function run(
   action: Action,
   total: number,
   steps: AsyncIterable<[changed: number, fraction: number]>,
@@ -64,25 +64,24 @@ async function run(
   const { doing, done } = WORDS[action];
   let changed = 0;
   const soFar = (): string => `${done} ${count(changed)} of ${plural(total, 'dead letter')}.`;
-  const work = async ({ signal, show }: Progress): Promise<string> => {
-    show(soFar());
-    for await (const [more, fraction] of steps) {
-      changed += more;
-      show(soFar(), fraction);
-      if (signal.aborted && fraction < 1) return `Stopped. ${soFar()}`;
+  return withProgress(`${doing} dead letters`, async ({ signal, show }) => {
+    try {
+      show(soFar());
+      for await (const [more, fraction] of steps) {
+        changed += more;
+        show(soFar(), fraction);
+        if (signal.aborted && fraction < 1) return `Stopped. ${soFar()}`;
+      }
+    } catch (error) {
+      throw new Error(`${soFar()} Then it failed. ${textOfFailure(error as Error)}`);
+    } finally {
+      messageList.reset();
+      resetCauses();
     }
     return changed === total
       ? `${done} ${plural(total, 'dead letter')}.`
       : `${soFar()} The others had changed meanwhile.`;
-  };
-  try {
-    return await withProgress(`${doing} dead letters`, work);
-  } catch (error) {
-    throw new Error(`${soFar()} Then it failed. ${textOfFailure(error as Error)}`);
-  } finally {
-    messageList.reset();
-    resetCauses();
-  }
+  });
 }
 
 async function changeSelected(action: Action, queue: string, messages: Message[]): Promise<string> {
@@ -134,7 +133,7 @@ export function enableDeadLetters(): void {
     replaceAddress(linkTo(chosenQueue(), { tab: 'dead', error: filterInput.value || undefined }));
     dispatchEvent(new HashChangeEvent('hashchange'));
   });
-  byId('messages').addEventListener('change', showDeadControls);
+  for (const type of ['change', 'rows']) byId('messages').addEventListener(type, showDeadControls);
   selectAll.addEventListener('change', () => {
     for (const { checkbox } of messageList.rows) checkbox.checked = selectAll.checked;
     showDeadControls();

@@ -29,10 +29,7 @@ class MessageList {
   );
   readonly #list = new SteadyList('messages', {
     identityOf,
-    createRow: (message) => {
-      this.#nextCursor = this.#latestNext;
-      return new MessageRow(message, this.#context);
-    },
+    createRow: (message) => new MessageRow(message, this.#context),
   });
   #selection: Selection | undefined;
   #context: RowContext = { queue: '', namesState: false, reason: '' };
@@ -43,6 +40,10 @@ class MessageList {
   #latestNext: string | null = null;
 
   constructor() {
+    byId('messages').addEventListener('rows', () => {
+      this.#nextCursor = this.#latestNext;
+      this.#drawPager();
+    });
     byId('previous').addEventListener('click', () => this.#turnBack());
     byId('next').addEventListener('click', () => {
       if (this.#nextCursor !== null) this.#turnTo([...this.#cursors, this.#nextCursor]);
@@ -83,10 +84,9 @@ class MessageList {
     // A page is read from its top.
     if (byId('messages').getBoundingClientRect().top < 0) byId('contents').scrollIntoView();
     this.#cursors = cursors;
-    this.#nextCursor = null;
+    this.#latestNext = null;
     this.#reader.expire();
     this.#list.clear();
-    this.#drawPager();
     setText(this.#note, 'Loading…');
     setText(byId('ready-hint'), '');
     this.#refresh();
@@ -127,11 +127,9 @@ class MessageList {
     const isEmpty = messages.length === 0 && next === null;
     if (isEmpty && this.#cursors.length > 0 && !this.#list.isHeld) return this.#turnBack();
     this.#latestNext = next;
-    if (!this.#list.isHeld || this.#nextCursor === null) this.#nextCursor = next;
     this.#list.show(messages, next !== null);
     const current = new Map([...others, ...messages.map((message) => [message.id, message] as const)]);
     for (const row of this.rows) row.update(current.get(row.message.id));
-    this.#drawPager();
     const cut = messages.length >= LOOKUP_SIZE ? `Showing the first ${LOOKUP_SIZE}.` : '';
     setLiveText(this.#note, isEmpty ? whenEmpty(selection) : cut);
     if (selection.state === 'ready') this.#drawHint(messages[0]);

@@ -7,6 +7,7 @@ export type Plotted = (typeof PLOTTED)[number];
 export type Sample = [time: number, ...figures: (number | null)[]];
 
 export const MAX_SAMPLES = 300;
+const MAX_LATE_SECONDS = 10;
 export const MAX_QUEUES = 1000;
 /** That keeps within the browser's quota. */
 const MAX_SAVED_QUEUES = 100;
@@ -34,9 +35,11 @@ export class History {
     if (!this.#samples.has(name) && this.#samples.size < MAX_QUEUES) this.#samples.set(name, []);
     const samples = this.#samples.get(name);
     const { time } = figures.sample;
-    if (samples === undefined || samples.at(-1)?.[0] === time) return;
-    // The clock has been set back.
-    if ((samples.at(-1)?.[0] ?? 0) > time) samples.length = 0;
+    if (samples === undefined) return;
+    const lastTime = samples.at(-1)?.[0] ?? -Infinity;
+    // The clock has been set back. A smaller step back is only an older reading.
+    if (lastTime > time + MAX_LATE_SECONDS) samples.length = 0;
+    else if (lastTime >= time) return;
     const rounded = PLOTTED.map((field) =>
       Number.isNaN(figures[field]) ? null : Math.round(figures[field] * 10) / 10,
     );

@@ -1,5 +1,5 @@
 import uPlot from 'uplot';
-import { compact, rate } from '../ui/format.js';
+import { compact, rate, timeOfDay } from '../ui/format.js';
 import { columnOf, MAX_SAMPLES, type Plotted, type Sample } from './history.js';
 
 const HEIGHT = 124;
@@ -32,7 +32,6 @@ function timeRange({ data: [times] }: uPlot): uPlot.Range.MinMax {
 export function createPlot(box: HTMLElement, lines: { [F in Plotted]?: string }): (samples: Sample[]) => void {
   const fields = Object.keys(lines) as Plotted[];
   const axis: uPlot.Axis = { stroke: colour('muted'), font: '11px system-ui, sans-serif', ticks: { show: false } };
-  const clock = (time: number): string => new Date(time * 1000).toLocaleTimeString('en-GB');
   const options: uPlot.Options = {
     width: box.clientWidth,
     height: HEIGHT,
@@ -41,7 +40,7 @@ export function createPlot(box: HTMLElement, lines: { [F in Plotted]?: string })
     legend: { markers: { width: 0, fill: (_plot, series) => `var(--${fields[series - 1]})` } },
     scales: { x: { range: timeRange }, y: { range: (_plot, _min, max) => [0, Math.max((max ?? 0) * 1.1, 4)] } },
     axes: [
-      { ...axis, size: 26, space: 80, grid: { show: false }, values: (_plot, times) => times.map(clock) },
+      { ...axis, size: 26, space: 80, grid: { show: false }, values: (_plot, times) => times.map(timeOfDay) },
       {
         ...axis,
         size: 42,

@@ -4,7 +4,7 @@ import { configure } from '../api/calls.js';
 import { UNTIL_RESUMED } from '../overview/figures.js';
 import { linkTo } from '../route.js';
 import { byId, link } from '../ui/dom.js';
-import { dateAndTime, moment } from '../ui/format.js';
+import { dateAndTime } from '../ui/format.js';
 import { reporting } from '../ui/outcome.js';
 import { readField, readPeriod } from './fields.js';
 import { nearestName } from './nearest-name.js';
@@ -19,6 +19,7 @@ export function showNotice(text: string, queue?: string): void {
 }
 
 export function showUnknown(queue: string, names: Iterable<string>): void {
+  byId('resume').ariaDisabled = 'true';
   showNotice('No queue of this name is in use.', nearestName(queue, names));
 }
 
@@ -34,7 +35,7 @@ async function pause(queue: string): Promise<string> {
   const ms = readField(length, field);
   const { paused, paused_until = 0 } = await configure(queue, ms === null ? { paused: true } : { pause: ms / 1000 });
   length.value = '';
-  if (!paused) return `Paused ${queue}. It resumes ${moment(paused_until)}.`;
+  if (!paused) return `Paused ${queue} until ${dateAndTime(paused_until)}.`;
   return ms === null ? `Paused ${queue}.` : `${queue} was already paused with no end, and stays so until you resume.`;
 }
 

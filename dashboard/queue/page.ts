@@ -3,7 +3,7 @@ import { deadQueueOf } from '../../src/protocol/names.js';
 import { type Settings, type Stats, stats } from '../api/calls.js';
 import { PacedReader } from '../api/paced-reader.js';
 import { ApiError } from '../api/request.js';
-import { isAnswer } from '../connection.js';
+import { forgetFailure, isAnswer } from '../connection.js';
 import { countsOfStats, depthOf, type Figures, figuresOf } from '../overview/figures.js';
 import { plotHistory } from '../overview/saved-history.js';
 import { showSummary } from '../overview/summary.js';
@@ -34,9 +34,9 @@ export async function refreshQueuePage(
   showSummary(queue, figures);
   showTabCounts(figures);
   showSettings(settings, dead.settings ?? {});
-  showPause(figures.paused);
   const isUnused = depthOf(figures) + figures.dead + figures.waiting + figures.pushed === 0;
   if (isUnused && !own.settings && !dead.settings && others?.has(queue) === false) showUnknown(queue, others.keys());
+  else showPause(figures.paused);
   if (isFirst) showTabs(queue, figures, settings);
 }
 
@@ -48,7 +48,7 @@ export function expireQueuePage(): void {
 
 export function leaveQueue(): void {
   reader.expire();
-  isAnswer('queue', true);
+  forgetFailure('queue');
   [figures, settings] = [undefined, {}];
   showPause(0);
   resetSettings();

@@ -17,6 +17,8 @@ export interface Question {
   sample?: string;
 }
 
+const AIMING_MS = 1000;
+
 const question = byId<HTMLDialogElement>('confirm');
 const yes = byId<HTMLButtonElement>('confirm-yes');
 const working = byId<HTMLDialogElement>('progress');
@@ -66,12 +68,16 @@ export async function confirm({ title, text, verb, deletes, sample = '' }: Quest
   return question.returnValue === 'yes';
 }
 
-/** Runs `work` behind a dialog with a Stop button. */
-export async function withProgress<T>(title: string, work: (progress: Progress) => Promise<T>): Promise<T> {
+/** Runs `work` behind a dialog with a Stop button, and returns what it says has come of it. */
+export async function withProgress(title: string, work: (progress: Progress) => Promise<string>): Promise<string> {
+  setText(byId('stop'), 'Stop');
   const progress = open(working, title);
-  try {
-    return await work(progress);
-  } finally {
-    if (!progress.signal.aborted) working.close();
-  }
+  const startedAt = performance.now();
+  const result = await work(progress).catch((error: Error) => error);
+  progress.show(result instanceof Error ? result.message : result, 1);
+  setText(byId('stop'), 'Close');
+  // After that long, a click may be on its way to Stop, and would land on a row beneath.
+  if (performance.now() - startedAt < AIMING_MS) working.close();
+  if (result instanceof Error) throw result;
+  return result;
 }

@@ -49,6 +49,10 @@ export function dateAndTime(time: number): string {
   return DATE_AND_TIME.format(time * 1000);
 }
 
+export function timeOfDay(time: number): string {
+  return new Date(time * 1000).toLocaleTimeString('en-GB');
+}
+
 /** Both how far away it is, and exactly when. */
 export function moment(time: number): string {
   return `${fromNow(time)} (${dateAndTime(time)})`;

@@ -69,7 +69,7 @@ export class SteadyList<Item, Row extends { readonly node: HTMLElement }> {
     setText(this.#offer, isSame ? '' : added > 0 ? news : 'Refresh');
   }
 
-  /** Moves the rows, which is for when the user has asked for a change. */
+  /** Moves the rows even if they are held, as when the user has asked for that. The list's element then gets the event `rows`. */
   catchUp(): void {
     this.rows = new Map([...this.#latest].map(([id, item]) => [id, this.rows.get(id) ?? this.kind.createRow(item)]));
     setChildren(
@@ -78,6 +78,7 @@ export class SteadyList<Item, Row extends { readonly node: HTMLElement }> {
     );
     this.#hadMore = this.#hasMore;
     setText(this.#offer, '');
+    this.#node.dispatchEvent(new Event('rows'));
   }
 
   clear(): void {

@@ -27,6 +27,15 @@ test('the history keeps a bounded past', () => {
   expect(history.view('q')).toHaveLength(MAX_SAMPLES);
 });
 
+test.each([
+  ['an older reading leaves the past', 999, [1000]],
+  ['a clock that was set back starts it again', 400, [400]],
+])('in the history, %s', (_what, time, times) => {
+  const history = new History();
+  for (const each of [1000, time]) history.record('q', at(each));
+  expect(history.view('q').map(([each]) => each)).toEqual(times);
+});
+
 test('a full history makes room for a queue that is looked at, at the cost of one that never was', () => {
   const history = new History();
   for (let i = 0; i <= MAX_QUEUES; i++) history.record(`q${i}`, at(1));

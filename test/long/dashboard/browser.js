@@ -73,6 +73,8 @@ async function start(browser, { token, refusals, store, server: given, hasProxy,
     await page.keyboard.press('Enter');
   };
   const agree = () => page.click('#confirm-yes');
+  // The dialog of a long piece of work stays when that ends.
+  await page.addLocatorHandler(page.locator('#stop', { hasText: 'Close' }), () => page.keyboard.press('Escape'));
   const slowDown = async (latency) => {
     const session = await page.context().newCDPSession(page);
     await session.send('Network.emulateNetworkConditions', {

@@ -63,6 +63,24 @@ describe.skipIf(lacks('chromium'))('dead letters on the dashboard', () => {
     expect(await deadCount()).toBe(5);
   });
 
+  test('that were selected on another page no longer count', async () => {
+    const { page } = await startWith(25);
+    await page.getByLabel('Select 24').check();
+    const labelAfterNext = () => {
+      document.getElementById('next').click();
+      return document.getElementById('retry-dead').textContent;
+    };
+    expect(await page.evaluate(labelAfterNext)).toBe('Retry all…');
+  });
+
+  test('leave their dialog in place after a long wait, so that a late click on Stop reaches no row', async () => {
+    const { page, texts, agree, slowDown } = await startWith(3);
+    await press(page, 'Retry all…');
+    await slowDown(1100);
+    await agree();
+    await texts('dialog[open] :is(p, button)').toEqual(['Sent back 3 dead letters.', 'Close']);
+  });
+
   test('stop being retried at Stop, and the page says how many were', async () => {
     const { client, page, says, agree, deadCount } = await startWith(30_000);
     let requests = 0;

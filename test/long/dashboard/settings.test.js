@@ -24,7 +24,7 @@ describe.skipIf(lacks('chromium'))('on the dashboard', () => {
     const { client, page, says, texts } = await startWith({});
     await page.fill('#pause-for', '10 min');
     await press(page.locator('#pause-form'), 'Pause');
-    await says('It resumes in 9 min');
+    await says('Paused default until');
     const { pausedUntil, paused } = await client.configure();
     expect([paused, Math.round((pausedUntil - Date.now()) / LONG_MS)]).toEqual([undefined, 1]);
     await says(new Date(pausedUntil).toTimeString().slice(0, 8), '#notice');
