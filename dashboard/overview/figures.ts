@@ -26,6 +26,7 @@ export const UNTIL_RESUMED = -1;
 const MIN_SAMPLE_SECONDS = 0.9;
 /** Ages come in whole seconds, and replies take time. */
 const AGE_ERROR_SECONDS = 2;
+const NO_RATES = { in: Number.NaN, out: Number.NaN, failures: Number.NaN };
 const SUMMED = ['ready', 'delayed', 'leased', 'dead', 'waiting', 'bytes', 'in', 'out', 'failures'] as const;
 
 export function countsOfRow(row: Overview['queues'][number]): Counts {
@@ -59,7 +60,7 @@ export function figuresOf(counts = NOTHING, time = 0, before?: Figures, newSince
   };
   const earlier = before?.sample ?? { time: newSince, counts: NOTHING };
   const seconds = time - earlier.time;
-  if (before !== undefined && seconds >= 0 && seconds < MIN_SAMPLE_SECONDS) return { ...before, ...steady };
+  if (seconds >= 0 && seconds < MIN_SAMPLE_SECONDS) return { ...(before ?? NO_RATES), ...steady, sample: earlier };
   // Totals start again when the server forgets a queue, so a fall is never a negative rate. Nor is a clock set back.
   const rate = (total: keyof Counts): number =>
     seconds > 0 ? Math.max(counts[total] - earlier.counts[total], 0) / seconds : Number.NaN;

@@ -14,6 +14,11 @@ test.each([
   ['a steady total', at(12, { pushed: 30 }, at(10, { pushed: 10 })), 10],
   ['a total that has started again', at(12, { pushed: 4 }, at(10, { pushed: 500 })), 0],
   ['a new queue', at(12, { pushed: 6 }, undefined, 10), 3],
+  [
+    'a new queue that was first met just after a reading',
+    at(12, { pushed: 6 }, at(10.1, { pushed: 6 }, undefined, 10)),
+    3,
+  ],
   ['a first reading', at(12, { pushed: 6 }), Number.NaN],
   ['a clock that was set back', at(5, { pushed: 30 }, at(10, { pushed: 10 })), Number.NaN],
   ['a reading just after another', at(12.1, { pushed: 99 }, at(12, { pushed: 6 }, undefined, 10)), 3],
