@@ -9,8 +9,8 @@ const PATHS = {
   overview: '../server/overview.js',
   'a survey': '../store/engine/read/all-queues.js',
   'a transfer': '../store/engine/transfer/engine-transfer.js',
-  'this request': '../server/triage.js',
-  triage: '../store/engine/engine-triage.js',
+  triage: '../server/triage.js',
+  'a scan': '../store/engine/engine-triage.js',
 };
 
 type Feature = keyof typeof PATHS;

@@ -27,7 +27,12 @@ export interface ChangesPage {
 }
 
 const ANY = '*';
-const MAX_CAUSES_OF_FORM = 8;
+/** In one reply, and in a list of them. */
+export const MAX_CAUSES = 100;
+/** Enough for the status codes that one service gives. */
+const MAX_CAUSES_OF_FORM = 32;
+/** Beyond this many, causes that mostly have one letter each differ by an id. */
+const FEW_CAUSES = 8;
 const MAX_FORMS = 2000;
 const MAX_CHARACTERS = 2_000_000;
 
@@ -81,7 +86,7 @@ function textOf(parts: string[], isFolded: (slot: number) => boolean): string {
   return parts.map((part, at) => (at % 2 === 1 && isFolded(at) ? ANY : part)).join('');
 }
 
-/** `isOfCause` for one cause and many errors. */
+/** Tells whether an error is of a cause that `top` has given. A letter with no error has the empty one. */
 export function matcherOfCause(cause: string): (error: string) => boolean {
   if (!cause.includes(ANY)) return (error) => error === cause;
   const wanted = partsOf(cause);
@@ -92,11 +97,6 @@ export function matcherOfCause(cause: string): (error: string) => boolean {
       parts.length === wanted.length && wanted.every((part, at) => part === parts[at] || (at % 2 === 1 && part === ANY))
     );
   };
-}
-
-/** Whether an error is of a cause that `top` has given. A letter with no error has the empty one. */
-export function isOfCause(cause: string, error: string): boolean {
-  return matcherOfCause(cause)(error);
 }
 
 /** The slots to fold so that two of these causes become one: those with the most values first, and of equals the last. */
@@ -137,7 +137,16 @@ class Form {
     if (given.length > 0) this.#fold(given);
     this.#count(parts, count);
     this.weight += count;
-    if (this.counts.size > MAX_CAUSES_OF_FORM) this.#fold(slotsToFold([...this.counts.keys()].map(partsOf)));
+    if (this.counts.size > MAX_CAUSES_OF_FORM) this.#foldMostVaried();
+  }
+
+  foldIds(): void {
+    const letters = [...this.counts.values()].reduce((sum, count) => sum + count, 0);
+    while (this.counts.size > Math.max(FEW_CAUSES, letters / 2)) this.#foldMostVaried();
+  }
+
+  #foldMostVaried(): void {
+    this.#fold(slotsToFold([...this.counts.keys()].map(partsOf)));
   }
 
   #count(parts: string[], count: number): void {
@@ -180,7 +189,12 @@ export class Causes {
   }
 
   /** Largest first. `others` counts the errors that are in none of the counts; unless it is 0, a count may be too low. */
-  top(most: number): { causes: Cause[]; others: number } {
+  top(most = MAX_CAUSES): { causes: Cause[]; others: number } {
+    for (const form of this.#forms.values()) {
+      this.#characters -= form.characters;
+      form.foldIds();
+      this.#characters += form.characters;
+    }
     const causes = [...this.#forms.values()]
       .flatMap(({ counts }) => Array.from(counts, ([error, count]) => ({ error, count })))
       .sort((a, b) => b.count - a.count)

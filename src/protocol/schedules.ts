@@ -28,7 +28,7 @@ export interface Schedule<T = unknown> extends TickOptions {
   /** When its last tick was tried, in milliseconds since 1970. Absent before the first, as the next two are. */
   lastAt?: number | undefined;
   /** A tick is skipped if its key is taken. One that is refused is tried again. */
-  lastOutcome?: 'pushed' | 'skipped' | 'refused' | undefined;
+  lastOutcome?: (typeof TICK_OUTCOMES)[number] | undefined;
   /** Why the last tick was refused. */
   lastError?: string | undefined;
   /** The message that each tick pushes. */

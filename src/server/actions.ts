@@ -96,7 +96,7 @@ async function transfer(broker: Broker, queue: string, request: ParsedRequest, s
 }
 
 async function triage(broker: Broker, queue: string, request: ParsedRequest): Promise<Reply> {
-  const { runTriage } = await importModuleFor<typeof import('./triage.js')>('this request');
+  const { runTriage } = await importModuleFor<typeof import('./triage.js')>('triage');
   return runTriage(broker, queue, request);
 }
 

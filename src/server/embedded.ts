@@ -8,6 +8,6 @@ setImporters({
   overview: () => import('./overview.js'),
   'a survey': () => import('../store/engine/read/all-queues.js'),
   'a transfer': () => import('../store/engine/transfer/engine-transfer.js'),
-  'this request': () => import('./triage.js'),
-  triage: () => import('../store/engine/engine-triage.js'),
+  triage: () => import('./triage.js'),
+  'a scan': () => import('../store/engine/engine-triage.js'),
 });

@@ -2,7 +2,8 @@
 import { refusal } from '../base/errors.js';
 import type { Broker } from '../broker/broker.js';
 import { DeadLetters } from '../broker/triage/dead-letters.js';
-import { matcherOf } from '../broker/triage/filter.js';
+import { type Filter, matcherOf } from '../broker/triage/filter.js';
+import { Slots } from '../broker/triage/slots.js';
 import { DEFAULT_PAGE, MAX_PAGE } from '../protocol/listing.js';
 import type { ParameterValues } from '../protocol/parameters.js';
 import { type Reply, success } from '../protocol/reply.js';
@@ -12,6 +13,21 @@ import type { Triage } from '../store/triage.js';
 import { replyOfPage } from './results.js';
 
 const NOT_WITH_IDS = ['state', 'key', 'after', 'error', 'cause'] as const;
+
+/** Each scan holds its counts, and takes a step at every turn of the event loop. With two, one that waits for its queue stops no other. */
+const SCANS_AT_ONCE = 2;
+const SCANS = new WeakMap<Broker, Slots>();
+
+function scan<T>(
+  broker: Broker,
+  queue: string,
+  filter: Filter,
+  work: (letters: DeadLetters) => Promise<T>,
+): Promise<T> {
+  const slots = SCANS.get(broker) ?? new Slots(SCANS_AT_ONCE);
+  SCANS.set(broker, slots);
+  return slots.run(async () => work(new DeadLetters(await broker.store.triage(), queue, filter)));
+}
 
 async function pageOf(broker: Broker, triage: Triage, queue: string, values: ParameterValues): Promise<Page> {
   const { ids, error, cause, state = 'dead', key, after, limit = DEFAULT_PAGE } = values;
@@ -24,7 +40,7 @@ async function pageOf(broker: Broker, triage: Triage, queue: string, values: Par
   if (error === undefined && cause === undefined) return broker.list(queue, values);
   if (state !== 'dead')
     throw refusal('invalid', `${error === undefined ? 'cause' : 'error'} goes only with the state dead, not ${state}`);
-  if (key === undefined) return new DeadLetters(triage, queue, values).list(after, limit, broker.pageBytes);
+  if (key === undefined) return scan(broker, queue, values, (letters) => letters.list(after, limit, broker.pageBytes));
   const matches = matcherOf(values);
   const { messages } = await broker.list(queue, { state, key, after, limit: MAX_PAGE });
   return { messages: messages.filter((message) => matches(message.error ?? '')).slice(0, limit), next: undefined };
@@ -46,12 +62,13 @@ async function withBlockers(triage: Triage, queue: string, page: Page): Promise<
 }
 
 export async function runTriage(broker: Broker, queue: string, { action, values }: ParsedRequest): Promise<Reply> {
-  const triage = await broker.store.triage();
-  if (action === 'list') {
-    const page = await pageOf(broker, triage, queue, values);
-    return replyOfPage(values.details ? await withBlockers(triage, queue, page) : page);
+  const { after, n } = values;
+  if (action === 'causes') return success(await scan(broker, queue, values, (letters) => letters.causes(after)));
+  if (action !== 'list') {
+    const change = action === 'retry_dead' ? 'retry' : 'remove';
+    return success(await scan(broker, queue, values, (letters) => letters.change(change, after, n)));
   }
-  const letters = new DeadLetters(triage, queue, values);
-  if (action === 'causes') return success(await letters.causes(values.after));
-  return success(await letters.change(action === 'retry_dead' ? 'retry' : 'remove', values.after, values.n));
+  const triage = await broker.store.triage();
+  const page = await pageOf(broker, triage, queue, values);
+  return replyOfPage(values.details ? await withBlockers(triage, queue, page) : page);
 }

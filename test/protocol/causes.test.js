@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Causes, isOfCause } from '../../dist/protocol/causes.js';
+import { Causes, matcherOfCause } from '../../dist/protocol/causes.js';
 import { range, seeded } from '../support/random.js';
 
 function topOf(errors, most = 100) {
@@ -15,6 +15,18 @@ const wordOf = (n) => `${n}`.replace(/\d/g, (digit) => 'abcdefghij'[digit]);
 test('up to eight errors of one form stay apart', () => {
   const errors = range(8, 500).map((status) => `answered ${status}`);
   expect([textsOf(errors), textsOf([...errors, 'answered 422'])]).toEqual([errors, ['answered *']]);
+});
+
+test('a few rare errors do not merge the large causes of their form', () => {
+  const statuses = [...Array(600).fill(503), ...Array(290).fill(404), ...range(10, 410)];
+  expect(topOf(statuses.map((status) => `status code ${status}`)).causes.slice(0, 2)).toEqual([
+    { error: 'status code 503', count: 600 },
+    { error: 'status code 404', count: 290 },
+  ]);
+});
+
+test('many ids are folded even if each has several letters', () => {
+  expect(textsOf(range(500).map((n) => `no user ${n % 50}`))).toEqual(['no user *']);
 });
 
 test.each([
@@ -53,7 +65,7 @@ test("a cause's count is that of the errors that are of it, also after pages hav
     for (const { causes, others } of [merged.top(1000), topOf(errors, 1000)]) {
       const counted = causes.map(({ error }) => ({
         error,
-        count: errors.filter((each) => isOfCause(error, each)).length,
+        count: errors.filter(matcherOfCause(error)).length,
       }));
       expect({ seed, causes, others }).toEqual({ seed, causes: counted, others: 0 });
     }

@@ -10,7 +10,6 @@ const MAX_SCANNED = 50_000;
 const MAX_CHANGED = 5000;
 const MAX_WORK_MS = 150;
 const CHANGES_AT_ONCE = 200;
-const MAX_CAUSES = 100;
 
 /** One request's work on those dead letters of a queue that pass a filter. Other requests run between its steps. */
 export class DeadLetters {
@@ -45,7 +44,7 @@ export class DeadLetters {
     } while (after !== undefined && (await this.#mayGoOn()));
     const start = encodePass(this.queue, startOf(extent));
     const next = after ? encodePass(this.queue, { extent, after }) : null;
-    return { ...causes.top(MAX_CAUSES), matched, scanned: this.#scanned, start, next };
+    return { ...causes.top(), matched, scanned: this.#scanned, start, next };
   }
 
   async change(change: DeadLetterChange, cursor: string | undefined, n = Infinity): Promise<ChangesPage> {

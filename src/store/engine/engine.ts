@@ -256,7 +256,7 @@ export class Engine {
   }
 
   async triage(): Promise<Triage> {
-    const { EngineTriage } = await importModuleFor<typeof import('./engine-triage.js')>('triage');
+    const { EngineTriage } = await importModuleFor<typeof import('./engine-triage.js')>('a scan');
     return new EngineTriage(this.#components, this.#operations);
   }
 
