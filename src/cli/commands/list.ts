@@ -1,9 +1,12 @@
 import { type Command, Option } from 'commander';
+import type { Filter } from '../../broker/triage/filter.js';
+import { AS_KWARGS } from '../../client/arguments.js';
 import type { Client } from '../../client/client.js';
-import { LIST_STATES, type Listed, type ListState, MAX_PAGE } from '../../protocol/listing.js';
+import { LIST_STATES, type Listed, type ListOptions, type ListState, MAX_PAGE } from '../../protocol/listing.js';
 import { PARAMETERS } from '../../protocol/parameters.js';
+import { wireMembers } from '../../protocol/wire.js';
 import { type ClientFlags, liveQueueOf, runWithClient } from '../connect.js';
-import { checkServer, countCauses, errorFlag } from '../dead-letters.js';
+import { checkServer, countCauses, filterOf, NO_ERROR, noteNoMatch, withFilterFlags } from '../dead-letters.js';
 import { UsageError } from '../exit.js';
 import { choiceFlag, integerFlag, parsedFlag } from '../flags.js';
 import { noteOtherStates } from '../output/other-states.js';
@@ -17,14 +20,12 @@ import {
   number,
   print,
   table,
-  tellPerson,
   timeText,
 } from '../output/text.js';
 
-interface ListFlags extends ClientFlags {
+interface ListFlags extends ClientFlags, Filter {
   state?: ListState;
   key?: string;
-  error?: string;
   causes?: boolean;
   count?: number;
   json?: boolean;
@@ -35,7 +36,6 @@ const NAME_WIDTH = 40;
 const ERROR_WIDTH = 100;
 const META_WIDTH = 100;
 const CAUSE_WIDTH = 200;
-const DEFAULT_CAUSES = 100;
 
 function asRow(message: Listed<string>, withMeta: boolean): string[] {
   const { id, state, attempt, pushedAt, dueAt, failedAt, key, group, error, meta, value } = message;
@@ -58,20 +58,16 @@ function pagedTable(): (messages: Listed<string>[]) => string {
   };
 }
 
-function noteNoMatch({ name }: Client<string>, error: string | undefined): void {
-  tellPerson(`zenqueue: ${name} has no dead letters${error === undefined ? '' : ` with "${error}" in the error`}`);
-}
-
 /** The last row, whose error is null, counts the letters of all other causes. */
-async function listCauses(client: Client<string>, { error, count = DEFAULT_CAUSES, json }: ListFlags): Promise<void> {
-  const { causes, matched } = await countCauses(client, error);
-  if (matched === 0) return noteNoMatch(client, error);
+async function listCauses(client: Client<string>, { count, json }: ListFlags, filter: Filter = {}): Promise<void> {
+  const { causes, matched } = await countCauses(client, filter);
+  if (matched === 0) return noteNoMatch(client, filter);
   const shown = causes.top(count).causes;
   const others = shown.reduce((left, cause) => left - cause.count, matched);
   const rows = [...shown, ...(others > 0 ? [{ error: null, count: others }] : [])];
   const cells = rows.map((row) => [
     number(row.count),
-    row.error === null ? '(other causes)' : cell(row.error || '(no error)', CAUSE_WIDTH),
+    row.error === null ? '(other causes)' : cell(row.error || NO_ERROR, CAUSE_WIDTH),
   ]);
   await print(
     json
@@ -81,18 +77,18 @@ async function listCauses(client: Client<string>, { error, count = DEFAULT_CAUSE
 }
 
 /** Each page is written before the next is asked for, so a slow reader costs no memory. */
-async function list(client: Client<string>, { state, key, error, count = Infinity, json }: ListFlags): Promise<void> {
+async function list(
+  client: Client<string>,
+  { state, key, count = Infinity, json }: ListFlags,
+  filter?: Filter,
+): Promise<void> {
   const asTable = pagedTable();
   let listed = 0;
   let after: string | undefined;
   do {
-    const { messages, next } = await client.list({
-      state,
-      key,
-      error,
-      after,
-      limit: Math.min(count - listed, MAX_PAGE),
-    });
+    const options = { state, key, ...filter, after, limit: Math.min(count - listed, MAX_PAGE) };
+    // The library has no option for a cause.
+    const { messages, next } = await client.list({ [AS_KWARGS]: wireMembers(options) } as ListOptions);
     if (messages.length > 0) {
       if (!(await stdout.write(json ? messages.map(lineOfEntry).join('') : asTable(messages)))) return;
       listed += messages.length;
@@ -101,17 +97,17 @@ async function list(client: Client<string>, { state, key, error, count = Infinit
   } while (after !== undefined && listed < count);
   await stdout.sync();
   if (listed > 0 || key !== undefined) return;
-  return error === undefined ? noteOtherStates(client, state ?? 'ready') : noteNoMatch(client, error);
+  return filter === undefined ? noteOtherStates(client, state ?? 'ready') : noteNoMatch(client, filter);
 }
 
 async function run(client: Client<string>, flags: ListFlags): Promise<void> {
-  const { state, error, causes } = flags;
-  if (error === undefined && !causes) return list(state === 'dead' ? liveQueueOf(client) : client, flags);
-  const flag = causes ? '--causes' : '--error';
+  const { state, causes } = flags;
+  const filter = filterOf(flags);
+  if (filter === undefined && !causes) return list(state === 'dead' ? liveQueueOf(client) : client, flags);
   if ((state ?? 'dead') !== 'dead')
-    throw new UsageError(`${flag} is for dead letters, and cannot go with --state ${state}`);
-  await checkServer(client, flag);
-  return (causes ? listCauses : list)(liveQueueOf(client), flags);
+    throw new UsageError(`--error, --cause and --causes are for dead letters, and cannot go with --state ${state}`);
+  await checkServer(client, filter ?? {});
+  return (causes ? listCauses : list)(liveQueueOf(client), flags, filter);
 }
 
 export function addList(program: Command): void {
@@ -120,8 +116,8 @@ export function addList(program: Command): void {
     .command('list')
     .description('show the messages in one state, with their ids and errors')
     .addOption(choiceFlag('--state <state>', states, PARAMETERS.state))
-    .addOption(parsedFlag('--key <key>', 'only those with this key', PARAMETERS.key.check))
-    .addOption(errorFlag())
+    .addOption(parsedFlag('--key <key>', 'only those with this key', PARAMETERS.key.check));
+  withFilterFlags(command)
     .addOption(
       new Option('--causes', 'count the dead letters by error; a * there stands for text that varies').conflicts('key'),
     )

@@ -1,9 +1,17 @@
 import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
 import { plural } from '../../base/units.js';
+import type { Filter } from '../../broker/triage/filter.js';
 import type { Client } from '../../client/client.js';
 import { liveQueueOf, runWithClient, statsOf } from '../connect.js';
-import { changeDeadLetters, checkServer, countCauses, errorFlag } from '../dead-letters.js';
+import {
+  changeDeadLetters,
+  checkServer,
+  countCauses,
+  describeFilter,
+  filterOf,
+  withFilterFlags,
+} from '../dead-letters.js';
 import { UsageError } from '../exit.js';
 import { harmless, print } from '../output/text.js';
 
@@ -29,23 +37,23 @@ async function purgeAll(client: Client<string>, asks: boolean): Promise<void> {
 }
 
 /** Letters that die while it asks are not removed. */
-async function purgeDead(live: Client<string>, error: string, asks: boolean): Promise<void> {
-  await checkServer(live, '--error');
-  const { matched, start } = asks ? await countCauses(live, error) : {};
+async function purgeDead(live: Client<string>, filter: Filter, asks: boolean): Promise<void> {
+  await checkServer(live, filter);
+  const { matched, start } = asks ? await countCauses(live, filter) : {};
   if (matched)
-    await confirm(harmless(`Remove ${plural(matched, 'dead letter')} of ${live.name} with "${error}" in the error?`));
-  await changeDeadLetters(live, 'remove_dead', { error, most: matched, start });
+    await confirm(harmless(`Remove ${plural(matched, 'dead letter')} of ${live.name}${describeFilter(filter)}?`));
+  await changeDeadLetters(live, 'remove_dead', filter, { most: matched || undefined, start });
 }
 
 export function addPurge(program: Command): void {
   const command = program
     .command('purge')
-    .description("remove a queue's ready and delayed messages, and print how many")
-    .addOption(errorFlag())
-    .option('-y, --yes', 'do not ask first');
+    .description("remove a queue's ready and delayed messages, and print how many");
+  withFilterFlags(command).option('-y, --yes', 'do not ask first');
   const examples = ['zenqueue purge -q jobs --yes', "zenqueue purge -q jobs --error 'no such user'"];
-  runWithClient<{ yes?: boolean; error?: string }>(command, examples, async (client, { yes, error }) => {
-    if (!yes && !process.stdin.isTTY) throw new UsageError('there is no terminal to ask on; add --yes');
-    return error === undefined ? purgeAll(client, !yes) : purgeDead(liveQueueOf(client), error, !yes);
+  runWithClient<{ yes?: boolean } & Filter>(command, examples, async (client, flags) => {
+    const [filter, asks] = [filterOf(flags), !flags.yes];
+    if (asks && !process.stdin.isTTY) throw new UsageError('there is no terminal to ask on; add --yes');
+    return filter === undefined ? purgeAll(client, asks) : purgeDead(liveQueueOf(client), filter, asks);
   });
 }

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { serveWithAccess, tokenOf } from '../../support/access.js';
 import { kill } from '../../support/dead-letters.js';
-import { connect, drain, proxyTo, serve, statsOf, stoppedAfter } from '../../support/fixtures.js';
+import { connect, drain, peer, proxyTo, serve, serveApart, statsOf, stoppedAfter } from '../../support/fixtures.js';
 import { CLI, launch, zenqueue } from '../../support/processes.js';
 import { range } from '../../support/random.js';
 import { lacks } from '../../support/tools.js';
@@ -45,6 +45,34 @@ test('list --causes counts by cause, as a table or as JSON', async () => {
     { error: 'HTTP 503 for order 1', count: 1 },
     { error: null, count: 2 },
   ]);
+});
+
+test('--cause takes what list --causes has shown', async () => {
+  const { queue, run, deadCount } = await setUp();
+  expect(linesOf(await run('list', '-q', 'jobs', '--cause', '(no error)', '--json'))).toMatchObject([{ value: 14 }]);
+  expect((await run('purge', '-q', 'jobs', '--cause', 'HTTP 503 for order *', '--error', '1', '-y')).stdout).toBe(
+    '3\n',
+  );
+  expect((await run('redrive', '-q', 'jobs', '--cause', 'HTTP 503 for order *')).stdout).toBe('9\n');
+  expect((await run('purge', '-q', 'jobs', '--cause', '', '-y')).code).toBe(2);
+  expect([(await statsOf(queue)).ready, await deadCount()]).toEqual([9, 3]);
+});
+
+test.skipIf(lacks('python3'))('a cause that is given to --error gets a hint', async () => {
+  const { inTerminal } = await setUp();
+  const { stdout } = await inTerminal('redrive', '-q', 'jobs', '--error', 'HTTP 503 for order *').exited;
+  expect(stdout).toContain('--cause takes a cause with a *');
+});
+
+test('hundreds of counts at once fit in a small heap', async () => {
+  const server = await serveApart([], { env: { NODE_OPTIONS: '--max-old-space-size=96' } });
+  const wordOf = (n) => `${n}`.replace(/\d/g, (digit) => 'abcdefghij'[digit]);
+  await kill(connect(server.url), range(3000).map(wordOf));
+  const native = await peer(server.url);
+  native.send(...range(300).map((id) => ['causes', [], {}, id]));
+  const statuses = new Set();
+  for (const _ of range(300)) statuses.add((await native.reply())?.[0]);
+  expect([...statuses]).toEqual(['success']);
 });
 
 test('a wrong use of --error or --causes is a usage error, and changes nothing', async () => {
