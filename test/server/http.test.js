@@ -163,6 +163,17 @@ test("behind a proxy, a browser's word for the same origin holds only where no n
   expect(await Promise.all(origins.map(statusFrom))).toEqual([200, 200, 403, 403]);
 });
 
+test.each([
+  ['Basic YTpi', 'sesame', 200],
+  ['Bearer of-the-proxy', 'sesame', 200],
+  ['Bearer sesame', '-', 200],
+  ['Basic YTpi', 'wrong', 403],
+])('with Authorization: %s and ZenQueue-Token: %s, a request gets %i', async (authorization, token, status) => {
+  const { httpUrl } = await serve({ token: 'sesame' });
+  const reply = await http(httpUrl, 'POST', '/ping/', { headers: { authorization, 'ZenQueue-Token': token } });
+  expect([reply.status, reply.headers['www-authenticate']]).toEqual([status, undefined]);
+});
+
 test("only the dashboard's own files are served to another site", async () => {
   const { server } = await setUp();
   const headers = { host: 'evil.example', 'sec-fetch-site': 'cross-site' };

@@ -18,7 +18,7 @@ import { DONE, failure, lineOfReply, type Reply, STOPPING, TIMED_OUT } from '../
 import { actionNotFound, bind, type ParsedRequest, readBody } from '../../protocol/request.js';
 import { toUtf8 } from '../../protocol/text.js';
 import { type BrowserGuard, isUnmarkedBrowser } from '../browser-guard.js';
-import type { Grant } from '../grant.js';
+import type { Grant, Tokens } from '../grant.js';
 import type { Protocol } from '../listeners.js';
 import { isWait } from '../responder.js';
 import type { Service } from '../service.js';
@@ -52,8 +52,11 @@ const JSON_TYPE = 'application/json; charset=utf-8';
 /** Of the actions that change something even with no body. */
 const CHANGING_RIGHTS = ['work', 'admin'];
 
-function tokenOf(headers: IncomingHttpHeaders): string | undefined {
-  return /^bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1] ?? (headers[TOKEN_HEADER] as string | undefined);
+/** `Authorization` may be a proxy's own, so the other header comes first. */
+function admissionOf(tokens: Tokens, headers: IncomingHttpHeaders): ReturnType<Tokens['admit']> {
+  const own = headers[TOKEN_HEADER] as string | undefined;
+  const admission = own === undefined ? undefined : tokens.admit(own);
+  return admission ?? tokens.admit(/^bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1]);
 }
 
 function httpStatusOf({ code }: Reply): number {
@@ -138,7 +141,7 @@ export class HttpProtocol implements Protocol {
     const { host, path, query } = targetOf(request);
     const reasonToRefuse = this.guard.reasonToRefuse(host, headers);
     const { tokens } = this.service;
-    const admission = tokens?.admit(tokenOf(headers));
+    const admission = tokens && admissionOf(tokens, headers);
     const hasAccess = tokens === undefined || admission !== undefined;
     const grant = admission?.grant;
     if (!hasAccess) response.setHeader('Connection', 'close');
