@@ -45,6 +45,7 @@ function noteOverview({ queues: rows, is_cut }: Overview): void {
 
 async function refreshOverview(): Promise<void> {
   const result = await overviews.read(overview);
+  setText(byId('queues-age'), overviews.asOf);
   if (result instanceof Error) plotHistory.interrupt();
   if (!isAnswer('overview', result)) return;
   noteOverview(result);

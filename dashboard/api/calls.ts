@@ -48,8 +48,8 @@ export interface Page {
 
 type PassQuery = { queue: string; after?: string } & Filter;
 
-/** The page says within this time that the server is silent. */
-const HELLO_TIMEOUT_MS = 8000;
+/** For the smallest reads. The page says within this time that the server is silent. */
+const SHORT_TIMEOUT_MS = 8000;
 const TIMEOUT_MS = 60_000;
 const MAX_KEPT_LENGTH = 2 ** 26;
 
@@ -59,7 +59,7 @@ async function call<T>(action: string, options: object = {}, timeoutMs = TIMEOUT
 }
 
 export function hello(): Promise<ServerInfo> {
-  return call('hello', {}, HELLO_TIMEOUT_MS);
+  return call('hello', {}, SHORT_TIMEOUT_MS);
 }
 
 export function overview(): Promise<Overview> {
@@ -67,7 +67,7 @@ export function overview(): Promise<Overview> {
 }
 
 export async function stats(queue: string): Promise<Stats> {
-  return Object.values(await call<Record<string, Stats>>('stats', { queue }))[0];
+  return Object.values(await call<Record<string, Stats>>('stats', { queue }, SHORT_TIMEOUT_MS))[0];
 }
 
 export function list(query: Selection & { limit?: number; after?: string }): Promise<Page> {

@@ -1,17 +1,14 @@
 // Counts the dead letters by cause, and lists the causes beside them.
 import { type Cause, Causes } from '../../src/protocol/causes.js';
 import { causes, type Filter } from '../api/calls.js';
-import { PacedReader } from '../api/paced-reader.js';
+import { PacedReader, REST } from '../api/paced-reader.js';
 import type { Figures } from '../overview/figures.js';
 import { chosenQueue, linkTo, parameter } from '../route.js';
 import { byId, element, link, setLiveText } from '../ui/dom.js';
-import { count, plural, shorten, timeOfDay } from '../ui/format.js';
+import { count, elide, plural, timeOfDay } from '../ui/format.js';
 import { SteadyList } from '../ui/steady-list.js';
 
-const MAX_ROWS = 100;
 const SHOWN_LENGTH = 300;
-/** Counting keeps the server busy, so it rests for this many times as long as it took. */
-const REST = 10;
 const SLOW_MS = 500;
 
 export interface Count {
@@ -49,7 +46,7 @@ class CauseRow {
   readonly #link: HTMLAnchorElement;
 
   constructor(private readonly cause: Cause) {
-    const text = cause.error === '' ? 'No error was recorded' : shorten(cause.error, SHOWN_LENGTH);
+    const text = cause.error === '' ? 'No error was recorded' : elide(cause.error, SHOWN_LENGTH);
     this.#link = Object.assign(link('', '', element('bdi', '', text), this.#count), { title: text });
     this.node = element('li', '', this.#link);
     this.update(cause);
@@ -81,7 +78,7 @@ function drawRows(): void {
 }
 
 function draw({ causes, matched }: Count): string {
-  const top = causes.top(MAX_ROWS).causes;
+  const top = causes.top().causes;
   list.show(top);
   drawRows();
   const others = matched - top.reduce((sum, each) => sum + each.count, 0);

@@ -130,7 +130,9 @@ export function enableDeadLetters(): void {
     byId(`${action}-dead`).addEventListener('click', reporting(change));
   }
   filterInput.addEventListener('input', () => {
-    replaceAddress(linkTo(chosenQueue(), { tab: 'dead', error: filterInput.value || undefined }));
+    replaceAddress(
+      linkTo(chosenQueue(), { tab: 'dead', cause: parameter('cause'), error: filterInput.value || undefined }),
+    );
     dispatchEvent(new HashChangeEvent('hashchange'));
   });
   for (const type of ['change', 'rows']) byId('messages').addEventListener(type, showDeadControls);

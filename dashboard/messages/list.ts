@@ -1,5 +1,5 @@
 import { doneKey, list, type Message, type Page, reread, type Selection } from '../api/calls.js';
-import { PacedReader, restAfter } from '../api/paced-reader.js';
+import { PacedReader, REST, restAfter } from '../api/paced-reader.js';
 import { byId, setLiveText, setText } from '../ui/dom.js';
 import { SteadyList } from '../ui/steady-list.js';
 import { identityOf } from './actions.js';
@@ -8,8 +8,6 @@ import { MessageRow, type RowContext } from './row.js';
 const PAGE_SIZE = 20;
 /** A lookup by key has no second page, so its one page is longer. */
 const LOOKUP_SIZE = 100;
-/** A search of many dead letters keeps the server busy, so it rests for this many times as long as it took. */
-const SEARCH_REST = 10;
 
 /** A page, and what has become of the rows that are held on the screen though they are not in it. */
 type Reading = Page & { others: Map<string, Message>; requests: number };
@@ -23,9 +21,8 @@ function whenEmpty({ state, key, error, cause }: Selection): string {
 /** A page of messages, kept up to date without taking them. */
 class MessageList {
   readonly #note = byId('messages-note');
-  readonly #reader = new PacedReader<Reading>(
-    ({ messages, others, requests }, tookMs) =>
-      restAfter([...messages, ...others.values()]) + (requests > 1 ? tookMs * SEARCH_REST : 0),
+  readonly #reader = new PacedReader<Reading>(({ messages, others, requests }, tookMs) =>
+    requests > 1 ? tookMs * REST : restAfter([...messages, ...others.values()], tookMs),
   );
   readonly #list = new SteadyList('messages', {
     identityOf,
@@ -81,11 +78,12 @@ class MessageList {
   }
 
   #turnTo(cursors: string[]): void {
-    // A page is read from its top.
-    if (byId('messages').getBoundingClientRect().top < 0) byId('contents').scrollIntoView();
+    // A page is read from its top. The toolbar stays where it is, under the pointer that may press Next again.
+    const section = byId('message-list');
+    if (section.getBoundingClientRect().top < 0) section.scrollIntoView();
     this.#cursors = cursors;
     this.#latestNext = null;
-    this.#reader.expire();
+    this.#reader.reset();
     this.#list.clear();
     setText(this.#note, 'Loading…');
     setText(byId('ready-hint'), '');
@@ -121,6 +119,7 @@ class MessageList {
     const selection = this.#selection;
     if (selection === undefined) return;
     const reading = await this.#reader.read((signal) => this.#read(selection, signal));
+    setText(byId('messages-age'), this.#reader.asOf);
     if (reading === undefined) return;
     if (reading instanceof Error) return setLiveText(this.#note, reading.message);
     const { messages, next, others } = reading;
@@ -148,7 +147,7 @@ class MessageList {
     byId('pager').classList.toggle('unseen', this.#nextCursor === null && this.#cursors.length === 0);
     byId('previous').ariaDisabled = String(this.#cursors.length === 0);
     byId('next').ariaDisabled = String(this.#nextCursor === null);
-    setText(byId('page-number'), `Page ${this.#cursors.length + 1}`);
+    setText(byId('page-number'), String(this.#cursors.length + 1));
   }
 }
 

@@ -4,16 +4,19 @@ import { configure } from '../api/calls.js';
 import { UNTIL_RESUMED } from '../overview/figures.js';
 import { linkTo } from '../route.js';
 import { byId, link } from '../ui/dom.js';
-import { dateAndTime } from '../ui/format.js';
+import { dateAndTime, elide } from '../ui/format.js';
 import { reporting } from '../ui/outcome.js';
 import { readField, readPeriod } from './fields.js';
 import { nearestName } from './nearest-name.js';
+
+const NAME_LENGTH = 32;
 
 const notice = byId('notice');
 const length = byId<HTMLInputElement>('pause-for');
 
 export function showNotice(text: string, queue?: string): void {
-  const parts = queue === undefined ? [text] : [`${text} Did you mean `, link(linkTo(queue), '', queue), '?'];
+  const parts =
+    queue === undefined ? [text] : [`${text} Did you mean `, link(linkTo(queue), '', elide(queue, NAME_LENGTH)), '?'];
   const wanted = parts.map((part) => (typeof part === 'string' ? part : part.textContent)).join('');
   if (notice.textContent !== wanted) notice.replaceChildren(...parts);
 }

@@ -111,6 +111,7 @@ function draw(): void {
 
 export async function showSchedules(queue: string): Promise<void> {
   const result = await reader.read(() => schedules(queue));
+  setLiveText(byId('schedules-age'), reader.asOf);
   if (result instanceof Error) setLiveText(note, result.message);
   else if (result !== undefined) {
     latest = result.sort((a, b) => Number(hasMissed(b)) - Number(hasMissed(a)) || compareNames(a.name, b.name));
@@ -123,7 +124,7 @@ export function expireSchedules(): void {
 }
 
 export function resetSchedules(): void {
-  reader.expire();
+  reader.reset();
   list.clear();
   latest = [];
   filter.value = '';

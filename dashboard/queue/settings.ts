@@ -23,6 +23,7 @@ interface Setting extends Field<unknown> {
   deletes?(age: string): string;
 }
 
+const SAVED = 'Saved.';
 const COUNT = { read: (_label: string, text: string) => readInteger(text), write: String };
 const RETENTION = {
   read: readPeriod,
@@ -104,7 +105,11 @@ class SettingInput {
   follow(values: object): void {
     const text = this.textIn(values);
     if (text === this.base) return;
-    if (!this.isChanged) this.input.value = text;
+    if (!this.isChanged) {
+      this.input.value = text;
+      // The form no longer shows what was saved.
+      if (outcome.textContent === SAVED) showOutcome('', outcome);
+    }
     if (this.wanted === text) this.base = text;
   }
 }
@@ -147,9 +152,9 @@ async function save(queue: string): Promise<string> {
     throw new Error('You left the page before its settings were sent, so nothing was saved.');
   checkUnchanged(changed, current);
   await configure(queue, changes);
-  if (queue !== chosenQueue()) return 'Saved.';
+  if (queue !== chosenQueue()) return SAVED;
   for (const each of changed) each.base = each.textIn(changes);
-  return describeEdits() || 'Saved.';
+  return describeEdits() || SAVED;
 }
 
 /** Drops what has been typed and not saved. */

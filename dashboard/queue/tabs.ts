@@ -18,6 +18,7 @@ const STEPS: Record<string, number> = { ArrowLeft: -1, ArrowRight: 1 };
 
 const keyInput = byId<HTMLInputElement>('key');
 let shownPanel: Panel | undefined;
+let shownId: string | undefined;
 let shownKey: string | undefined;
 
 export function expireTabs(): void {
@@ -65,6 +66,9 @@ export function showTabs(queue: string, figures: Figures | undefined, settings: 
   if (chosenTab() === undefined) replaceAddress(linkTo(queue, { tab, key, id, ...chosenFilter() }));
   const panel = (key ?? id) ? 'found' : tab;
   if (panel !== shownPanel) switchTo(panel);
+  // The link that led here has gone with its row.
+  if (id !== shownId && document.activeElement === document.body) byId('messages').focus({ preventScroll: true });
+  shownId = id;
   if (key !== shownKey) keyInput.value = key ?? '';
   shownKey = key;
 

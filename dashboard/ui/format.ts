@@ -62,7 +62,17 @@ export function shorten(text: string, most: number): string {
   return text.length > most ? `${text.slice(0, most).toWellFormed()}…` : text;
 }
 
+/** Keeps both ends, since long names and errors often differ only in the last. */
+export function elide(text: string, most: number): string {
+  return text.length > most ? `${text.slice(0, most / 2)}…${text.slice(-most / 2)}`.toWellFormed() : text;
+}
+
+/** Spells out the characters by which a user's text could reverse the words after it. */
+export function withoutOverrides(text: string): string {
+  return text.replace(/[\u202a-\u202e\u2066-\u2069]/g, (mark) => `\\u${mark.charCodeAt(0).toString(16)}`);
+}
+
 /** Leaves out the parts that are not there. */
 export function joinFacts(...facts: (string | false | undefined)[]): string {
-  return facts.filter(Boolean).join(' · ');
+  return withoutOverrides(facts.filter(Boolean).join(' · '));
 }

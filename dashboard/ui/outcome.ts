@@ -1,6 +1,7 @@
 import { ApiError } from '../api/request.js';
 import { chosenQueue } from '../route.js';
 import { byId, setText } from './dom.js';
+import { withoutOverrides } from './format.js';
 
 let afterChange = (): void => {};
 
@@ -15,7 +16,7 @@ export function textOfFailure(error: Error): string {
 
 export function showOutcome(result: string | Error, outcome = byId('outcome')): void {
   outcome.classList.toggle('failed', result instanceof Error);
-  setText(outcome, result instanceof Error ? textOfFailure(result) : result);
+  setText(outcome, withoutOverrides(result instanceof Error ? result.message : result));
 }
 
 /**

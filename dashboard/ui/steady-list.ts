@@ -61,21 +61,30 @@ export class SteadyList<Item, Row extends { readonly node: HTMLElement }> {
     this.#hasMore = hasMore;
     if (!this.isHeld) this.catchUp();
     const [shown, wanted] = [[...this.rows.keys()], [...this.#latest.keys()]];
+    const kept = [...wanted, ...this.#selectedOthers().map(([identity]) => identity)];
     // What moves up from the next page is not new.
     const end = (this.#hadMore && wanted.findLastIndex((identity) => this.rows.has(identity)) + 1) || wanted.length;
     const added = wanted.slice(0, end).filter((identity) => !this.rows.has(identity)).length;
-    const isSame = shown.length === wanted.length && shown.every((identity, i) => identity === wanted[i]);
+    const isSame = shown.length === kept.length && shown.every((identity, i) => identity === kept[i]);
     const news = `${added}${hasMore && added === wanted.length ? '+' : ''} new`;
     setText(this.#offer, isSame ? '' : added > 0 ? news : 'Refresh');
   }
 
   /** Moves the rows even if they are held, as when the user has asked for that. The list's element then gets the event `rows`. */
   catchUp(): void {
-    this.rows = new Map([...this.#latest].map(([id, item]) => [id, this.rows.get(id) ?? this.kind.createRow(item)]));
+    const listed = [...this.#latest].map(([id, item]): [string, Row] => [
+      id,
+      this.rows.get(id) ?? this.kind.createRow(item),
+    ]);
+    this.rows = new Map([...listed, ...this.#selectedOthers()]);
+    // The form below the list stays where it is for someone who is using it.
+    const form = document.querySelector('#push:hover, #push:focus-within');
+    const top = form?.getBoundingClientRect().top ?? 0;
     setChildren(
       this.#node,
       [...this.rows.values()].map(({ node }) => node),
     );
+    if (form !== null) scrollBy(0, form.getBoundingClientRect().top - top);
     this.#hadMore = this.#hasMore;
     setText(this.#offer, '');
     this.#node.dispatchEvent(new Event('rows'));
@@ -83,6 +92,14 @@ export class SteadyList<Item, Row extends { readonly node: HTMLElement }> {
 
   clear(): void {
     this.#latest.clear();
+    this.rows.clear();
     this.catchUp();
+  }
+
+  /** Selected rows stay, below the others, when newer ones have pushed them off the page. */
+  #selectedOthers(): [string, Row][] {
+    return [...this.rows].filter(
+      ([id, { node }]) => !this.#latest.has(id) && node.matches(':not(.gone):has(:checked)'),
+    );
   }
 }

@@ -6,7 +6,7 @@ import { countsOfRow, figuresOf } from '../../dashboard/overview/figures.ts';
 import { History, MAX_QUEUES, MAX_SAMPLES } from '../../dashboard/overview/history.ts';
 import { troubleFirst } from '../../dashboard/overview/order.ts';
 import { nearestName } from '../../dashboard/queue/nearest-name.ts';
-import { age } from '../../dashboard/ui/format.ts';
+import { age, joinFacts } from '../../dashboard/ui/format.ts';
 
 const at = (time, counts, ...rest) => figuresOf({ ...countsOfRow(['']), ...counts }, time, ...rest);
 
@@ -78,6 +78,10 @@ test.each([
   ['x', undefined],
 ])('the queue nearest to %s is %s', (typed, meant) => {
   expect(nearestName(typed, ['a', 'emails', 'invoices'])).toBe(meant);
+});
+
+test('a key cannot reverse the facts after it', () => {
+  expect(joinFacts('key a\u202eb', false, 'group c')).toBe('key a\\u202eb · group c');
 });
 
 test('values are cut out of a reply as they are', () => {

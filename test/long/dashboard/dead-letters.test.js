@@ -63,6 +63,26 @@ describe.skipIf(lacks('chromium'))('dead letters on the dashboard', () => {
     expect(await deadCount()).toBe(5);
   });
 
+  test('that are selected stay so when newer ones are let in', async () => {
+    const { client, page, texts, says, agree } = await startWith(25);
+    for (const value of [24, 10]) await page.getByLabel(`Select ${value}`).check();
+    for (let i = 0; i < 21; i++) await bury(client, 'newer', 'broke');
+    await texts('#messages-offer').toEqual(['20+ new']);
+    await page.click('#messages-offer');
+    await press(page, 'Retry 2 selected…');
+    await agree();
+    await says('Sent back 2 dead letters.');
+    expect(await drain(client)).toEqual([10, 24]);
+  });
+
+  test('of the chosen cause are narrowed by the filter', async () => {
+    const { page, texts } = await startWith(60);
+    await page.getByRole('link', { name: 'no address for order *' }).click();
+    await texts('#messages li:first-child .value').toEqual(['58']);
+    await page.getByLabel('Filter by error').fill('10');
+    await texts('#messages .value').toEqual(['10']);
+  });
+
   test('that were selected on another page no longer count', async () => {
     const { page } = await startWith(25);
     await page.getByLabel('Select 24').check();

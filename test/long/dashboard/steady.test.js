@@ -103,6 +103,39 @@ describe.skipIf(lacks('chromium'))('a list on the dashboard', () => {
     await says('Sent the job “job-2” back. It waits for a worker.');
   });
 
+  test.each([
+    ['a desktop', {}],
+    ['a phone', PHONE],
+  ])('keeps its pager under the pointer on %s, so a second click reaches no row', async (_where, options) => {
+    const { client, page, open, texts } = await start(options);
+    await client.pushMany([...Array(41).keys()], { delayMs: LONG_MS });
+    await open('default', 'delayed');
+    await page.locator('#messages li').nth(19).scrollIntoViewIfNeeded();
+    for (const [id, firsts] of Object.entries({ '#next': ['20', '40'], '#previous': ['20', '0'] })) {
+      const { x, y } = await page.locator(id).boundingBox();
+      for (const first of firsts) {
+        await page.mouse.click(x + 10, y + 10);
+        await texts('#messages li:first-child .value').toEqual([first]);
+      }
+    }
+    expect((await statsOf(client)).delayed).toBe(41);
+  });
+
+  test('leaves the form below it in place while that is in use', async () => {
+    const { client, page, texts } = await startWith('ready');
+    await page.click('#push-message');
+    const before = await page.locator('#push').boundingBox();
+    await client.pushMany([...Array(20).keys()]);
+    await texts('#messages .value').toHaveLength(20);
+    expect((await page.locator('#push').boundingBox()).y).toBeCloseTo(before.y, -0.5);
+  });
+
+  test('says how old it is when its replies stop coming', async () => {
+    const { page, texts } = await startWith('ready');
+    await page.route('**/list/', () => {});
+    await texts('#messages-age').toEqual([expect.stringMatching(/^As of \d\d:/)]);
+  });
+
   test('holds still when the server goes silent', async () => {
     const { page, row, texts } = await startWith('ready', { refusals: true });
     await row.hover();
