@@ -128,6 +128,8 @@ describe.skipIf(lacks('chromium'))('dead letters on the dashboard', () => {
     await texts('#messages .headline').toEqual([error]);
     await page.locator('#causes a', { hasText: 'No error was recorded' }).tap();
     await texts('#messages .value').toEqual(['2']);
+    await page.setViewportSize({ width: 320, height: 600 });
+    await page.getByLabel('Select all on this page').tap();
     expect([await overflow(), await page.locator('#app img').count()]).toEqual([0, 0]);
   });
 });
