@@ -42,5 +42,13 @@ await build({
 });
 for (const file of ['index.html', 'icon.svg']) cpSync(`dashboard/${file}`, `dist/dashboard/${file}`);
 // uPlot ships inside the package, so the page loads nothing from elsewhere.
-await build({ entryPoints: { uplot: 'uplot' }, outdir: 'dist/dashboard', bundle: true, format: 'esm', minify: true });
+await build({
+  entryPoints: { uplot: 'uplot' },
+  outdir: 'dist/dashboard',
+  bundle: true,
+  format: 'esm',
+  minify: true,
+  // Minifying drops uPlot's own notice.
+  banner: { js: '/*! uPlot, under the MIT licence: see uplot-license.txt */' },
+});
 cpSync('node_modules/uplot/LICENSE', 'dist/dashboard/uplot-license.txt');
