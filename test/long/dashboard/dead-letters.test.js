@@ -118,6 +118,23 @@ describe.skipIf(lacks('chromium'))('dead letters on the dashboard', () => {
     expect([requests, ready + (await deadCount())]).toEqual([2, 30_000]);
   });
 
+  test('have their rarer causes and the time of a slow count in view, at any width', async () => {
+    const { client, page, open, texts, slowDown } = await start();
+    const wordOf = (i) => String(i).replace(/\d/g, (digit) => 'abcdefghij'[digit]);
+    await buryMany(client, 2000, (i) => `no ${wordOf(i % 200)}`);
+    await slowDown(600);
+    await open('default');
+    await texts('#causes-note').toEqual([expect.stringMatching(/1,000 of rarer causes.* \d\d:\d\d:\d\d$/)]);
+    for (const width of [320, 761, 1100, 1280]) {
+      await page.setViewportSize({ width, height: 800 });
+      const isCut = await page.$eval(
+        '#causes-note',
+        (note) => note.scrollWidth > note.clientWidth || note.scrollHeight > note.clientHeight,
+      );
+      expect([width, isCut]).toEqual([width, false]);
+    }
+  });
+
   test('show a hostile error as text, within the width of a phone', async () => {
     const { client, page, open, texts, overflow } = await start(PHONE);
     const error = `${MARKUP}#&=${'W'.repeat(100)}`;
