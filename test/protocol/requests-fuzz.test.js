@@ -155,8 +155,9 @@ async function contentsIn(ask, named = [undefined]) {
 }
 
 const REFUSAL = /^((invalid|too_large|full|busy): .|malformed request$|action not found$)/;
+const DURATIONS = Object.keys(VALUES).filter((name) => VALUES[name] === seconds);
 /** Once one of these has been accepted, the contents may change by themselves. */
-const STARTS_TIMER = /"(delay|ttl|lease|every|cron|retention|pause|reserve|extend|due_at|expires_at)"/;
+const STARTS_TIMER = new RegExp(`"(${DURATIONS.join('|')}|cron|reserve|extend|due_at|expires_at)"`);
 
 describe.each(STORES)('on the %s store', (kind) => {
   const start = brokersOn(kind);
