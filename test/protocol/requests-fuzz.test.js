@@ -155,7 +155,8 @@ async function contentsIn(ask, named = [undefined]) {
 }
 
 const REFUSAL = /^((invalid|too_large|full|busy): .|malformed request$|action not found$)/;
-const DURATIONS = Object.keys(VALUES).filter((name) => VALUES[name] === seconds);
+/** Those that act on a queue. A heartbeat belongs to a connection. */
+const DURATIONS = Object.keys(VALUES).filter((name) => VALUES[name] === seconds && name !== 'heartbeat');
 /** Once one of these has been accepted, the contents may change by themselves. */
 const STARTS_TIMER = new RegExp(`"(${DURATIONS.join('|')}|cron|reserve|extend|due_at|expires_at)"`);
 
