@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { Causes, matcherOfCause } from '../../dist/protocol/causes.js';
+import { wordOf } from '../support/dead-letters.js';
 import { range, seeded } from '../support/random.js';
 
 function topOf(errors, most = 100) {
@@ -9,8 +10,6 @@ function topOf(errors, most = 100) {
 }
 
 const textsOf = (errors) => topOf(errors).causes.map(({ error }) => error);
-/** A word with no digit, of which there is one for each number. */
-const wordOf = (n) => `${n}`.replace(/\d/g, (digit) => 'abcdefghij'[digit]);
 
 test('up to eight errors of one form stay apart', () => {
   const errors = range(8, 500).map((status) => `answered ${status}`);

@@ -11,3 +11,6 @@ export async function kill(queue, errors, options) {
   }
   return ids;
 }
+
+/** A word with no digit, of which there is one for each number. */
+export const wordOf = (n) => `${n}`.replace(/\d/g, (digit) => 'abcdefghij'[digit]);

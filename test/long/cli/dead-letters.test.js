@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { serveWithAccess, tokenOf } from '../../support/access.js';
-import { kill } from '../../support/dead-letters.js';
+import { kill, wordOf } from '../../support/dead-letters.js';
 import { connect, drain, peer, proxyTo, serve, serveApart, statsOf, stoppedAfter } from '../../support/fixtures.js';
 import { CLI, launch, zenqueue } from '../../support/processes.js';
 import { range } from '../../support/random.js';
@@ -66,7 +66,6 @@ test.skipIf(lacks('python3'))('a cause that is given to --error gets a hint', as
 
 test('hundreds of counts at once fit in a small heap', async () => {
   const server = await serveApart([], { env: { NODE_OPTIONS: '--max-old-space-size=96' } });
-  const wordOf = (n) => `${n}`.replace(/\d/g, (digit) => 'abcdefghij'[digit]);
   await kill(connect(server.url), range(3000).map(wordOf));
   const native = await peer(server.url);
   native.send(...range(300).map((id) => ['causes', [], {}, id]));

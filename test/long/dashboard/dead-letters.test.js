@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { wordOf } from '../../support/dead-letters.js';
 import { drain, statsOf } from '../../support/fixtures.js';
 import { lacks } from '../../support/tools.js';
 import { bury, buryMany, MARKUP, PHONE, press, useBrowser } from './browser.js';
@@ -120,7 +121,6 @@ describe.skipIf(lacks('chromium'))('dead letters on the dashboard', () => {
 
   test('have their rarer causes and the time of a slow count in view, at any width', async () => {
     const { client, page, open, texts, slowDown } = await start();
-    const wordOf = (i) => String(i).replace(/\d/g, (digit) => 'abcdefghij'[digit]);
     await buryMany(client, 2000, (i) => `no ${wordOf(i % 200)}`);
     await slowDown(600);
     await open('default');
