@@ -10,11 +10,11 @@ import { DEFAULT_PAGE, type ListOptions } from '../protocol/listing.js';
 import { type QueueList, sharedText } from '../protocol/per-message.js';
 import type { CheckedPushOptions } from '../protocol/push-options.js';
 import { MAX_SCHEDULED_BYTES } from '../protocol/schedules.js';
-import type { Settings } from '../protocol/settings.js';
+import type { KeptSettings } from '../protocol/settings.js';
 import type { QueueStats } from '../protocol/stats.js';
 import type { Budget } from '../store/budget.js';
 import type { Page, StoredStatus, Target } from '../store/listing.js';
-import { type PushLists, pushParamsOf, type Reports } from '../store/push-params.js';
+import { type PushLists, type PushParams, pushParamsOf, type Reports } from '../store/push-params.js';
 import type { QueueScope } from '../store/queue-scope.js';
 import type { Schedule } from '../store/schedules.js';
 import type {
@@ -26,6 +26,7 @@ import type {
   StatsQuery,
   Store,
   StoreChange,
+  SurveyVisitor,
 } from '../store/store.js';
 import type { Transfer } from '../store/transfer.js';
 import { DeathLog } from './death-log.js';
@@ -108,7 +109,7 @@ export class Broker {
   pushEach(
     queues: string | QueueList,
     messages: Batch,
-    options: CheckedPushOptions,
+    options: CheckedPushOptions & Partial<Pick<PushParams, 'keepsFromPush'>>,
     lists?: PushLists,
     reports?: Reports,
   ): MaybePromise<FailedMessages[]> {
@@ -180,8 +181,16 @@ export class Broker {
     return this.store.redrive(queue, Math.max(most, 0));
   }
 
-  configure(queue: string, change: StoreChange): MaybePromise<Settings> {
+  configure(queue: string, change: StoreChange): MaybePromise<KeptSettings> {
     return this.store.configure(queue, change);
+  }
+
+  settingsOf(queue: string): MaybePromise<KeptSettings> {
+    return this.store.settingsOf(queue);
+  }
+
+  survey(visit: SurveyVisitor): Promise<void> {
+    return this.store.survey(visit);
   }
 
   /** The options have either `cron` or `everyMs`. */

@@ -15,6 +15,17 @@ export function parsedFlag<T>(flags: string, description: string, parse: (name: 
   return option.argParser((text) => checkUsage(() => parse(option.long as string, text)));
 }
 
+const SWITCH_WORDS = { true: true, 1: true, yes: true, on: true, false: false, 0: false, no: false, off: false };
+
+/** A flag with no value, whose variable is a word such as `true` or `0`. */
+export function switchFlag(flag: string, description: string): Option {
+  return parsedFlag(flag, description, (name, text: string | undefined) => {
+    const word = text?.trim().toLowerCase() ?? 'true';
+    if (Object.hasOwn(SWITCH_WORDS, word)) return SWITCH_WORDS[word as keyof typeof SWITCH_WORDS];
+    throw wrong(name, 'true or false', text);
+  });
+}
+
 export function parseInteger(name: string, text: string, least: number, most?: number): number {
   return integerIn(name, readInteger(text) ?? text, least, most);
 }

@@ -45,7 +45,7 @@ const DESCRIPTIONS: Record<ParameterName, string> = {
   timeZone: 'The zone of cron, such as Europe/Paris. The default is UTC.',
   everyMs: 'Seconds from one tick to the next.',
   nextAt: 'The next tick, in seconds since 1970, for a schedule that comes from another server.',
-  part: 'Which of the messages, or the done keys.',
+  part: 'Which of the messages, the done keys, or the attributes and tags that the queue has over SQS.',
   mark: 'A note of how far an import has got, stored with its messages. Left out, the mark of that name is removed.',
   state: 'Only a message in this state. Without it or a key, list shows the ready ones.',
   limit: 'The most messages in the page. The default is 50.',

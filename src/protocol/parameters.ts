@@ -72,7 +72,7 @@ export const PARAMETERS = {
   timeZone: text(1, 64),
   everyMs: period(MIN_EVERY_MS),
   nextAt: TIME,
-  part: choice(EXPORT_PARTS),
+  part: choice([...EXPORT_PARTS, 'sqs']),
   mark: text(1, 64),
   state: choice(LIST_STATES),
   limit: integer(1, MAX_PAGE),

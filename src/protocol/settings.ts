@@ -43,9 +43,18 @@ export const WIRE_CHANGE_NAMES = [...CHANGE_NAMES, 'deadRetentionMs'] as const;
 /** The most queues that have settings: in a store, or on Redis in a shard. */
 export const MAX_CONFIGURED_QUEUES = 10_000;
 
-/** The result has only the settings that are set, in the order of the table. */
-export function withChange(settings: Settings, change: SettingsChange = {}): Settings {
-  const all = SETTING_NAMES.map((name) => [name, change[name] === undefined ? settings[name] : change[name]]);
+/** A store also keeps what the queue has over SQS, as text that it does not read. No reply has that among the settings. */
+export type KeptSettings = Settings & { sqs?: string };
+export const KEPT_NAMES = [...SETTING_NAMES, 'sqs'] as const;
+export const MAX_SQS_BYTES = 8 * 1024;
+
+/** The result has only those of the `names` that are set, in their order. */
+export function withChange(
+  settings: KeptSettings,
+  change: SettingsChange & { sqs?: string | null } = {},
+  names: readonly (keyof KeptSettings)[] = SETTING_NAMES,
+): KeptSettings {
+  const all = names.map((name) => [name, change[name] === undefined ? settings[name] : change[name]]);
   return Object.fromEntries(all.filter(([, value]) => (value ?? false) !== false));
 }
 

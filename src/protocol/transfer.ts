@@ -5,6 +5,7 @@ import { readMessage } from './json-reader.js';
 import { JsonText, META } from './meta.js';
 import { isDeadQueue } from './names.js';
 import { PARAMETERS } from './parameters.js';
+import { MAX_SQS_BYTES } from './settings.js';
 import { FLAG, integer, namesOf, type ValueType } from './value-types.js';
 import { SECOND, wireName } from './wire.js';
 
@@ -143,6 +144,13 @@ export function checkDoneKeyFacts(wire: object): DoneKeyFacts {
   const missing = namesOf(DONE_KEY_FACTS).find((name) => !(name in facts));
   if (missing !== undefined) throw refusal('invalid', `a done key needs ${wireName(missing)}`);
   return facts as DoneKeyFacts;
+}
+
+/** Only the code for SQS reads it, and that passes over what it does not understand. */
+export function checkSqsText(text: unknown): string {
+  if (typeof text === 'string' && text !== '' && text.isWellFormed() && Buffer.byteLength(text) <= MAX_SQS_BYTES)
+    return text;
+  throw wrong('sqs', `a string of 1 to ${MAX_SQS_BYTES} bytes`, text);
 }
 
 /** An `import` has a meta's JSON as a string, so that its bytes are kept. */

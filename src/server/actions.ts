@@ -13,7 +13,7 @@ import { DONE, failure, type Reply, success } from '../protocol/reply.js';
 import type { ParsedRequest } from '../protocol/request.js';
 import { MAX_DEPTH } from '../protocol/scanner.js';
 import { LAST_TICK_FEATURE } from '../protocol/schedules.js';
-import { WIRE_CHANGE_NAMES } from '../protocol/settings.js';
+import { WIRE_CHANGE_NAMES, withChange } from '../protocol/settings.js';
 import { MAX_REPORTED } from '../protocol/status.js';
 import { toWire } from '../protocol/wire.js';
 import type { Target } from '../store/listing.js';
@@ -143,7 +143,9 @@ function run(broker: Broker, request: ParsedRequest, scope: QueueScope | undefin
       if ('deadRetentionMs' in values && isDeadQueue(queue))
         throw refusal('invalid', 'a dead queue takes retention, and not dead_retention');
       const given = WIRE_CHANGE_NAMES.filter((name) => name in values).map((name) => [name, values[name] ?? null]);
-      return andThen(broker.configure(queue, Object.fromEntries(given)), (settings) => success(toWire(settings)));
+      return andThen(broker.configure(queue, Object.fromEntries(given)), (settings) =>
+        success(toWire(withChange(settings))),
+      );
     }
     case 'schedule':
       return andThen(schedule(broker, queue, request), done);

@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream';
 import type { MaybePromise } from '../base/maybe-promise.js';
 import type { Broker } from '../broker/broker.js';
 import type { WaitKey } from '../broker/caller.js';
-import type { ServerInfo } from '../protocol/actions.js';
+import type { Right, ServerInfo } from '../protocol/actions.js';
 import type { Reply } from '../protocol/reply.js';
 import type { ParsedRequest } from '../protocol/request.js';
 import type { QueueScope } from '../store/queue-scope.js';
@@ -14,6 +14,14 @@ export interface Tokens {
   readonly hasGrants: boolean;
   /** Undefined for a wrong token. One that is admitted with no grant may do everything. */
   admit(offered: string | undefined): { readonly grant?: Grant } | undefined;
+  /** The tokens that an AWS signature with this key id may be made with. */
+  signersOf(keyId: string): readonly Signer[];
+}
+
+export interface Signer {
+  readonly grant?: Grant;
+  /** The first step of AWS's signing key, which is the only one that needs the token. */
+  keyOfDay(day: string): Buffer;
 }
 
 /** The part of a connection that runs its waits. */
@@ -31,6 +39,12 @@ export interface Grant {
   readonly identity: string;
   readonly isRemoved: boolean;
   readonly readsAllQueues: boolean;
+  /** Undefined for all queues. */
+  readonly scope: QueueScope | undefined;
+  /** For another protocol: throws unless the token has one of the rights, on the queue if one is given. */
+  require(action: string, rights: readonly Right[], queue: string | undefined): void;
+  /** Logs that the token has run an action for admins. */
+  noteChange(action: string, queue: string | undefined): void;
   /** Describes the grant for `hello`. Throws if a connection that has it offers another token. */
   greet(offered: string | undefined): ServerInfo['access'];
   /** Runs or refuses a request that never waits. */

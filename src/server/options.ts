@@ -1,6 +1,7 @@
 import { integerIn, oneOf, onlyKnown, wrong } from '../base/checks.js';
 import { refusal } from '../base/errors.js';
 import { DEFAULT_HOST, DEFAULT_HTTP_PORT, DEFAULT_PORT, METHODS, type Method } from '../protocol/names.js';
+import { FLAG } from '../protocol/value-types.js';
 import { flagOf, STORE_OPTIONS, type StoreOptions, type StoreSettings, storeSettingsOf } from './store-options.js';
 
 /** The flags of `zenqueue serve`, in camelCase. */
@@ -39,6 +40,8 @@ export interface ServerOptions extends StoreOptions {
   tlsKey?: string | undefined;
   /** `Host` names to accept besides loopback's own, for a proxy in front. */
   allowHost?: string | string[] | undefined;
+  /** Also answer Amazon SQS's API on the HTTP port. */
+  sqs?: boolean | undefined;
 }
 
 const TEXT_OPTIONS = [
@@ -53,7 +56,7 @@ const TEXT_OPTIONS = [
   'tlsCert',
   'tlsKey',
 ] as const;
-const OTHER_OPTIONS = ['port', 'httpPort', 'method', 'maxConnections', 'logLevel', 'redisWait', 'allowHost'];
+const OTHER_OPTIONS = ['port', 'httpPort', 'method', 'maxConnections', 'logLevel', 'redisWait', 'allowHost', 'sqs'];
 
 function checkCombinations(options: ServerOptions): void {
   const has = (name: keyof ServerOptions): boolean => options[name] !== undefined;
@@ -87,6 +90,7 @@ export interface ServerSettings extends StoreSettings, Pick<ServerOptions, (type
   maxConnections: number;
   redisWait: number;
   allowHosts: string[];
+  sqs: boolean;
 }
 
 /** Checks the options and fills in every default. */
@@ -106,8 +110,12 @@ export function settingsOf(options: ServerOptions): ServerSettings {
   const httpPort = (method === 'http' ? options.port : undefined) ?? options.httpPort ?? DEFAULT_HTTP_PORT;
   const allowHosts = [options.allowHost ?? []].flat();
   if (allowHosts.some((host) => typeof host !== 'string')) throw wrong('allowHost', 'host names', options.allowHost);
+  const sqs = FLAG.check('--sqs', options.sqs ?? false);
+  if (sqs && method === 'native')
+    throw refusal('invalid', '--sqs needs the HTTP port, which --method native turns off');
   return {
     ...options,
+    sqs,
     interface: options.interface ?? DEFAULT_HOST,
     nativePort: method === 'http' ? undefined : integerIn('--port', options.port ?? DEFAULT_PORT, 0, 65_535),
     httpPort: method === 'native' ? undefined : integerIn(httpPortFlag, httpPort, 0, 65_535),

@@ -57,9 +57,9 @@ class Rows {
   }
 }
 
-async function readRows({ store }: Broker, scope: QueueScope | undefined): Promise<Rows> {
+async function readRows(broker: Broker, scope: QueueScope | undefined): Promise<Rows> {
   const [rows, idle] = [new Rows(), new Rows()];
-  await store.survey((names, figuresOf) => {
+  await broker.survey((names, figuresOf) => {
     for (const queue of names) {
       if (scope?.has(queue) === false) continue;
       // A token can have a dead queue without its owner, of which it must learn nothing.

@@ -6,6 +6,7 @@ import type { Part } from '../protocol/parts.js';
 import { TICK_OPTION_NAMES } from '../protocol/push-options.js';
 import { DONE, failure, type Reply, success, successOfParts, type WireFailure } from '../protocol/reply.js';
 import { LAST_TICK_NAMES } from '../protocol/schedules.js';
+import { withChange } from '../protocol/settings.js';
 import type { QueueStats } from '../protocol/stats.js';
 import { splitMeta, withoutMeta } from '../protocol/stored-meta.js';
 import { toWire, wireMembers } from '../protocol/wire.js';
@@ -99,6 +100,11 @@ export function replyOfSchedules(schedules: Schedule[], details: boolean | undef
 }
 
 export function replyOfStats(queues: Map<string, QueueStats>): Reply {
+  for (const stats of queues.values()) {
+    const settings = withChange(stats.settings ?? {});
+    if (Object.keys(settings).length > 0) stats.settings = settings;
+    else delete stats.settings;
+  }
   return success(Object.fromEntries(Array.from(queues, ([name, stats]) => [name, toWire(stats)])));
 }
 

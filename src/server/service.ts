@@ -13,7 +13,7 @@ import type { StoreSettings } from './store-options.js';
 export const FREE_INPUT_BYTES = 64 * 1024;
 
 /** Bounds the memory that all connections together hold for requests still arriving. */
-class InputAllowance {
+export class InputAllowance {
   #room: number;
 
   constructor(maxRequest: number) {

@@ -89,7 +89,9 @@ async function start(settings: ServerSettings, logger: Logger, closing: AbortCon
 
   const listeners = new Listeners(settings.maxConnections, logger);
   const pages = new Pages(service.broker, () => listeners.connections);
-  const http = new HttpProtocol(service, new BrowserGuard(isLoopback(host), settings.allowHosts), pages);
+  const guard = new BrowserGuard(isLoopback(host), settings.allowHosts);
+  const sqs = settings.sqs ? new (await import('./sqs/endpoint.js')).SqsEndpoint(service, guard) : undefined;
+  const http = new HttpProtocol(service, guard, pages, sqs);
   const native: Protocol = {
     scheme: 'zenq',
     sharesReads: true,
@@ -113,6 +115,7 @@ async function start(settings: ServerSettings, logger: Logger, closing: AbortCon
     closing.abort();
     await listeners.close(CLOSE_GRACE_MS);
     http.close();
+    sqs?.close();
     service.sessions.close();
     return service.broker.close();
   };
@@ -134,6 +137,7 @@ async function start(settings: ServerSettings, logger: Logger, closing: AbortCon
   const kept = { memory: 'in memory', disk: `in ${settings.data}`, redis: 'in Redis' }[kind];
   const scope = host === '0.0.0.0' || host === '::' ? ' (all interfaces)' : '';
   logger.info({ url, httpUrl, socket }, `ZenQueue ${VERSION} listening on ${places}${scope}, keeping messages ${kept}`);
+  if (sqs !== undefined) logger.info({}, `answering Amazon SQS's API at ${httpUrl}`);
   if (!isLoopback(host) && tokens === undefined) {
     logger.warn({}, `anyone who can reach ${settings.interface} can use this server; set --token`);
   }

@@ -14,6 +14,7 @@ import {
   checkDoneKeyFacts,
   checkMessageFacts,
   checkMetaText,
+  checkSqsText,
   MAX_TRANSFER_MESSAGES,
   MAX_TRANSFER_RUNS,
   type MessageFacts,
@@ -75,6 +76,7 @@ function addEntries(parts: Part[], { id, facts, messages, taken, order }: Export
 
 async function exportPage(broker: Broker, queue: string, { values: { part, after } }: ParsedRequest): Promise<Reply> {
   if (part === undefined) throw refusal('invalid', 'export needs part');
+  if (part === 'sqs') return success((await broker.settingsOf(queue)).sqs ?? null);
   const { runs, doneKeys, next } = await (await broker.transfer()).export(queue, part, after);
   const entries: Part[] = [];
   for (const run of runs) addEntries(entries, run);
@@ -101,17 +103,21 @@ function markOf({ values: { name, after, mark } }: ParsedRequest): MarkChange | 
   return name === undefined ? undefined : { name, from: after, to: mark };
 }
 
-/** The arguments are done keys, and the facts of runs, each with its `count` of values after it. */
-function importOf({ settings }: Broker, queue: string, request: ParsedRequest): Import {
+/** The arguments are done keys, the queue's `sqs`, and the facts of runs, each with its `count` of values after it. */
+function importOf({ settings }: Broker, queue: string, request: ParsedRequest): Import & { sqs?: string } {
   const args = request.messages;
   const allOffsets = Uint32Array.from(args.offsets);
-  const given: Import = { runs: [], doneKeys: [], mark: markOf(request) };
+  const given: Import & { sqs?: string } = { runs: [], doneKeys: [], mark: markOf(request) };
   const room = { runs: MAX_TRANSFER_RUNS, messages: MAX_TRANSFER_MESSAGES, facts: MAX_ALL_FACTS_BYTES };
   let bytesLeft = settings.maxRequest;
   const readAt = (at: number): number => {
     const wire = factsAt(args, at);
     room.facts -= args.offsets[at + 1] - args.offsets[at];
     room.runs--;
+    if (Object.keys(wire).join() === 'sqs') {
+      given.sqs = checkSqsText(wire.sqs);
+      return 0;
+    }
     if ('done_key' in wire) {
       given.doneKeys.push(checkDoneKeyFacts(wire));
       return 0;
@@ -163,5 +169,6 @@ export async function runTransfer(
   }
   const given = importOf(broker, queue, request);
   const { duplicates, marks } = await (await broker.transfer()).import(queue, given);
+  if (given.sqs !== undefined) await broker.configure(queue, { sqs: given.sqs });
   return success({ duplicates, marks: Object.fromEntries(marks) });
 }

@@ -25,6 +25,8 @@ const NOT_PARAMS = ['meta', 'report'] as const;
 export type PushParams = Omit<AllParams, (typeof NOT_PARAMS)[number]> & {
   /** Whether any of the messages may have meta in it, which older versions could not read. */
   readonly hasMeta: boolean;
+  /** Each key is done at once, so its `keepMs` counts from the push, and its message does not hold it. Not with `replace`. */
+  readonly keepsFromPush: boolean;
 };
 
 export type PushLists = Partial<Pick<AllParams, ListOptionName>>;
@@ -44,6 +46,7 @@ const PARAM_NAMES = PUSH_OPTION_NAMES.filter((name) => !NOT_PARAMS.includes(name
 const ABSENT = Object.fromEntries([
   ...PARAM_NAMES.map((name) => [name, (PUSH_OPTIONS[name] as PushOption).absent]),
   ['hasMeta', false],
+  ['keepsFromPush', false],
 ]);
 
 /** Fields that are no options of a push are passed over. */

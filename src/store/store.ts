@@ -3,7 +3,7 @@ import { refusal } from '../base/errors.js';
 import type { MaybePromise } from '../base/maybe-promise.js';
 import type { Batch } from '../protocol/batch.js';
 import type { Texts } from '../protocol/per-message.js';
-import type { Settings, SettingsChange } from '../protocol/settings.js';
+import type { KeptSettings, SettingsChange } from '../protocol/settings.js';
 import type { QueueStats, Totals } from '../protocol/stats.js';
 import type { Census } from './census.js';
 import type { ListParams, Page, StoredStatus, Target } from './listing.js';
@@ -135,8 +135,13 @@ export interface StoreHost {
   waiting(): Map<string, number>;
 }
 
-/** `deadRetentionMs` is the `retentionMs` of the dead queue. Both queues change, or neither. */
-export type StoreChange = SettingsChange & { deadRetentionMs?: number | null };
+export interface StoreChange extends SettingsChange {
+  /** The `retentionMs` of the dead queue. Both queues change, or neither. */
+  deadRetentionMs?: number | null;
+  sqs?: string | null;
+  /** Nothing changes unless this is the queue's `sqs`, or is empty and the queue has none. */
+  ifSqs?: string;
+}
 
 export interface StatsQuery {
   /** Only this queue, even if it is empty. */
@@ -148,6 +153,7 @@ export interface StatsQuery {
 }
 
 export interface QueueFigures extends QueueStats {
+  settings?: KeptSettings;
   schedules: number;
   /** Those whose last tick was skipped or refused. */
   failingSchedules: number;
@@ -196,7 +202,9 @@ export interface Store extends ScheduleStore {
   purge(queue: string): MaybePromise<number>;
   redrive(queue: string, count: number): MaybePromise<number>;
   /** Returns all the settings. With no change, it only reads. */
-  configure(queue: string, change: StoreChange): MaybePromise<Settings>;
+  configure(queue: string, change: StoreChange): MaybePromise<KeptSettings>;
+  /** The same as they are now, with no wait for a disk. */
+  settingsOf(queue: string): MaybePromise<KeptSettings>;
   list(queue: string, params: ListParams): MaybePromise<Page>;
   /** A key names its live message with its successor, or else the next that it names. Returns whether there was one. */
   remove(queue: string, target: Target): MaybePromise<boolean>;

@@ -6,7 +6,7 @@ import { createLogger } from '../../server/log.js';
 import type { ServerOptions } from '../../server/options.js';
 import { emptyVariable, withVariable } from '../environment.js';
 import { checkUsage, UsageError } from '../exit.js';
-import { integerFlag, logLevelFlag, sizeFlag, withExamples } from '../flags.js';
+import { integerFlag, logLevelFlag, sizeFlag, switchFlag, withExamples } from '../flags.js';
 import { interruptions } from '../signals.js';
 
 // Defaults are only described here; the server applies them, for the library and the command alike.
@@ -33,6 +33,7 @@ function flags(): Option[] {
     new Option('--redis <url>', 'keep messages in Redis or Valkey'),
     integerFlag('--redis-wait <n>', 'confirm a push once n replicas have it', 0),
     new Option('--redis-prefix <prefix>', 'keeps deployments apart (default: zenqueue)'),
+    switchFlag('--sqs', "also answer Amazon SQS's API on the HTTP port"),
     new Option('--token <token>', 'require this token of clients'),
     new Option('--token-file <file>', 'the same, read from a file'),
     new Option('--access-file <file>', 'more tokens, each with its own rights and queues'),

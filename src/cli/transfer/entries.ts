@@ -6,7 +6,7 @@ import { checkQueueName } from '../../protocol/names.js';
 import { PARAMETERS } from '../../protocol/parameters.js';
 import type { Schedule } from '../../protocol/schedules.js';
 import { SETTINGS, type Settings } from '../../protocol/settings.js';
-import { areSharable, checkDoneKeyFacts, checkerOf, checkMessageFacts } from '../../protocol/transfer.js';
+import { areSharable, checkDoneKeyFacts, checkerOf, checkMessageFacts, checkSqsText } from '../../protocol/transfer.js';
 import { integer } from '../../protocol/value-types.js';
 import type { Counts } from './counts.js';
 
@@ -44,6 +44,7 @@ export interface QueueEntry {
   readonly queue: string;
   readonly messages: number;
   readonly settings: Settings;
+  readonly sqs: string | undefined;
 }
 
 type Timing = Partial<Omit<Schedule, 'name' | 'value' | `last${string}`>>;
@@ -113,8 +114,15 @@ export function entryOf({ fields, value, meta }: Members, text: Buffer, line: nu
     checkDoneKeyFacts(rest);
     return { kind: 'stored', line, text, terms: termsOf(queue, rest), value };
   }
-  const { messages, settings = {}, ...others } = rest;
+  const { messages, settings = {}, sqs, ...others } = rest;
   if (Object.keys(others).length > 0) throw refusal('invalid', 'it has no value');
   const checked = checkSettings(objectIn('settings', settings));
-  return { kind: 'queue', line, queue, messages: COUNT.check('messages', messages), settings: checked };
+  return {
+    kind: 'queue',
+    line,
+    queue,
+    messages: COUNT.check('messages', messages),
+    settings: checked,
+    sqs: sqs === undefined ? sqs : checkSqsText(sqs),
+  };
 }

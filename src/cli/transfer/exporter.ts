@@ -10,7 +10,7 @@ import { statsOf } from '../connect.js';
 import type { Progress } from '../output/text.js';
 import { changesBetween, warningsOf } from './changes.js';
 import { type Counts, FILE_FORMAT, lengthOf, noCounts } from './counts.js';
-import { type PageRun, pagesOf, queueNames } from './pages.js';
+import { type PageRun, pagesOf, queueNames, sqsTextOf } from './pages.js';
 import { QueueReader } from './queue-reader.js';
 
 function linesOfRuns(queue: string, runs: PageRun[]): string {
@@ -52,8 +52,9 @@ export class Exporter {
     const { version, order, access } = await serverInfoFor(this.client, 'export');
     const names = await this.#names();
     const stats = await this.#statsOf(names);
+    const sqsTexts = await askEach(names, (name) => sqsTextOf(this.client, name));
     await this.write(`{${wireMembers({ zenqueueExport: FILE_FORMAT, version, order, exportedAt: Date.now() })}}\n`);
-    await this.write(names.map((name, at) => this.#lineOfQueue(name, stats[at])).join(''));
+    await this.write(names.map((name, at) => this.#lineOfQueue(name, stats[at], sqsTexts[at])).join(''));
     // A dead queue's name sorts after that of its queue, with which it has then been read.
     const unread = new Set(names);
     for (const name of unread) {
@@ -67,7 +68,7 @@ export class Exporter {
     const { messages, doneKeys, schedules } = this.counts;
     if (this.only === undefined && access !== undefined && !access.queues.includes('*'))
       warnings.push(`the file has only the queues that the token may read: ${access.queues.join(' ')}`);
-    if (messages + doneKeys + schedules === 0 && stats.every(({ settings }) => settings === undefined))
+    if (messages + doneKeys + schedules === 0 && stats.every(({ settings }, at) => !(settings ?? sqsTexts[at])))
       warnings.push(
         `there was nothing to export${this.only === undefined ? '' : ` in the queue ${JSON.stringify(this.only)}`}`,
       );
@@ -85,11 +86,11 @@ export class Exporter {
     return askEach(names, (name) => statsOf(this.client.queue(name)));
   }
 
-  #lineOfQueue(queue: string, stats: QueueStats): string {
+  #lineOfQueue(queue: string, stats: QueueStats, sqs?: string): string {
     this.#before.set(queue, stats);
     this.counts.queues++;
     this.#expected += lengthOf(stats);
-    return `{${wireMembers({ queue, messages: lengthOf(stats), settings: stats.settings })}}\n`;
+    return `{${wireMembers({ queue, messages: lengthOf(stats), settings: stats.settings, sqs })}}\n`;
   }
 
   /** If some messages have not been met, workers may have moved them to a part that had been read. One more look finds most. */

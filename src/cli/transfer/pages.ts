@@ -62,6 +62,11 @@ export async function* pagesOf(client: Client<string>, queue: string, part: Expo
   }
 }
 
+/** The attributes and tags that the queue has over SQS. */
+export async function sqsTextOf(client: Client<string>, queue: string): Promise<string | undefined> {
+  return (await call<string | null>(client, 'export', { queue, part: 'sqs' })) ?? undefined;
+}
+
 /** In order of name. */
 export async function queueNames(client: Client<string>): Promise<string[]> {
   const all = new Set<string>();

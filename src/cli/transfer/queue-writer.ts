@@ -13,6 +13,7 @@ import { statsOf } from '../connect.js';
 import { Batch } from './batch.js';
 import { lengthOf } from './counts.js';
 import type { QueueEntry, ScheduleEntry, StoredEntry } from './entries.js';
+import { sqsTextOf } from './pages.js';
 
 /** The name of the mark of a queue that has no messages or done keys. */
 const NO_LINES = 'empty';
@@ -91,6 +92,9 @@ export class QueueWriter {
     }
     const { maxLength: _, ...settings } = this.#newSettings;
     if (Object.keys(settings).length > 0) await this.client.configure(settings);
+    const { sqs } = this.entry;
+    if (sqs !== undefined && !(this.mode.appends && (await sqsTextOf(this.client, this.client.name))))
+      await callImport(this.client, {}, JSON.stringify({ sqs }));
   }
 
   add(entry: StoredEntry): void {

@@ -2,8 +2,8 @@ import { messageOf, refusal } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { plural } from '../../base/units.js';
 import { checkToken } from '../../protocol/names.js';
-import type { Tokens } from '../grant.js';
-import { digestOf } from '../token.js';
+import type { Signer, Tokens } from '../grant.js';
+import { digestOf, signerOf } from '../token.js';
 import { watchFiles } from '../watched-files.js';
 import { AccessLog } from './access-log.js';
 import { ALL_QUEUES, type Entry, readEntries } from './entries.js';
@@ -11,6 +11,7 @@ import { RecentPulls } from './recent-pulls.js';
 import { TokenGrant } from './token-grant.js';
 
 const MAX_LOGGED_DOUBTS = 10;
+const ADMIN_NAME = '--token';
 
 /** Half of a digest finds the one grant that it is then compared with. The digest is salted, so the search gives nothing away. */
 function keyOf(digest: Buffer): string {
@@ -21,6 +22,8 @@ function keyOf(digest: Buffer): string {
 export class AccessFile implements Tokens {
   readonly hasGrants = true;
   #grants = new Map<string, TokenGrant>();
+  /** By name, which two tokens share while one takes the other's place. */
+  #signers = new Map<string, Signer[]>();
   readonly #path: string;
   readonly #adminToken: string | undefined;
   readonly #logger: Logger;
@@ -57,11 +60,17 @@ export class AccessFile implements Tokens {
     return undefined;
   }
 
+  /** The token of `--token` goes with any key id that is not a name in the file. */
+  signersOf(keyId: string): Signer[] {
+    const admin = this.#adminToken === undefined ? undefined : this.#signers.get(ADMIN_NAME);
+    return this.#signers.get(keyId) ?? admin ?? [];
+  }
+
   #apply(bytes: Buffer, isFirst: boolean): void {
     const { entries, doubts } = this.#read(bytes);
     const token = this.#adminToken;
     const all: Entry[] =
-      token === undefined ? entries : [...entries, { name: '--token', token, may: ['admin'], queues: ALL_QUEUES }];
+      token === undefined ? entries : [...entries, { name: ADMIN_NAME, token, may: ['admin'], queues: ALL_QUEUES }];
     // Later it is how the last token is taken away.
     if (isFirst && all.length === 0)
       throw refusal('invalid', `${this.#path} has no tokens; add a line with a name, a token and its rights`);
@@ -83,11 +92,15 @@ export class AccessFile implements Tokens {
   #replaceGrants(entries: Entry[]): void {
     const before = this.#grants;
     this.#grants = new Map();
+    this.#signers = new Map();
     for (const entry of entries) {
       const digest = digestOf(entry.token);
       const grant = before.get(keyOf(digest)) ?? new TokenGrant(digest, this.#pulls, this.#logger);
       grant.setTerms(entry);
       this.#grants.set(keyOf(digest), grant);
+      const signers = this.#signers.get(entry.name) ?? [];
+      signers.push({ ...signerOf(entry.token), grant });
+      this.#signers.set(entry.name, signers);
     }
     for (const [key, grant] of before) if (!this.#grants.has(key)) grant.remove();
     const forbidden = [...before.values()].flatMap((grant) => grant.withdrawForbiddenWaits());

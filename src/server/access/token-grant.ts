@@ -54,6 +54,10 @@ export class TokenGrant implements Grant {
     return this.#scope === undefined && this.#has('read');
   }
 
+  get scope(): QueueScope | undefined {
+    return this.#scope;
+  }
+
   matches(digest: Buffer): boolean {
     return timingSafeEqual(this.#digest, digest);
   }
@@ -100,9 +104,18 @@ export class TokenGrant implements Grant {
   }
 
   scopeOfMetrics(): QueueScope | undefined {
-    const error = this.#refusalOf('/metrics', ['read'], undefined);
-    if (error !== undefined) throw error;
+    this.require('/metrics', ['read'], undefined);
     return this.#scope;
+  }
+
+  require(action: string, rights: readonly Right[], queue: string | undefined): void {
+    const error = this.#refusalOf(action, rights, queue);
+    if (error !== undefined) throw error;
+  }
+
+  noteChange(action: string, queue: string | undefined): void {
+    const text = `${this.#title} ran ${action} on the queue ${JSON.stringify(queue)}`;
+    this.#log.write('info', action, { ...this.logFields, action, queue }, text);
   }
 
   perform(broker: Broker, request: ParsedRequest): MaybePromise<Reply> {
@@ -124,8 +137,7 @@ export class TokenGrant implements Grant {
     const reply = perform(broker, this.#withRefusalsOfQueues(request), this.#scope);
     if (rights[0] !== 'admin') return reply;
     return andThen(reply, (outcome) => {
-      const text = `${this.#title} ran ${action} on the queue ${JSON.stringify(queue)}`;
-      if (outcome.status === 'success') this.#log.write('info', action, { ...this.logFields, action, queue }, text);
+      if (outcome.status === 'success') this.noteChange(action, queue);
       return outcome;
     });
   }

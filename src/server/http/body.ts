@@ -8,7 +8,7 @@ import { type Batch, batchOfOne, collect, messageTooLarge } from '../../protocol
 import { readMessage } from '../../protocol/json-reader.js';
 import type { Part } from '../../protocol/parts.js';
 import { skipSpace } from '../../protocol/scanner.js';
-import { FREE_INPUT_BYTES, type Service, TOO_MUCH_INPUT } from '../service.js';
+import { FREE_INPUT_BYTES, type InputAllowance, TOO_MUCH_INPUT } from '../service.js';
 
 /** How long the rest of a refused body may take to arrive. */
 const LINGER_MS = 2000;
@@ -28,11 +28,11 @@ export function checkBodyHeaders({ headers }: IncomingMessage, limit: number): v
 /** Past a limit the body is refused at once, and the rest is read and dropped. */
 export function receiveBody(
   request: IncomingMessage,
-  { broker, input }: Service,
+  limit: number,
+  input: InputAllowance,
   onBody: (body: Buffer) => void,
   onRefusal: (error: Error) => void,
 ): void {
-  const limit = broker.settings.maxRequest;
   let chunks: Buffer[] | undefined = [];
   let length = 0;
   let held = 0;

@@ -22,6 +22,7 @@ import type { Grant, Tokens } from '../grant.js';
 import type { Protocol } from '../listeners.js';
 import { isWait } from '../responder.js';
 import type { Service } from '../service.js';
+import type { SqsEndpoint } from '../sqs/endpoint.js';
 import { bodyTypeOf, checkBodyHeaders, messagesOfBody, receiveBody, refuseEarly } from './body.js';
 import { dashboardPageAt, isNavigation, wrongPathOf } from './dashboard.js';
 import { healthOf, isHealthCheck } from './health.js';
@@ -59,6 +60,14 @@ function admissionOf(tokens: Tokens, headers: IncomingHttpHeaders): ReturnType<T
   return admission ?? tokens.admit(/^bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1]);
 }
 
+function actionAt(path: string): ActionName | undefined {
+  return actionNamed(path.slice(1, path.endsWith('/') ? -1 : undefined));
+}
+
+function hasAction(path: string): boolean {
+  return path.startsWith('/queues/') || actionAt(path) !== undefined;
+}
+
 function httpStatusOf({ code }: Reply): number {
   return code === undefined ? 200 : (HTTP_STATUS[code] ?? 500);
 }
@@ -90,6 +99,7 @@ export class HttpProtocol implements Protocol {
     private readonly service: Service,
     private readonly guard: BrowserGuard,
     private readonly pages: Pages,
+    private readonly sqs?: SqsEndpoint,
   ) {
     // An idle connection is never closed, so no poll can race with its closing. Node's other
     // timeouts cover only the arrival of a request, so a pull may wait for as long as it likes.
@@ -129,6 +139,16 @@ export class HttpProtocol implements Protocol {
   #receive(request: IncomingMessage, response: ServerResponse, expectsContinue: boolean): void {
     const peer = this.#peerOf(response);
     peer.expect(response);
+    if (!this.sqs?.mayServe(request, hasAction)) {
+      this.#serve(peer, request, response, expectsContinue);
+      return;
+    }
+    const answer = (content: Content): void => this.#show(response, content);
+    const decline = (): void => this.#serve(peer, request, response, false);
+    void this.sqs.serve({ peer, response, expectsContinue, answer, decline });
+  }
+
+  #serve(peer: Peer, request: IncomingMessage, response: ServerResponse, expectsContinue: boolean): void {
     try {
       this.#route(peer, request, response, expectsContinue);
     } catch (error) {
@@ -157,7 +177,7 @@ export class HttpProtocol implements Protocol {
     if (host === undefined && request.httpVersion === '1.1') throw refusal('invalid', 'HTTP/1.1 needs a Host header');
 
     const route = queueRouteOf(path);
-    const action = route?.action ?? actionNamed(path.slice(1, path.endsWith('/') ? -1 : undefined));
+    const action = route?.action ?? actionAt(path);
     // The dashboard's files hold no data. So a link from anywhere opens them, and they can say what is wrong with a proxy.
     const dashboard = action === undefined ? dashboardPageAt(path) : undefined;
     const page = action === undefined ? (dashboard ?? this.pages.find(path)) : undefined;
@@ -201,7 +221,7 @@ export class HttpProtocol implements Protocol {
         fail(error);
       }
     };
-    receiveBody(response.req, this.service, onBody, fail);
+    receiveBody(response.req, this.service.broker.settings.maxRequest, this.service.input, onBody, fail);
   }
 
   #requestOf({ action, route, query }: Destination, { headers }: IncomingMessage, bytes: Buffer): ParsedRequest {

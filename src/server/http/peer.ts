@@ -41,6 +41,11 @@ export class Peer {
     return this.isClosing && this.#responsesOwed === 1;
   }
 
+  /** Whether the client has closed its side, or the connection is lost. */
+  get hasLeft(): boolean {
+    return this.socket.readableEnded || this.socket.destroyed;
+  }
+
   expect(response: ServerResponse): void {
     this.#responsesOwed++;
     response.on('close', this.#onAnswered);

@@ -3,7 +3,7 @@ import { andThen, type MaybePromise } from '../../base/maybe-promise.js';
 import { NONE } from '../../base/table.js';
 import type { Batch } from '../../protocol/batch.js';
 import { deadQueueOf } from '../../protocol/names.js';
-import type { Settings, SettingsChange } from '../../protocol/settings.js';
+import type { KeptSettings, SettingsChange } from '../../protocol/settings.js';
 import type { QueueStats, Totals } from '../../protocol/stats.js';
 import type { Census } from '../census.js';
 import type { ListParams, Page, StoredStatus, Target } from '../listing.js';
@@ -150,15 +150,16 @@ export class Engine {
   }
 
   /** A new retention applies to the messages that are there, which can take several slices. */
-  configure(name: string, { deadRetentionMs, ...change }: StoreChange): MaybePromise<Settings> {
+  configure(name: string, { deadRetentionMs, ifSqs, ...change }: StoreChange): MaybePromise<KeptSettings> {
     const { index, states, configuration, iterator } = this.#components;
     const changes = new Map<string, SettingsChange>([[name, change]]);
     if (deadRetentionMs !== undefined) changes.set(deadQueueOf(name), { retentionMs: deadRetentionMs });
     const shortened: string[] = [];
-    let settings: Settings | undefined;
+    let settings: KeptSettings | undefined;
     let after: Cursor | undefined;
     const done = this.#operations.inSlices([...changes.keys()], () => {
       if (settings === undefined) {
+        if (ifSqs !== undefined && ifSqs !== (configuration.of(name).sqs ?? '')) changes.clear();
         configuration.checkRoom(changes);
         for (const [each, own] of changes) {
           const queue = index.queues.get(each);
@@ -181,6 +182,10 @@ export class Engine {
       return [0, true];
     });
     return andThen(done, () => settings ?? {});
+  }
+
+  settingsOf(name: string): KeptSettings {
+    return this.#components.configuration.of(name);
   }
 
   list(name: string, params: ListParams): MaybePromise<Page> {

@@ -1,6 +1,6 @@
 // Brings back the settings and schedules that a log has given. Only the disk store needs this, so a bundled client lacks it.
 import { monotonicNow } from '../../base/clock.js';
-import { withChange } from '../../protocol/settings.js';
+import { KEPT_NAMES, withChange } from '../../protocol/settings.js';
 import type { Components } from './components.js';
 import type { Definition, FoundDefinition, StoredSettings } from './index/definitions.js';
 import { QueueLimits } from './index/queue-limits.js';
@@ -25,7 +25,7 @@ function adopt(
 
 function restoreSettings({ configuration, wall }: Components, id: number, stored: StoredSettings): void {
   const { queue, settings, deliveries, pauseMs = Infinity } = stored;
-  const limits = new QueueLimits(id, withChange(settings));
+  const limits = new QueueLimits(id, withChange(settings, {}, KEPT_NAMES));
   if (settings.pausedUntil !== undefined) {
     const wallNow = Math.floor(monotonicNow() + wall.value);
     limits.settings.pausedUntil = Math.min(settings.pausedUntil, wallNow + pauseMs);

@@ -1,6 +1,6 @@
 import type { Logger } from '../../base/logger.js';
 import type { Batch } from '../../protocol/batch.js';
-import { MAX_CONFIGURED_QUEUES, type Settings } from '../../protocol/settings.js';
+import { type KeptSettings, MAX_CONFIGURED_QUEUES } from '../../protocol/settings.js';
 import { noTotals, type QueueStats } from '../../protocol/stats.js';
 import type { Census } from '../census.js';
 import { cutError, ERROR_CUTS } from '../headroom.js';
@@ -176,8 +176,12 @@ export class RedisStore implements Store {
     return this.#inSteps('redrive', queue, Math.min(count, ALL));
   }
 
-  configure(queue: string, change: StoreChange): Promise<Settings> {
+  configure(queue: string, change: StoreChange): Promise<KeptSettings> {
     return configure(this.scripts, queue, change);
+  }
+
+  settingsOf(queue: string): Promise<KeptSettings> {
+    return configure(this.scripts, queue, {});
   }
 
   list(queue: string, params: ListParams): Promise<Page> {

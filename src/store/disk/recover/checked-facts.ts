@@ -77,7 +77,7 @@ const isText: Check = (value) => typeof value === 'string' && value !== '';
 
 const isSettings = shaped({
   queue: isText,
-  settings: shaped(optional(SETTING_NAMES)),
+  settings: shaped({ ...optional(SETTING_NAMES), sqs: (value) => value === undefined || isText(value) }),
   pauseMs: (value) => value === undefined || isWithin(value, 1, MAX_TIME),
   deliveries: (value) => Array.isArray(value) && value.length % 2 === 0 && value.every(isTime),
 });

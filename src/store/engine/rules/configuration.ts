@@ -3,6 +3,8 @@ import { monotonicNow } from '../../../base/clock.js';
 import { refusal } from '../../../base/errors.js';
 import type { WallOffset } from '../../../base/wall-offset.js';
 import {
+  KEPT_NAMES,
+  type KeptSettings,
   MAX_CONFIGURED_QUEUES,
   pauseMsOf,
   type Settings,
@@ -28,7 +30,7 @@ export class Configuration {
     this.pauses = new Pauses(events.onTimer);
   }
 
-  of(name: string): Settings {
+  of(name: string): KeptSettings {
     return this.index.limits.get(name)?.settings ?? {};
   }
 
@@ -99,7 +101,7 @@ export class Configuration {
     const wallNow = Math.floor(monotonicNow() + this.wall.value);
     const pauseMs = pauseMsOf(change, wallNow);
     const pausedUntil = pauseMs === undefined ? undefined : pauseMs > 0 ? wallNow + pauseMs : null;
-    return [withChange(this.of(name), { ...change, pausedUntil }), pauseMs];
+    return [withChange(this.of(name), { ...change, pausedUntil }, KEPT_NAMES), pauseMs];
   }
 
   assign(name: string, limits: QueueLimits | undefined): void {

@@ -29,16 +29,19 @@ export class Keeping {
 
   /** For a run with no successor that is about to be removed, having been delivered this often. */
   keep(run: Run, attempts: number, now: number): void {
-    const { runs, extras, keys, done } = this.index;
+    const { runs, extras, keys } = this.index;
     const keepMs = extras.keepMsOf(run);
     if (keepMs === 0 || runs.key.get(run) === NONE || runs.hasFormerKey.get(run)) return;
-    const facts = { id: runs.id.get(run), attempts, doneAt: now, endsAt: now + keepMs };
-    const { name } = this.index.queueOf(run);
-    const length = keys.texts.copy(run, KEY, 0);
-    // While a message holds a key, that can be there only if it has ended.
-    if (done.nextEnd <= now) done.removeKey(name, KEY, length);
-    this.backing.keyKept(done.add(name, facts, KEY, length));
-    this.#sweepBy(facts.endsAt + SWEEP_PAUSE_MS);
+    this.add(this.index.queueOf(run).name, runs.id.get(run), attempts, now, keepMs, KEY, keys.texts.copy(run, KEY, 0));
+  }
+
+  /** The queue may have that key already only if it has ended. */
+  add(queue: string, id: number, attempts: number, now: number, keepMs: number, key: Buffer, length?: number): void {
+    const { done } = this.index;
+    const endsAt = now + keepMs;
+    if (done.nextEnd <= now) done.removeKey(queue, key, length);
+    this.backing.keyKept(done.add(queue, { id, attempts, doneAt: now, endsAt }, key, length));
+    this.#sweepBy(endsAt + SWEEP_PAUSE_MS);
   }
 
   /** Ends a done key before its time. */

@@ -192,7 +192,7 @@ export class Pushes {
   ): number {
     const { index, states, backing } = this;
     const { runs } = index;
-    const { end, key: keys, group: groups } = params;
+    const { end, group: groups } = params;
     const { now } = this.rules;
     const count = backing.prepare(queue, batch, from, to);
     const bytes = batch.offsets[from + count] - batch.offsets[from];
@@ -200,6 +200,13 @@ export class Pushes {
     const priority = numberAt(params.priority, from);
     const delayMs = numberAt(params.delayMs, from);
     const ttlMs = numberAt(params.ttlMs, from);
+    const keepMs = numberAt(params.keepMs, from);
+    let keys = params.key;
+    // A log may begin a new record at a done key, so it comes first, and shares the record of its message.
+    if (params.keepsFromPush && hasText(keys, from)) {
+      this.keeping.add(queue.name, id, 0, now, keepMs, keys.bytes.subarray(startOf(keys, from), endOf(keys, from)));
+      keys = undefined;
+    }
 
     const isSuccessor = holder !== NONE && this.#isTaken(holder);
     const isDelayed = delayMs > 0 || isSuccessor;
@@ -222,8 +229,7 @@ export class Pushes {
         runs.isSuccessor.set(run, isSuccessor);
         index.keys.texts.store(run, keys.bytes, startOf(keys, from), endOf(keys, from));
         index.keys.list(run);
-        if (numberAt(params.keepMs, from) > 0)
-          index.extras.keepMs.set(index.extras.of(run), numberAt(params.keepMs, from));
+        if (keepMs > 0) index.extras.keepMs.set(index.extras.of(run), keepMs);
       }
       if (hasText(groups, from)) index.groups.add(run, groups.bytes, startOf(groups, from), endOf(groups, from));
       if (isDelayed) states.makeDelayed(run, false);

@@ -3,10 +3,10 @@
 allowWhenFull()
 advance()
 local queue, change = ARGV[3], cjson.decode(ARGV[4])
-if not next(change) then return finish(replyOfSettings(queue)) end
+if not next(change) or (change.ifSqs and change.ifSqs ~= (settingsOf(queue).sqs or '')) then return finish(replyOfSettings(queue)) end
 local changesOf, growth, before = { [queue] = change }, 0, {}
 if change.deadRetentionMs ~= nil then changesOf[queue .. '.dead'] = { retentionMs = change.deadRetentionMs } end
-change.deadRetentionMs = nil
+change.deadRetentionMs, change.ifSqs = nil, nil
 
 for name, own in pairs(changesOf) do
   local settings, length, at = settingsOf(name), own.pauseMs, own.pausedUntil

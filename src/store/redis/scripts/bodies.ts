@@ -62,7 +62,7 @@ export function runsOf(
       ttl !== Infinity && micros(ttl),
       stringAt(key, from) ?? false,
       stringAt(group, from) ?? false,
-      keep > 0 && micros(keep),
+      keep > 0 && (params.keepsFromPush ? -micros(keep) : micros(keep)),
     );
     const body = end === 'back' ? bytes.subarray(offsets[from], offsets[to]) : reversed(bytes, offsets, from, to).bytes;
     return isSmall || body.length <= MAX_TEXT_BODY_BYTES ? textOf(body) : Buffer.from(body);

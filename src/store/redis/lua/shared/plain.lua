@@ -7,7 +7,7 @@ local function pushPlain(queue, count, front, replaces, _, terms, needsLayout3, 
   if front or replaces or #terms > MAX_PLAIN_RUNS * TERMS or isDeadQueue(queue) then return nil end
   local keys, idOfKey, keysKey = {}, {}, P .. 'keys:' .. queue
   for at = 1, #terms, TERMS do
-    if terms[at + 2] > 0 or terms[at + 3] or terms[at + 5] then return nil end
+    if terms[at + 2] > 0 or terms[at + 3] or terms[at + 5] or (terms[at + 6] or 0) < 0 then return nil end
     keys[#keys + 1] = terms[at + 4] or nil
   end
   for i, holder in ipairs(read(keysKey, keys)) do idOfKey[keys[i]] = holder end

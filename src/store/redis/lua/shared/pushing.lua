@@ -91,7 +91,13 @@ local function push(queue, id, front, replaces, separate, terms, bodies, skipped
       if needsLayout3 then takeLayout3() end
       for field = #run, FAILED, -1 do run[field] = nil end
       if group then set(run, GROUP, group) end
-      if keep then set(run, KEEP, keep) end
+      if keep and keep < 0 then
+        write(HSET, P .. 'done:' .. queue, key, recordUntil(queue, now - keep, id, 0, now))
+        holders[key] = name
+        key = false
+      elseif keep then
+        set(run, KEEP, keep)
+      end
       if key and replaces then
         set(run, REPLACES, true)
         if layout == '3' then write(HDEL, P .. 'done:' .. queue, key) end

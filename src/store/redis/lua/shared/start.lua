@@ -29,6 +29,7 @@ local FORMER_KEY, DIED, IS_LISTED = 27, 28, 29
 -- How long its key stays taken once it is done.
 local KEEP = 30
 -- A push gives so many terms for each run: count, priority, delay, and ttl, key, group and keep or `false`.
+-- A keep that counts from the push is negated.
 local TERMS = 7
 
 local totals = { pushed = 0, pulled = 0, acked = 0, retried = 0, dead = 0, expired = 0 }

@@ -1,0 +1,65 @@
+// Reads the parameters of a request, which have the shape of the JSON protocol on either wire. A null is a parameter left out.
+import { show } from '../../base/checks.js';
+import { type ErrorType, invalid, SqsError } from './errors.js';
+
+export type Input = Record<string, unknown>;
+
+export function isObject(value: unknown): value is Input {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Undefined unless the text is a JSON object. */
+export function parseObject(text: string): Input | undefined {
+  try {
+    const value: unknown = JSON.parse(text);
+    return isObject(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function wrongValue(name: string, wanted: string, value: unknown, type?: ErrorType): SqsError {
+  return new SqsError(type ?? 'InvalidParameterValue', `${name} must be ${wanted}, not ${show(value)}`);
+}
+
+export function missing(name: string): never {
+  throw new SqsError('MissingParameter', `the request needs ${name}`);
+}
+
+export function asText(name: string, value: unknown): string {
+  if (typeof value === 'string') return value;
+  throw wrongValue(name, 'a string', value);
+}
+
+export function asObject(name: string, value: unknown): Input {
+  if (isObject(value)) return value;
+  throw wrongValue(name, 'an object', value);
+}
+
+/** The Query protocol, and the attributes of a queue, have numbers as text. */
+export function asInteger(name: string, value: unknown, least: number, most: number, type?: ErrorType): number {
+  const number = typeof value === 'string' && /^-?\d{1,15}$/.test(value) ? Number(value) : value;
+  if (typeof number === 'number' && Number.isInteger(number) && number >= least && number <= most) return number;
+  throw wrongValue(name, `an integer from ${least} to ${most}`, value, type);
+}
+
+export function textIn(input: Input, name: string): string | undefined {
+  return (input[name] ?? undefined) === undefined ? undefined : asText(name, input[name]);
+}
+
+export function integerIn(input: Input, name: string, least: number, most: number): number | undefined {
+  return (input[name] ?? undefined) === undefined ? undefined : asInteger(name, input[name], least, most);
+}
+
+export function listIn<T>(input: Input, name: string, as: (name: string, value: unknown) => T): T[] {
+  const list = input[name] ?? [];
+  if (!Array.isArray(list) || list.length > 1000) throw invalid(`${name} must be a list of at most 1000 items`);
+  return list.map((item) => as(`each of ${name}`, item));
+}
+
+export function mapIn<T>(input: Input, name: string, as: (name: string, value: unknown) => T): Map<string, T> {
+  const map = asObject(name, input[name] ?? {});
+  const keys = Object.keys(map);
+  if (keys.length > 1000) throw invalid(`${name} must have at most 1000 members`);
+  return new Map(keys.map((key) => [key, as(`${show(key)} in ${name}`, map[key])]));
+}

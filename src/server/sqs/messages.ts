@@ -1,0 +1,158 @@
+// How an SQS message is a native one: its body is the value, and its attributes are the meta.
+import { createHash, hash } from 'node:crypto';
+import { crc32 } from 'node:zlib';
+import { show } from '../../base/checks.js';
+import { JsonReader } from '../../protocol/json-reader.js';
+import { scanValue, wordsOf } from '../../protocol/scanner.js';
+import { invalid } from './errors.js';
+import { asObject, type Input, mapIn, parseObject, textIn } from './input.js';
+import { isXmlText } from './xml.js';
+
+const MAX_ATTRIBUTES = 10;
+/** SQS keeps names with this beginning for itself, so meta can have a message's system attributes under them. */
+export const SYSTEM_PREFIX = 'AWS.';
+const NAME = /^(?!aws\.|amazon\.)[\p{L}\p{N}_-]+(\.[\p{L}\p{N}_-]+)*$/iu;
+const NUMBER = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d{1,3})?$/i;
+
+export interface Attribute {
+  readonly DataType: string;
+  readonly StringValue?: string;
+  /** Base64. */
+  readonly BinaryValue?: string;
+}
+
+/** By name: the JSON of each member. */
+export type Members = Map<string, string>;
+
+/** Spring reads a message's id as a UUID. The queue's name is in it because shards of Redis can reach the same number. */
+export function messageIdOf(queue: string, id: number): string {
+  const digits = id.toString(16).padStart(15, '0');
+  return `${crc32(queue).toString(16).padStart(8, '0')}-0000-4000-8${digits.slice(0, 3)}-${digits.slice(3)}`;
+}
+
+export function sequenceNumberOf(id: number): string {
+  return `1${`${id}`.padStart(19, '0')}`;
+}
+
+/** A value is stored as it is written, so an object or an array comes back byte for byte, as a string does. */
+export function jsonOfBody(body: string): string {
+  const ends = body[0] + body[body.length - 1];
+  if ((ends === '{}' || ends === '[]') && !body.includes('\n') && !body.includes('\r')) {
+    const bytes = Buffer.from(body);
+    // The scanner also passes the NaN and Infinity that Python writes.
+    if (
+      scanValue(bytes, wordsOf(bytes), 0) === bytes.length &&
+      (!/NaN|Infinity/.test(body) || parseObject(`{"":${body}}`))
+    )
+      return body;
+  }
+  return JSON.stringify(body);
+}
+
+/** A native string that the wire cannot carry is given as its JSON, which loses nothing. */
+export function textOfJson(json: string, isXml: boolean): string {
+  const text: string = json[0] === '"' ? JSON.parse(json) : json;
+  if (isXml ? isXmlText(text) : text.isWellFormed()) return text;
+  return json.replaceAll('\uFFFE', '\\ufffe').replaceAll('\uFFFF', '\\uffff');
+}
+
+function asAttribute(name: string, value: unknown): Attribute {
+  const fields = asObject(name, value);
+  const DataType = textIn(fields, 'DataType') ?? '';
+  const kind = /^(String|Number|Binary)(\..+)?$/.exec(DataType)?.[1];
+  if (kind === undefined || DataType.length > 256 || !isXmlText(DataType))
+    throw invalid(`${name} needs a DataType of String, Number or Binary, perhaps with a dot and a label`);
+  const [field, other] = kind === 'Binary' ? ['BinaryValue', 'StringValue'] : ['StringValue', 'BinaryValue'];
+  const text = textIn(fields, field);
+  if (!text || textIn(fields, other)) throw invalid(`${name} needs a ${field} that is not empty, and no ${other}`);
+  if (kind === 'Binary') {
+    if (!/^[A-Za-z\d+/]{2,}={0,2}$/.test(text)) throw invalid(`${name} needs its BinaryValue in base64`);
+    return { DataType, BinaryValue: Buffer.from(text, 'base64').toString('base64') };
+  }
+  if (!isXmlText(text)) throw invalid(`${name} has a character that SQS does not allow; send it as Binary`);
+  if (kind === 'Number' && !NUMBER.test(text)) throw invalid(`${name} must be a number, not ${show(text)}`);
+  return { DataType, StringValue: text };
+}
+
+export function attributesIn(input: Input, parameter: string): Map<string, Attribute> {
+  const attributes = mapIn(input, parameter, asAttribute);
+  if (attributes.size > MAX_ATTRIBUTES) throw invalid(`a message may have at most ${MAX_ATTRIBUTES} attributes`);
+  for (const name of attributes.keys()) {
+    if (name.length <= 256 && NAME.test(name)) continue;
+    const rule = 'up to 256 letters, digits, _, - and single dots inside, and must not begin with AWS. or Amazon.';
+    throw invalid(`the name of the attribute ${show(name)} must be ${rule}`);
+  }
+  return attributes;
+}
+
+function partsOf(name: string, { DataType, StringValue, BinaryValue = '' }: Attribute): Buffer[] {
+  const value = StringValue === undefined ? Buffer.from(BinaryValue, 'base64') : Buffer.from(StringValue);
+  return [Buffer.from(name), Buffer.from(DataType), value];
+}
+
+export function sizeOfAttributes(attributes: Map<string, Attribute>): number {
+  let size = 0;
+  for (const [name, attribute] of attributes) for (const part of partsOf(name, attribute)) size += part.length;
+  return size;
+}
+
+export function md5OfBody(body: string): string {
+  return hash('md5', body);
+}
+
+/** In order of name, each part follows its length. A byte before the value says whether that is text. */
+export function md5OfAttributes(attributes: Map<string, Attribute>): string | undefined {
+  if (attributes.size === 0) return undefined;
+  const md5 = createHash('md5');
+  const length = Buffer.alloc(4);
+  for (const [name, attribute] of [...attributes].sort(([a], [b]) => (a < b ? -1 : 1))) {
+    for (const [at, part] of partsOf(name, attribute).entries()) {
+      if (at === 2) md5.update(attribute.StringValue === undefined ? '\x02' : '\x01');
+      length.writeUInt32BE(part.length);
+      md5.update(length).update(part);
+    }
+  }
+  return md5.digest('hex');
+}
+
+/** A plain string is a string, and so is a number if JavaScript would write it the same. Others keep their type beside them. */
+export function jsonOfAttribute(attribute: Attribute): string {
+  const { DataType, StringValue } = attribute;
+  if (DataType === 'Number' && `${Number(StringValue)}` === StringValue) return StringValue;
+  return JSON.stringify(DataType === 'String' ? StringValue : attribute);
+}
+
+export function attributeOfJson(json: string, isXml: boolean): Attribute {
+  if (json[0] === '"') return { DataType: 'String', StringValue: textOfJson(json, isXml) };
+  if (NUMBER.test(json)) return { DataType: 'Number', StringValue: json };
+  const typed = json.includes('"DataType"') ? parseObject(json) : undefined;
+  try {
+    if (typed !== undefined && Object.keys(typed).length === 2) return asAttribute('', typed);
+  } catch {
+    // It only looks like one.
+  }
+  return { DataType: 'String.json', StringValue: textOfJson(json, isXml) };
+}
+
+export function membersOf(meta: Buffer | undefined): Members {
+  const members: Members = new Map();
+  const reader = meta && new JsonReader(meta);
+  reader?.members((name) => members.set(name, reader.text()));
+  return members;
+}
+
+/** Empty for no meta. */
+export function metaOf(members: Members): string {
+  return members.size === 0 ? '' : `{${Array.from(members, ([name, json]) => `${JSON.stringify(name)}:${json}`)}}`;
+}
+
+export function setSystemAttributes(members: Members, attributes: Record<string, string | undefined>): Members {
+  for (const name in attributes)
+    if (attributes[name] !== undefined) members.set(SYSTEM_PREFIX + name, JSON.stringify(attributes[name]));
+  return members;
+}
+
+export function systemAttributeOf(members: Members, name: string): string | undefined {
+  const json = members.get(SYSTEM_PREFIX + name);
+  return json === undefined ? undefined : textOfJson(json, false);
+}

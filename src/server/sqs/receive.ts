@@ -1,0 +1,199 @@
+import { monotonicNow } from '../../base/clock.js';
+import { NO_LAST_ATTEMPT } from '../../protocol/actions.js';
+import { messageAt } from '../../protocol/batch.js';
+import { DEFAULT_LEASE_MS } from '../../protocol/defaults.js';
+import { MAX_META_BYTES } from '../../protocol/meta.js';
+import { stringAt } from '../../protocol/per-message.js';
+import { splitMeta } from '../../protocol/stored-meta.js';
+import { type Leased, REFUND } from '../../store/store.js';
+import { MAX_BATCH } from './batch.js';
+import type { Call } from './call.js';
+import { asText, integerIn, listIn } from './input.js';
+import {
+  type Attribute,
+  attributeOfJson,
+  type Members,
+  md5OfAttributes,
+  md5OfBody,
+  membersOf,
+  messageIdOf,
+  metaOf,
+  SYSTEM_PREFIX,
+  sequenceNumberOf,
+  setSystemAttributes,
+  systemAttributeOf,
+  textOfJson,
+} from './messages.js';
+import { ACCOUNT, arnOf, isFifo, MAX_VISIBILITY_SECONDS, MAX_WAIT_SECONDS } from './queue-attributes.js';
+import { queueOf } from './queues.js';
+import { MAKE_VISIBLE, textOfHandle } from './receipts.js';
+import { deduplicationKeyOf, type Outgoing, store } from './send.js';
+import { isXmlText } from './xml.js';
+
+/** A reply ends before its messages pass this size, since it is made on the heap. */
+const MAX_REPLY_BYTES = 4 * 1024 * 1024;
+/** A receive that has met only dead letters this often returns with nothing. */
+const MAX_ROUNDS = 100;
+const MAX_FIRST_RECEIVES = 10_000;
+
+interface Delivery {
+  readonly id: number;
+  readonly receipt: string;
+  readonly attempt: number;
+  readonly group: string | undefined;
+  readonly json: string;
+  readonly members: Members;
+  /** These three go on from what a dead letter had in its first queue. */
+  readonly messageId: string;
+  readonly sentAt: string;
+  readonly receiveCount: number;
+}
+
+function deliveriesOf(queue: string, { ids, attempts, receipts, messages, details }: Leased): Delivery[] {
+  return Array.from({ length: ids.length }, (_, at) => {
+    const { meta, value } = splitMeta(messageAt(messages, at));
+    const members = membersOf(meta);
+    return {
+      id: ids[at],
+      receipt: stringAt(receipts, at) as string,
+      attempt: attempts[at],
+      group: stringAt(details?.groups, at),
+      json: value.toString(),
+      members,
+      messageId: systemAttributeOf(members, 'MessageId') ?? messageIdOf(queue, ids[at]),
+      sentAt: systemAttributeOf(members, 'SentTimestamp') ?? `${details?.pushedAt[at]}`,
+      receiveCount: attempts[at] + (Number(systemAttributeOf(members, 'ApproximateReceiveCount')) || 0),
+    };
+  });
+}
+
+function reserve({ shared, name, peer }: Call, count: number, leaseMs: number, timeoutMs: number): Promise<Delivery[]> {
+  const options = { leaseMs, timeoutMs, maxAttempts: NO_LAST_ATTEMPT, maxBytes: MAX_REPLY_BYTES, details: true };
+  return new Promise((resolve, reject) =>
+    peer.responder.wait(shared.broker.planReserve(name, count, options), undefined, (outcome) => {
+      if (Array.isArray(outcome)) resolve(outcome.flatMap((leased) => deliveriesOf(name, leased)));
+      else if (outcome === 'timeout') resolve([]);
+      else reject(outcome.error);
+    }),
+  );
+}
+
+/** A letter leaves its queue only once the other has it. One that is refused stays hidden, and is tried at its next receive. */
+async function moveDeadLetters({ shared, name }: Call, target: string, letters: Delivery[]): Promise<void> {
+  const queue = (await shared.queues.find(target)) ?? queueOf(target, {});
+  const fifo = isFifo(target);
+  const outgoing = letters.map(({ id, json, members, group = '', messageId, sentAt, receiveCount }): Outgoing => {
+    const meta = metaOf(
+      setSystemAttributes(new Map(members), {
+        DeadLetterQueueSourceArn: arnOf(name),
+        MessageId: messageId,
+        ApproximateReceiveCount: `${receiveCount - 1}`,
+        [fifo ? 'MessageDeduplicationId' : 'SentTimestamp']: fifo ? messageId : sentAt,
+      }),
+    );
+    const key = fifo ? deduplicationKeyOf(queue, group, messageIdOf(name, id)) : '';
+    return { json, meta: Buffer.byteLength(meta) <= MAX_META_BYTES ? meta : metaOf(members), group, key, delayMs: 0 };
+  });
+  const stored = await store(shared, target, outgoing);
+  const moved = letters.filter((_, at) => typeof stored[at] === 'number');
+  await Promise.all(moved.map(({ id }) => shared.broker.remove(name, { id })));
+  if (moved.length > 0) shared.deaths.note(name, moved.length);
+  if (moved.length < letters.length)
+    shared.warnings.warn('a dead-letter queue has refused a message', { queue: target });
+}
+
+/** No store keeps it. Where it is not known, the time of the send is the best guess. */
+function firstReceiveOf({ shared: { firstReceives } }: Call, { messageId, receiveCount, sentAt }: Delivery): string {
+  if (receiveCount === 1) {
+    if (firstReceives.size === MAX_FIRST_RECEIVES) firstReceives.clear();
+    firstReceives.set(messageId, Math.max(Date.now(), Number(sentAt)));
+  }
+  return `${firstReceives.get(messageId) ?? sentAt}`;
+}
+
+const SYSTEM_ATTRIBUTES = Object.entries<(delivery: Delivery, call: Call) => string | undefined>({
+  SenderId: () => ACCOUNT,
+  SentTimestamp: ({ sentAt }) => sentAt,
+  ApproximateReceiveCount: ({ receiveCount }) => `${receiveCount}`,
+  ApproximateFirstReceiveTimestamp: (delivery, call) => firstReceiveOf(call, delivery),
+  SequenceNumber: ({ id }, { name }) => (isFifo(name) ? sequenceNumberOf(id) : undefined),
+  MessageGroupId: ({ group, members }) => group ?? systemAttributeOf(members, 'MessageGroupId'),
+  MessageDeduplicationId: ({ members }) => systemAttributeOf(members, 'MessageDeduplicationId'),
+  AWSTraceHeader: ({ members }) => systemAttributeOf(members, 'AWSTraceHeader'),
+  DeadLetterQueueSourceArn: ({ members }) => systemAttributeOf(members, 'DeadLetterQueueSourceArn'),
+});
+
+function matches(name: string, pattern: string): boolean {
+  if (pattern === 'All' || pattern === '*' || pattern === name) return true;
+  return pattern.endsWith('.*') && name.startsWith(pattern.slice(0, -2));
+}
+
+function messageOf(call: Call, delivery: Delivery, systemNames: string[], patterns: string[]): object {
+  const { id, receipt, json, members, messageId } = delivery;
+  const Body = textOfJson(json, call.isXml);
+  const system = SYSTEM_ATTRIBUTES.filter(([name]) => systemNames.includes('All') || systemNames.includes(name))
+    .map(([name, read]) => [name, read(delivery, call)])
+    .filter(([, value]) => value !== undefined);
+  const attributes = new Map<string, Attribute>();
+  for (const [name, member] of members) {
+    if (!name.startsWith(SYSTEM_PREFIX) && isXmlText(name) && patterns.some((pattern) => matches(name, pattern)))
+      attributes.set(name, attributeOfJson(member, call.isXml));
+  }
+  return {
+    MessageId: messageId,
+    ReceiptHandle: textOfHandle(call.name, { id, receipt, receivedAt: Math.floor(Date.now() / 1000) }),
+    MD5OfBody: md5OfBody(Body),
+    Body,
+    Attributes: system.length > 0 ? Object.fromEntries(system) : undefined,
+    MD5OfMessageAttributes: md5OfAttributes(attributes),
+    MessageAttributes: attributes.size > 0 ? Object.fromEntries(attributes) : undefined,
+  };
+}
+
+/** Whether messages may still be handed over. Its client can have gone, or lost its right, while a receive waited. */
+async function confirm(call: Call, deliveries: Delivery[]): Promise<boolean> {
+  let isWanted = false;
+  try {
+    call.require(['work']);
+    isWanted = !call.peer.hasLeft;
+    return isWanted;
+  } finally {
+    const receipts = deliveries.map(({ receipt }) => receipt);
+    if (!isWanted) await call.shared.broker.release(receipts, REFUND);
+  }
+}
+
+export async function receiveMessage(call: Call): Promise<object> {
+  const { input, shared, peer } = call;
+  const { attributes, redrive } = await shared.queues.use(call.name);
+  const count = integerIn(input, 'MaxNumberOfMessages', 1, MAX_BATCH) ?? 1;
+  const hidden =
+    integerIn(input, 'VisibilityTimeout', 0, MAX_VISIBILITY_SECONDS) ?? Number(attributes.VisibilityTimeout);
+  const wait =
+    integerIn(input, 'WaitTimeSeconds', 0, MAX_WAIT_SECONDS) ?? Number(attributes.ReceiveMessageWaitTimeSeconds);
+  const systemNames = [
+    ...listIn(input, 'AttributeNames', asText),
+    ...listIn(input, 'MessageSystemAttributeNames', asText),
+  ];
+  const patterns = listIn(input, 'MessageAttributeNames', asText);
+  const isDead = ({ attempt }: Delivery): boolean => attempt > (redrive?.maxReceiveCount ?? Infinity);
+  const deadline = monotonicNow() + wait * 1000;
+  for (let round = 0; round < MAX_ROUNDS && !peer.hasLeft && !peer.isClosing; round++) {
+    const leftMs = Math.max(deadline - monotonicNow(), 0);
+    const all = await reserve(call, count, hidden * 1000 || DEFAULT_LEASE_MS, leftMs);
+    if (all.length === 0 || !(await confirm(call, all))) break;
+    const live = all.filter((delivery) => !isDead(delivery));
+    if (redrive !== undefined && live.length < all.length) {
+      await moveDeadLetters(call, redrive.target, all.filter(isDead)).catch(shared.report);
+      if (live.length === 0 || !(await confirm(call, live))) continue;
+    }
+    // A lease cannot be of no length.
+    if (hidden === 0)
+      await shared.broker.release(
+        live.map(({ receipt }) => receipt),
+        MAKE_VISIBLE,
+      );
+    return { Messages: live.map((delivery) => messageOf(call, delivery, systemNames, patterns)) };
+  }
+  return {};
+}

@@ -1,0 +1,47 @@
+// Writes the replies of the Query protocol, from results that have the shape of the JSON protocol.
+import type { SqsError } from './errors.js';
+
+const OPENING = '<?xml version="1.0" encoding="UTF-8"?>';
+const NAMESPACE = 'xmlns="http://queue.amazonaws.com/doc/2012-11-05/"';
+
+/** A reader would turn a carriage return that is not escaped into a line feed. */
+const ESCAPES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', '\r': '&#xD;' };
+
+/** The element of each item, for a list. For a map, also that of its key. */
+const ELEMENTS: Record<string, [item: string, key?: string] | undefined> = {
+  Attributes: ['Attribute', 'Name'],
+  Failed: ['BatchResultErrorEntry'],
+  MessageAttributes: ['MessageAttribute', 'Name'],
+  Messages: ['Message'],
+  QueueUrls: ['QueueUrl'],
+  queueUrls: ['QueueUrl'],
+  Tags: ['Tag', 'Key'],
+};
+
+/** XML cannot hold most control characters, even as escapes. SQS allows in a message only what it can. */
+export function isXmlText(text: string): boolean {
+  return !/[^\t\n\r -\uFFFD]/.test(text) && text.isWellFormed();
+}
+
+function contentOf(value: unknown, action: string): string {
+  if (typeof value !== 'object')
+    return `${value}`.toWellFormed().replace(/[&<>"]|[^\t\n -\uFFFD]/g, (character) => ESCAPES[character] ?? '\uFFFD');
+  let xml = '';
+  for (const [name, member] of Object.entries(value as object)) {
+    if (member === undefined) continue;
+    const [element, key] = ELEMENTS[name] ?? [name === 'Successful' ? `${action}ResultEntry` : name];
+    const items = key ? Object.entries(member).map(([each, Value]) => ({ [key]: each, Value })) : [member].flat();
+    for (const item of items) xml += `<${element}>${contentOf(item, action)}</${element}>`;
+  }
+  return xml;
+}
+
+export function xmlOfResult(action: string, result: object | undefined, RequestId: string): string {
+  const content = contentOf({ [`${action}Result`]: result, ResponseMetadata: { RequestId } }, action);
+  return `${OPENING}<${action}Response ${NAMESPACE}>${content}</${action}Response>`;
+}
+
+export function xmlOfError({ status, code, message }: SqsError, RequestId: string): string {
+  const error = { Type: status < 500 ? 'Sender' : 'Receiver', Code: code, Message: message, Detail: '' };
+  return `${OPENING}<ErrorResponse ${NAMESPACE}>${contentOf({ Error: error, RequestId }, '')}</ErrorResponse>`;
+}
