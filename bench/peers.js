@@ -5,10 +5,14 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { freePort, launch, serveProcess, untilListening } from '../test/support/processes.js';
 import { startRedis } from '../test/support/redis.js';
+import { SECRET } from './drivers/sqs.js';
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const inPeers = (path) => here(`node_modules/${path}`);
 const BUN = inPeers(`@oven/bun-${process.platform}-${process.arch.replace('arm64', 'aarch64')}/bin/bun`);
+
+/** With a token, every signature is checked. */
+const SQS = ['--sqs', '--token', SECRET];
 
 export function scratchDirectory() {
   const path = mkdtempSync(join(tmpdir(), 'zenqueue-bench-'));
@@ -42,9 +46,14 @@ function startBare(script, hasLog = false) {
   return startProgram(process.execPath, (port, path) => [here(script), port, ...(hasLog ? [join(path, 'log')] : [])]);
 }
 
-function startOnDisk(...args) {
+function startOnDisk(args = [], address = 'url') {
   const scratch = scratchDirectory();
-  return startZenQueue(['--data', scratch.path, ...args], 'url', scratch.remove);
+  return startZenQueue(['--data', scratch.path, ...args], address, scratch.remove);
+}
+
+async function startOnRedis(args = [], address = 'url') {
+  const redis = await startRedis();
+  return { ...(await startZenQueue(['--redis', redis.url, ...args], address, redis.close)), redis };
 }
 
 async function startBunqueue(isOnDisk) {
@@ -64,14 +73,12 @@ export const PEERS = {
   zenqueue: { start: () => startZenQueue() },
   zenqueueHttp: { start: () => startZenQueue([], 'httpUrl') },
   zenqueueDisk: { start: () => startOnDisk() },
-  zenqueueUnsynced: { start: () => startOnDisk('--fsync', '1s') },
-  zenqueueOnRedis: {
-    needs: 'redis-server',
-    async start() {
-      const redis = await startRedis();
-      return { ...(await startZenQueue(['--redis', redis.url], 'url', redis.close)), redis };
-    },
-  },
+  zenqueueUnsynced: { start: () => startOnDisk(['--fsync', '1s']) },
+  zenqueueOnRedis: { needs: 'redis-server', start: () => startOnRedis() },
+  sqs: { start: () => startZenQueue(SQS, 'httpUrl') },
+  sqsDisk: { start: () => startOnDisk(SQS, 'httpUrl') },
+  sqsOnRedis: { needs: 'redis-server', start: () => startOnRedis(SQS, 'httpUrl') },
+  localSqs: { start: () => startBare('local-sqs.js') },
   redis: { needs: 'redis-server', start: () => startRedis() },
   redisDurable: {
     needs: 'redis-server',

@@ -2,6 +2,7 @@
 
 import { runLocal } from './local.js';
 import { runPattern } from './patterns.js';
+import { runSqs } from './sqs.js';
 import { runProducers, runWorker } from './worker-apart.js';
 
 let clients;
@@ -10,7 +11,7 @@ async function runRound(plan) {
   if (plan.local) return runLocal(plan);
   const { connect } = await import(`./drivers/${plan.driver}.js`);
   clients ??= await Promise.all(Array.from({ length: plan.connections ?? 1 }, () => connect(plan.url, plan)));
-  const run = { producers: runProducers, worker: runWorker }[plan.role] ?? runPattern;
+  const run = { producers: runProducers, worker: runWorker, sqs: runSqs }[plan.role] ?? runPattern;
   return run(clients, plan);
 }
 

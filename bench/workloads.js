@@ -111,6 +111,29 @@ function fromConnections(connections) {
   return [inMemory, durably];
 }
 
+const overSqs = (load, title, count, others = []) => ({
+  id: `sqs-${load}`,
+  title: `${title}, 32 connections`,
+  plan: { role: 'sqs', driver: 'sqs', load, connections: 32, count },
+  rounds: 9,
+  contenders: [
+    entrant('Memory', 'sqs', {}),
+    entrant('Disk, synced', 'sqsDisk', {}),
+    entrant('Redis', 'sqsOnRedis', {}),
+    entrant('local-aws-sqs', 'localSqs', {}),
+    ...others,
+  ],
+  ratios: [
+    [0, 3],
+    [1, 3],
+    [2, 3],
+    ...others.flatMap(() => [
+      [0, 4],
+      [4, 3],
+    ]),
+  ],
+});
+
 const STORES = { Memory: 'zenqueue', Disk: 'zenqueueDisk', Redis: 'zenqueueOnRedis' };
 
 /** On each store, jobs with `keepMs` and a small `meta` against the same without. `counts` are by store. */
@@ -359,6 +382,10 @@ export const WORKLOADS = [
     rounds: 9,
     contenders: [entrant('ZenQueue', 'zenqueueHttp', {}), entrant('A bare `node:http` server', 'bareHttp', {})],
   },
+  overSqs('sends', 'SQS, single sends of 200 B', 20_000, [
+    entrant('A bare `node:http` server', 'bareHttp', { isBare: true }),
+  ]),
+  overSqs('tens', 'SQS, send, receive and delete in tens', 40_000),
   {
     id: 'distant-workers',
     title: '50 workers of one slot, Redis 20 ms away',

@@ -22,7 +22,7 @@ import type { Grant, Tokens } from '../grant.js';
 import type { Protocol } from '../listeners.js';
 import { isWait } from '../responder.js';
 import type { Service } from '../service.js';
-import type { SqsEndpoint } from '../sqs/endpoint.js';
+import type { Exchange, SqsEndpoint } from '../sqs/endpoint.js';
 import { bodyTypeOf, checkBodyHeaders, messagesOfBody, receiveBody, refuseEarly } from './body.js';
 import { dashboardPageAt, isNavigation, wrongPathOf } from './dashboard.js';
 import { healthOf, isHealthCheck } from './health.js';
@@ -143,7 +143,7 @@ export class HttpProtocol implements Protocol {
       this.#serve(peer, request, response, expectsContinue);
       return;
     }
-    const answer = (content: Content): void => this.#show(response, content);
+    const answer: Exchange['answer'] = (status, headers, body) => this.#write(response, status, headers, body);
     const decline = (): void => this.#serve(peer, request, response, false);
     void this.sqs.serve({ peer, response, expectsContinue, answer, decline });
   }
@@ -301,13 +301,17 @@ export class HttpProtocol implements Protocol {
   }
 
   #send(response: ServerResponse, status: number, parts: readonly Part[], type = JSON_TYPE, extra?: object): void {
-    const body = join(parts);
-    const headers = { 'Content-Type': type, 'Content-Length': body.length, 'Cache-Control': 'no-store' };
-    this.#begin(response, status, { ...headers, 'X-Content-Type-Options': 'nosniff', ...extra });
+    const headers = { 'Content-Type': type, 'Cache-Control': 'no-store', 'X-Content-Type-Options': 'nosniff' };
+    this.#write(response, status, { ...headers, ...extra }, join(parts));
+  }
+
+  #write(response: ServerResponse, status: number, headers: OutgoingHttpHeaders, body: Part): void {
+    const bytes = Buffer.byteLength(body);
+    headers['Content-Length'] = bytes;
+    this.#begin(response, status, headers);
     if (status >= 400 && !response.req.complete) refuseEarly(response, body);
     else response.end(body);
-    if (!response.destroyed && response.writableLength > 0)
-      this.#peerOf(response).countUntilSent(response, body.length);
+    if (!response.destroyed && response.writableLength > 0) this.#peerOf(response).countUntilSent(response, bytes);
   }
 
   #begin(response: ServerResponse, status: number, headers?: OutgoingHttpHeaders): ServerResponse {

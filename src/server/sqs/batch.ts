@@ -62,7 +62,7 @@ export function batch<T>(action: EntryAction<T>): (call: Call) => Promise<object
     for (const [at, { Id }] of entries.entries()) {
       const outcome = read[at] instanceof SqsError ? read[at] : outcomes.shift();
       if (!(outcome instanceof SqsError)) Successful.push({ Id, ...outcome });
-      else Failed.push({ Id, SenderFault: outcome.status < 500, Code: outcome.code, Message: outcome.message });
+      else Failed.push({ Id, SenderFault: outcome.fault === 'Sender', Code: outcome.code, Message: outcome.message });
     }
     return { Successful, Failed };
   };

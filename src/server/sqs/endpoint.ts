@@ -1,8 +1,9 @@
 // Amazon SQS's API on the HTTP port: tells its requests from the others, admits them, and writes their replies.
 import { isUtf8 } from 'node:buffer';
 import { randomUUID } from 'node:crypto';
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { refusal } from '../../base/errors.js';
+import { nextTurn } from '../../base/event-loop.js';
 import { passes } from '../../base/passes.js';
 import { remembering } from '../../base/remembering.js';
 import { formatSize } from '../../base/units.js';
@@ -12,7 +13,6 @@ import { checkQueueName } from '../../protocol/names.js';
 import { type BrowserGuard, isUnmarkedBrowser } from '../browser-guard.js';
 import type { Grant } from '../grant.js';
 import { checkBodyHeaders, receiveBody } from '../http/body.js';
-import type { Content } from '../http/pages.js';
 import type { Peer } from '../http/peer.js';
 import { targetOf } from '../http/target.js';
 import { FREE_INPUT_BYTES, InputAllowance, type Service } from '../service.js';
@@ -23,12 +23,10 @@ import { type Input, missing, parseObject, textIn } from './input.js';
 import { readQuery } from './query.js';
 import { MAX_MESSAGE_BYTES } from './queue-attributes.js';
 import { Queues } from './queues.js';
-import { ALGORITHM, Signature } from './signature.js';
+import { ALGORITHM, readSignature } from './signature.js';
 import { xmlOfError, xmlOfResult } from './xml.js';
 
 const TARGET_PREFIX = 'AmazonSQS.';
-const JSON_TYPE = 'application/x-amz-json-1.0';
-const XML_TYPE = 'text/xml; charset=utf-8';
 const HAS_ACTION = /(^|&)Action=/;
 /** The largest message, with six bytes of JSON for each of its own, and room for the rest. */
 const MAX_BODY_BYTES = 6.5 * MAX_MESSAGE_BYTES;
@@ -38,7 +36,7 @@ export interface Exchange {
   readonly peer: Peer;
   readonly response: ServerResponse;
   readonly expectsContinue: boolean;
-  answer(content: Content): void;
+  answer(status: number, headers: OutgoingHttpHeaders, body: string): void;
   /** Leaves it to the other routes. */
   decline(): void;
 }
@@ -86,16 +84,16 @@ function inputOf(request: IncomingMessage, query: string, body: Buffer): Input {
   return input;
 }
 
-function contentOfError(error: SqsError, isXml: boolean, id: string, headers: Record<string, string>): Content {
-  const { status, code, type, message } = error;
-  if (isXml) return { status, type: XML_TYPE, body: xmlOfError(error, id), headers };
-  headers['x-amzn-query-error'] = `${code};${status < 500 ? 'Sender' : 'Receiver'}`;
-  return { status, type: JSON_TYPE, body: JSON.stringify({ __type: `com.amazonaws.sqs#${type}`, message }), headers };
+function headersOf(isXml: boolean, id: string): OutgoingHttpHeaders {
+  if (!isXml) return { 'Content-Type': 'application/x-amz-json-1.0', 'x-amzn-RequestId': id };
+  // It can be the answer to a GET.
+  return { 'Content-Type': 'text/xml; charset=utf-8', 'x-amzn-RequestId': id, 'Cache-Control': 'no-store' };
 }
 
 export class SqsEndpoint {
   readonly #shared: Shared;
   readonly #limit: number;
+  #turnEnd: Promise<unknown> | undefined;
   /** A body must be read before its signature can be checked, so strangers must not use up the room of the other routes. */
   readonly #input = new InputAllowance(MAX_BODY_BYTES);
 
@@ -124,12 +122,15 @@ export class SqsEndpoint {
   }
 
   async serve(exchange: Exchange): Promise<void> {
+    // The requests of a turn go through each step together, and then write together, which halves the cost of each.
+    this.#turnEnd ??= nextTurn().then(() => (this.#turnEnd = undefined));
+    await this.#turnEnd;
     const { peer, response } = exchange;
     const { req: request } = response;
     const { host, path, query } = targetOf(request);
     const { tokens, logger, logsRequests } = this.service;
     const [id, isXml] = [randomUUID(), !isJson(request)];
-    const headers: Record<string, string> = { 'x-amzn-RequestId': id };
+    const headers = headersOf(isXml, id);
     let isAdmitted = false;
     try {
       let body: Buffer | undefined;
@@ -139,10 +140,9 @@ export class SqsEndpoint {
         if (!HAS_ACTION.test(body.toString('latin1'))) return exchange.decline();
       }
       this.#keepPagesOut(request, host);
-      const signature = tokens && new Signature(request, path, query);
-      if (tokens) signature?.signersAmong(tokens);
+      const verify = tokens && readSignature(tokens, request, path, query);
       body ??= await this.#bodyOf(exchange, this.#limit);
-      const grant = tokens && signature?.verify(tokens, body).grant;
+      const grant = verify?.(body).grant;
       isAdmitted = true;
       peer.onTrusted();
 
@@ -159,15 +159,16 @@ export class SqsEndpoint {
       call.require(action.rights);
       const result = await action.run(call);
       if (action.rights[0] === 'admin') grant?.noteChange(actionName, name);
-      const text = isXml ? xmlOfResult(actionName, result, id) : JSON.stringify(result ?? {});
-      exchange.answer({ type: isXml ? XML_TYPE : JSON_TYPE, body: text, headers });
+      exchange.answer(200, headers, isXml ? xmlOfResult(actionName, result, id) : JSON.stringify(result ?? {}));
     } catch (thrown) {
       const error = this.#shared.report(thrown);
       if (tokens && !isAdmitted) {
         headers.Connection = 'close';
         this.#shared.warnings.warn(`refused: a request for SQS, with ${error.type}`, {});
       }
-      exchange.answer(contentOfError(error, isXml, id, headers));
+      if (!isXml) headers['x-amzn-query-error'] = `${error.code};${error.fault}`;
+      const json = { __type: `com.amazonaws.sqs#${error.type}`, message: error.message };
+      exchange.answer(error.status, headers, isXml ? xmlOfError(error, id) : JSON.stringify(json));
     }
   }
 
@@ -182,14 +183,14 @@ export class SqsEndpoint {
       throw refusal('unauthorized', reason ?? 'this may come from a page of another site');
   }
 
-  #bodyOf({ response, expectsContinue }: Exchange, limit: number): Promise<Buffer> {
-    return new Promise((resolve, reject) => {
-      if (Number(response.req.headers['content-length']) > limit)
-        throw invalid(`the request is over the limit of ${formatSize(limit)}; send less`);
-      checkBodyHeaders(response.req, limit);
-      if (expectsContinue) response.writeContinue();
-      receiveBody(response.req, limit, this.#input, resolve, reject);
-    });
+  async #bodyOf({ response, expectsContinue }: Exchange, limit: number): Promise<Buffer> {
+    const { req: request } = response;
+    if (Number(request.headers['content-length'] ?? request.readableLength) > limit)
+      throw invalid(`the request is over the limit of ${formatSize(limit)}; send less`);
+    checkBodyHeaders(request, limit);
+    if (request.complete) return request.read() ?? Buffer.alloc(0);
+    if (expectsContinue) response.writeContinue();
+    return new Promise((resolve, reject) => receiveBody(request, limit, this.#input, resolve, reject));
   }
 
   #callOf({ peer, response: { req } }: Exchange, action: string, name: string, input: Input, grant?: Grant): Call {

@@ -55,6 +55,10 @@ export class SqsError extends Error {
     super(message);
     [this.status, this.code = type] = ERRORS[type];
   }
+
+  get fault(): 'Sender' | 'Receiver' {
+    return this.status < 500 ? 'Sender' : 'Receiver';
+  }
 }
 
 export function invalid(text: string): SqsError {

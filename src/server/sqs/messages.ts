@@ -2,6 +2,7 @@
 import { createHash, hash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { show } from '../../base/checks.js';
+import { remembering } from '../../base/remembering.js';
 import { JsonReader } from '../../protocol/json-reader.js';
 import { scanValue, wordsOf } from '../../protocol/scanner.js';
 import { invalid } from './errors.js';
@@ -24,10 +25,12 @@ export interface Attribute {
 /** By name: the JSON of each member. */
 export type Members = Map<string, string>;
 
+const checksumOf = remembering((queue) => crc32(queue).toString(16).padStart(8, '0'));
+
 /** Spring reads a message's id as a UUID. The queue's name is in it because shards of Redis can reach the same number. */
 export function messageIdOf(queue: string, id: number): string {
-  const digits = id.toString(16).padStart(15, '0');
-  return `${crc32(queue).toString(16).padStart(8, '0')}-0000-4000-8${digits.slice(0, 3)}-${digits.slice(3)}`;
+  const digits = `${id}`.padStart(16, '0');
+  return `${checksumOf(queue)}-${digits.slice(0, 4)}-4000-8000-${digits.slice(4)}`;
 }
 
 export function sequenceNumberOf(id: number): string {

@@ -41,7 +41,7 @@ export function xmlOfResult(action: string, result: object | undefined, RequestI
   return `${OPENING}<${action}Response ${NAMESPACE}>${content}</${action}Response>`;
 }
 
-export function xmlOfError({ status, code, message }: SqsError, RequestId: string): string {
-  const error = { Type: status < 500 ? 'Sender' : 'Receiver', Code: code, Message: message, Detail: '' };
+export function xmlOfError({ fault, code, message }: SqsError, RequestId: string): string {
+  const error = { Type: fault, Code: code, Message: message, Detail: '' };
   return `${OPENING}<ErrorResponse ${NAMESPACE}>${contentOf({ Error: error, RequestId }, '')}</ErrorResponse>`;
 }
