@@ -10,6 +10,7 @@ export const MAX_BATCH = 10;
 export type Outcome = object | undefined | SqsError;
 
 export interface EntryAction<T> {
+  /** Whether a native queue is to stay from now on, even when it is empty. */
   readonly declares?: boolean;
   /** What this throws fails the whole of a batch. */
   check?(entry: Input, queue: Queue): void;
@@ -21,11 +22,7 @@ export interface EntryAction<T> {
 function entriesOf(input: Input): Input[] {
   const entries = listIn(input, 'Entries', asObject);
   if (entries.length === 0) throw new SqsError('EmptyBatchRequest', 'a batch needs at least one entry');
-  if (entries.length > MAX_BATCH)
-    throw new SqsError(
-      'TooManyEntriesInBatchRequest',
-      `a batch has at most ${MAX_BATCH} entries, not ${entries.length}`,
-    );
+  if (entries.length > MAX_BATCH) throw new SqsError('TooManyEntriesInBatchRequest', 'a batch has at most 10 entries');
   const ids = entries.map((entry) => textIn(entry, 'Id') ?? missing('an Id for each entry'));
   const wrongId = ids.find((id) => !/^[\w-]{1,80}$/.test(id));
   if (wrongId !== undefined)
@@ -61,7 +58,7 @@ export function batch<T>(action: EntryAction<T>): (call: Call) => Promise<object
     const [Successful, Failed]: object[][] = [[], []];
     for (const [at, { Id }] of entries.entries()) {
       const outcome = read[at] instanceof SqsError ? read[at] : outcomes.shift();
-      if (!(outcome instanceof SqsError)) Successful.push({ Id, ...outcome });
+      if (!(outcome instanceof SqsError)) Successful.push(Object.assign(outcome ?? {}, { Id }));
       else Failed.push({ Id, SenderFault: outcome.fault === 'Sender', Code: outcome.code, Message: outcome.message });
     }
     return { Successful, Failed };

@@ -54,7 +54,8 @@ export function integerIn(input: Input, name: string, least: number, most: numbe
 export function listIn<T>(input: Input, name: string, as: (name: string, value: unknown) => T): T[] {
   const list = input[name] ?? [];
   if (!Array.isArray(list) || list.length > 1000) throw invalid(`${name} must be a list of at most 1000 items`);
-  return list.map((item) => as(`each of ${name}`, item));
+  const label = `each of ${name}`;
+  return list.map((item) => as(label, item));
 }
 
 export function mapIn<T>(input: Input, name: string, as: (name: string, value: unknown) => T): Map<string, T> {

@@ -1,8 +1,7 @@
 // How an SQS message is a native one: its body is the value, and its attributes are the meta.
-import { createHash, hash } from 'node:crypto';
-import { crc32 } from 'node:zlib';
+import { createHash } from 'node:crypto';
 import { show } from '../../base/checks.js';
-import { remembering } from '../../base/remembering.js';
+import { passes } from '../../base/passes.js';
 import { JsonReader } from '../../protocol/json-reader.js';
 import { scanValue, wordsOf } from '../../protocol/scanner.js';
 import { invalid } from './errors.js';
@@ -23,33 +22,17 @@ export interface Attribute {
 }
 
 /** By name: the JSON of each member. */
-export type Members = Map<string, string>;
-
-const checksumOf = remembering((queue) => crc32(queue).toString(16).padStart(8, '0'));
-
-/** Spring reads a message's id as a UUID. The queue's name is in it because shards of Redis can reach the same number. */
-export function messageIdOf(queue: string, id: number): string {
-  const digits = `${id}`.padStart(16, '0');
-  return `${checksumOf(queue)}-${digits.slice(0, 4)}-4000-8000-${digits.slice(4)}`;
-}
-
-export function sequenceNumberOf(id: number): string {
-  return `1${`${id}`.padStart(19, '0')}`;
-}
+export type Members = ReadonlyMap<string, string>;
+export type MessageAttributes = ReadonlyMap<string, Attribute>;
+const NONE: ReadonlyMap<string, never> = new Map<string, never>();
 
 /** A value is stored as it is written, so an object or an array comes back byte for byte, as a string does. */
-export function jsonOfBody(body: string): string {
-  const ends = body[0] + body[body.length - 1];
-  if ((ends === '{}' || ends === '[]') && !body.includes('\n') && !body.includes('\r')) {
-    const bytes = Buffer.from(body);
-    // The scanner also passes the NaN and Infinity that Python writes.
-    if (
-      scanValue(bytes, wordsOf(bytes), 0) === bytes.length &&
-      (!/NaN|Infinity/.test(body) || parseObject(`{"":${body}}`))
-    )
-      return body;
-  }
-  return JSON.stringify(body);
+export function jsonOfBody(body: string, bytes: Buffer): Buffer {
+  const isContainer = (body[0] === '{' || body[0] === '[') && !body.includes('\n') && !body.includes('\r');
+  const isValue = isContainer && scanValue(bytes, wordsOf(bytes), 0) === bytes.length;
+  // The scanner also passes the NaN and Infinity that Python writes.
+  const isDoubtful = body.includes('NaN') || body.includes('Infinity');
+  return isValue && (!isDoubtful || passes(JSON.parse, body)) ? bytes : Buffer.from(JSON.stringify(body));
 }
 
 /** A native string that the wire cannot carry is given as its JSON, which loses nothing. */
@@ -77,7 +60,8 @@ function asAttribute(name: string, value: unknown): Attribute {
   return { DataType, StringValue: text };
 }
 
-export function attributesIn(input: Input, parameter: string): Map<string, Attribute> {
+export function attributesIn(input: Input, parameter: string): MessageAttributes {
+  if (input[parameter] === undefined) return NONE;
   const attributes = mapIn(input, parameter, asAttribute);
   if (attributes.size > MAX_ATTRIBUTES) throw invalid(`a message may have at most ${MAX_ATTRIBUTES} attributes`);
   for (const name of attributes.keys()) {
@@ -93,18 +77,14 @@ function partsOf(name: string, { DataType, StringValue, BinaryValue = '' }: Attr
   return [Buffer.from(name), Buffer.from(DataType), value];
 }
 
-export function sizeOfAttributes(attributes: Map<string, Attribute>): number {
+export function sizeOfAttributes(attributes: MessageAttributes): number {
   let size = 0;
   for (const [name, attribute] of attributes) for (const part of partsOf(name, attribute)) size += part.length;
   return size;
 }
 
-export function md5OfBody(body: string): string {
-  return hash('md5', body);
-}
-
 /** In order of name, each part follows its length. A byte before the value says whether that is text. */
-export function md5OfAttributes(attributes: Map<string, Attribute>): string | undefined {
+export function md5OfAttributes(attributes: MessageAttributes): string | undefined {
   if (attributes.size === 0) return undefined;
   const md5 = createHash('md5');
   const length = Buffer.alloc(4);
@@ -138,24 +118,20 @@ export function attributeOfJson(json: string, isXml: boolean): Attribute {
 }
 
 export function membersOf(meta: Buffer | undefined): Members {
-  const members: Members = new Map();
-  const reader = meta && new JsonReader(meta);
-  reader?.members((name) => members.set(name, reader.text()));
+  if (meta === undefined) return NONE;
+  const [members, reader] = [new Map<string, string>(), new JsonReader(meta)];
+  reader.members((name) => members.set(name, reader.text()));
   return members;
 }
 
-/** Empty for no meta. */
-export function metaOf(members: Members): string {
-  return members.size === 0 ? '' : `{${Array.from(members, ([name, json]) => `${JSON.stringify(name)}:${json}`)}}`;
-}
-
-export function setSystemAttributes(members: Members, attributes: Record<string, string | undefined>): Members {
-  for (const name in attributes)
-    if (attributes[name] !== undefined) members.set(SYSTEM_PREFIX + name, JSON.stringify(attributes[name]));
-  return members;
+/** The JSON of these members and of the system attributes that are given. Empty if there are none. */
+export function metaOf(members: Iterable<[string, string]>, system: Record<string, string | undefined> = {}): string {
+  const all = new Map(members);
+  for (const name in system) if (system[name]) all.set(SYSTEM_PREFIX + name, JSON.stringify(system[name]));
+  return all.size === 0 ? '' : `{${Array.from(all, ([name, json]) => `${JSON.stringify(name)}:${json}`)}}`;
 }
 
 export function systemAttributeOf(members: Members, name: string): string | undefined {
-  const json = members.get(SYSTEM_PREFIX + name);
+  const json = members.size === 0 ? undefined : members.get(SYSTEM_PREFIX + name);
   return json === undefined ? undefined : textOfJson(json, false);
 }

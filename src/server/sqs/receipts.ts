@@ -1,9 +1,9 @@
-// Receipt handles, and the actions that take them.
-import { crc32 } from 'node:zlib';
+// The actions that take receipt handles.
 import type { ReleaseParams } from '../../store/store.js';
 import type { EntryAction, Outcome } from './batch.js';
 import type { Call } from './call.js';
 import { invalid, SqsError } from './errors.js';
+import { type Handle, readHandle } from './ids.js';
 import { type Input, integerIn, missing, textIn } from './input.js';
 import { isFifo, MAX_VISIBILITY_SECONDS } from './queue-attributes.js';
 import type { Queue } from './queues.js';
@@ -12,25 +12,8 @@ import type { Queue } from './queues.js';
 export const MAKE_VISIBLE: ReleaseParams = { delayMs: 0, error: undefined, outcome: 'retry' };
 const MAX_REMOVAL_TRIES = 10;
 
-interface Handle {
-  readonly id: number;
-  /** In seconds since 1970. */
-  readonly receivedAt: number;
-  readonly receipt: string;
-}
-
-/** Any server can read it. Its checksum tells one that is mistyped, or is of another queue, from one that is only old. */
-export function textOfHandle(queue: string, { id, receivedAt, receipt }: Handle): string {
-  const text = `${id}-${receivedAt}-${receipt}`;
-  return `${text}-${crc32(queue + text).toString(16)}`;
-}
-
 function handleIn(entry: Input, { name }: Queue): Handle {
-  const text = textIn(entry, 'ReceiptHandle') || missing('ReceiptHandle');
-  const [, id, receivedAt, receipt] = /^(\d{1,16})-(\d{1,12})-([\w.]{1,64})-/.exec(text) ?? [];
-  const handle = { id: Number(id), receivedAt: Number(receivedAt), receipt };
-  if (receipt !== undefined && textOfHandle(name, handle) === text) return handle;
-  throw new SqsError('ReceiptHandleIsInvalid', 'the ReceiptHandle is not one that this queue has given');
+  return readHandle(name, textIn(entry, 'ReceiptHandle') || missing('ReceiptHandle'));
 }
 
 /** Undefined if the message has left the queue. One that has never been received cannot be named by a handle. */

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { monotonicNow } from '../../base/clock.js';
 import { NO_LAST_ATTEMPT } from '../../protocol/actions.js';
 import { messageAt } from '../../protocol/batch.js';
@@ -8,25 +9,22 @@ import { splitMeta } from '../../protocol/stored-meta.js';
 import { type Leased, REFUND } from '../../store/store.js';
 import { MAX_BATCH } from './batch.js';
 import type { Call } from './call.js';
+import { messageIdOf, sequenceNumberOf, textOfHandle } from './ids.js';
 import { asText, integerIn, listIn } from './input.js';
 import {
   type Attribute,
   attributeOfJson,
   type Members,
   md5OfAttributes,
-  md5OfBody,
   membersOf,
-  messageIdOf,
   metaOf,
   SYSTEM_PREFIX,
-  sequenceNumberOf,
-  setSystemAttributes,
   systemAttributeOf,
   textOfJson,
 } from './messages.js';
 import { ACCOUNT, arnOf, isFifo, MAX_VISIBILITY_SECONDS, MAX_WAIT_SECONDS } from './queue-attributes.js';
 import { queueOf } from './queues.js';
-import { MAKE_VISIBLE, textOfHandle } from './receipts.js';
+import { MAKE_VISIBLE } from './receipts.js';
 import { deduplicationKeyOf, type Outgoing, store } from './send.js';
 import { isXmlText } from './xml.js';
 
@@ -45,35 +43,39 @@ interface Delivery {
   readonly members: Members;
   /** These three go on from what a dead letter had in its first queue. */
   readonly messageId: string;
-  readonly sentAt: string;
+  readonly sentAt: number;
   readonly receiveCount: number;
 }
 
-function deliveriesOf(queue: string, { ids, attempts, receipts, messages, details }: Leased): Delivery[] {
-  return Array.from({ length: ids.length }, (_, at) => {
-    const { meta, value } = splitMeta(messageAt(messages, at));
-    const members = membersOf(meta);
-    return {
-      id: ids[at],
-      receipt: stringAt(receipts, at) as string,
-      attempt: attempts[at],
-      group: stringAt(details?.groups, at),
-      json: value.toString(),
-      members,
-      messageId: systemAttributeOf(members, 'MessageId') ?? messageIdOf(queue, ids[at]),
-      sentAt: systemAttributeOf(members, 'SentTimestamp') ?? `${details?.pushedAt[at]}`,
-      receiveCount: attempts[at] + (Number(systemAttributeOf(members, 'ApproximateReceiveCount')) || 0),
-    };
-  });
+function deliveryAt(queue: string, { ids, attempts, receipts, messages, details }: Leased, at: number): Delivery {
+  const { meta, value } = splitMeta(messageAt(messages, at));
+  const members = membersOf(meta);
+  return {
+    id: ids[at],
+    receipt: stringAt(receipts, at) as string,
+    attempt: attempts[at],
+    group: stringAt(details?.groups, at),
+    json: value.toString(),
+    members,
+    messageId: systemAttributeOf(members, 'MessageId') ?? messageIdOf(queue, ids[at]),
+    sentAt: Number(systemAttributeOf(members, 'SentTimestamp')) || (details?.pushedAt[at] as number),
+    receiveCount: attempts[at] + (Number(systemAttributeOf(members, 'ApproximateReceiveCount')) || 0),
+  };
+}
+
+function receiptsOf(deliveries: Delivery[]): string[] {
+  return deliveries.map(({ receipt }) => receipt);
 }
 
 function reserve({ shared, name, peer }: Call, count: number, leaseMs: number, timeoutMs: number): Promise<Delivery[]> {
   const options = { leaseMs, timeoutMs, maxAttempts: NO_LAST_ATTEMPT, maxBytes: MAX_REPLY_BYTES, details: true };
   return new Promise((resolve, reject) =>
     peer.responder.wait(shared.broker.planReserve(name, count, options), undefined, (outcome) => {
-      if (Array.isArray(outcome)) resolve(outcome.flatMap((leased) => deliveriesOf(name, leased)));
-      else if (outcome === 'timeout') resolve([]);
-      else reject(outcome.error);
+      if (outcome !== 'timeout' && !Array.isArray(outcome)) return reject(outcome.error);
+      const deliveries: Delivery[] = [];
+      for (const leased of outcome === 'timeout' ? [] : outcome)
+        for (let at = 0; at < leased.ids.length; at++) deliveries.push(deliveryAt(name, leased, at));
+      resolve(deliveries);
     }),
   );
 }
@@ -83,16 +85,15 @@ async function moveDeadLetters({ shared, name }: Call, target: string, letters: 
   const queue = (await shared.queues.find(target)) ?? queueOf(target, {});
   const fifo = isFifo(target);
   const outgoing = letters.map(({ id, json, members, group = '', messageId, sentAt, receiveCount }): Outgoing => {
-    const meta = metaOf(
-      setSystemAttributes(new Map(members), {
-        DeadLetterQueueSourceArn: arnOf(name),
-        MessageId: messageId,
-        ApproximateReceiveCount: `${receiveCount - 1}`,
-        [fifo ? 'MessageDeduplicationId' : 'SentTimestamp']: fifo ? messageId : sentAt,
-      }),
-    );
+    const moved = metaOf(members, {
+      DeadLetterQueueSourceArn: arnOf(name),
+      MessageId: messageId,
+      ApproximateReceiveCount: `${receiveCount - 1}`,
+      [fifo ? 'MessageDeduplicationId' : 'SentTimestamp']: fifo ? messageId : `${sentAt}`,
+    });
+    const meta = Buffer.byteLength(moved) <= MAX_META_BYTES ? moved : metaOf(members);
     const key = fifo ? deduplicationKeyOf(queue, group, messageIdOf(name, id)) : '';
-    return { json, meta: Buffer.byteLength(meta) <= MAX_META_BYTES ? meta : metaOf(members), group, key, delayMs: 0 };
+    return { json: Buffer.from(json), meta, group, key, delayMs: 0 };
   });
   const stored = await store(shared, target, outgoing);
   const moved = letters.filter((_, at) => typeof stored[at] === 'number');
@@ -106,14 +107,14 @@ async function moveDeadLetters({ shared, name }: Call, target: string, letters: 
 function firstReceiveOf({ shared: { firstReceives } }: Call, { messageId, receiveCount, sentAt }: Delivery): string {
   if (receiveCount === 1) {
     if (firstReceives.size === MAX_FIRST_RECEIVES) firstReceives.clear();
-    firstReceives.set(messageId, Math.max(Date.now(), Number(sentAt)));
+    firstReceives.set(messageId, Math.max(Date.now(), sentAt));
   }
   return `${firstReceives.get(messageId) ?? sentAt}`;
 }
 
 const SYSTEM_ATTRIBUTES = Object.entries<(delivery: Delivery, call: Call) => string | undefined>({
   SenderId: () => ACCOUNT,
-  SentTimestamp: ({ sentAt }) => sentAt,
+  SentTimestamp: ({ sentAt }) => `${sentAt}`,
   ApproximateReceiveCount: ({ receiveCount }) => `${receiveCount}`,
   ApproximateFirstReceiveTimestamp: (delivery, call) => firstReceiveOf(call, delivery),
   SequenceNumber: ({ id }, { name }) => (isFifo(name) ? sequenceNumberOf(id) : undefined),
@@ -128,25 +129,23 @@ function matches(name: string, pattern: string): boolean {
   return pattern.endsWith('.*') && name.startsWith(pattern.slice(0, -2));
 }
 
-function messageOf(call: Call, delivery: Delivery, systemNames: string[], patterns: string[]): object {
+function messageOf(call: Call, delivery: Delivery, wanted: typeof SYSTEM_ATTRIBUTES, patterns: string[]): object {
   const { id, receipt, json, members, messageId } = delivery;
   const Body = textOfJson(json, call.isXml);
-  const system = SYSTEM_ATTRIBUTES.filter(([name]) => systemNames.includes('All') || systemNames.includes(name))
-    .map(([name, read]) => [name, read(delivery, call)])
-    .filter(([, value]) => value !== undefined);
-  const attributes = new Map<string, Attribute>();
+  const system = wanted.map(([name, read]) => [name, read(delivery, call)]).filter(([, value]) => value !== undefined);
+  let attributes: Map<string, Attribute> | undefined;
   for (const [name, member] of members) {
     if (!name.startsWith(SYSTEM_PREFIX) && isXmlText(name) && patterns.some((pattern) => matches(name, pattern)))
-      attributes.set(name, attributeOfJson(member, call.isXml));
+      attributes = (attributes ?? new Map()).set(name, attributeOfJson(member, call.isXml));
   }
   return {
     MessageId: messageId,
     ReceiptHandle: textOfHandle(call.name, { id, receipt, receivedAt: Math.floor(Date.now() / 1000) }),
-    MD5OfBody: md5OfBody(Body),
+    MD5OfBody: hash('md5', Body),
     Body,
     Attributes: system.length > 0 ? Object.fromEntries(system) : undefined,
-    MD5OfMessageAttributes: md5OfAttributes(attributes),
-    MessageAttributes: attributes.size > 0 ? Object.fromEntries(attributes) : undefined,
+    MD5OfMessageAttributes: attributes && md5OfAttributes(attributes),
+    MessageAttributes: attributes && Object.fromEntries(attributes),
   };
 }
 
@@ -158,8 +157,7 @@ async function confirm(call: Call, deliveries: Delivery[]): Promise<boolean> {
     isWanted = !call.peer.hasLeft;
     return isWanted;
   } finally {
-    const receipts = deliveries.map(({ receipt }) => receipt);
-    if (!isWanted) await call.shared.broker.release(receipts, REFUND);
+    if (!isWanted) await call.shared.broker.release(receiptsOf(deliveries), REFUND);
   }
 }
 
@@ -167,14 +165,11 @@ export async function receiveMessage(call: Call): Promise<object> {
   const { input, shared, peer } = call;
   const { attributes, redrive } = await shared.queues.use(call.name);
   const count = integerIn(input, 'MaxNumberOfMessages', 1, MAX_BATCH) ?? 1;
-  const hidden =
-    integerIn(input, 'VisibilityTimeout', 0, MAX_VISIBILITY_SECONDS) ?? Number(attributes.VisibilityTimeout);
-  const wait =
-    integerIn(input, 'WaitTimeSeconds', 0, MAX_WAIT_SECONDS) ?? Number(attributes.ReceiveMessageWaitTimeSeconds);
-  const systemNames = [
-    ...listIn(input, 'AttributeNames', asText),
-    ...listIn(input, 'MessageSystemAttributeNames', asText),
-  ];
+  const { VisibilityTimeout, ReceiveMessageWaitTimeSeconds } = attributes;
+  const hidden = integerIn(input, 'VisibilityTimeout', 0, MAX_VISIBILITY_SECONDS) ?? Number(VisibilityTimeout);
+  const wait = integerIn(input, 'WaitTimeSeconds', 0, MAX_WAIT_SECONDS) ?? Number(ReceiveMessageWaitTimeSeconds);
+  const names = listIn(input, 'AttributeNames', asText).concat(listIn(input, 'MessageSystemAttributeNames', asText));
+  const system = SYSTEM_ATTRIBUTES.filter(([name]) => names.includes('All') || names.includes(name));
   const patterns = listIn(input, 'MessageAttributeNames', asText);
   const isDead = ({ attempt }: Delivery): boolean => attempt > (redrive?.maxReceiveCount ?? Infinity);
   const deadline = monotonicNow() + wait * 1000;
@@ -188,12 +183,8 @@ export async function receiveMessage(call: Call): Promise<object> {
       if (live.length === 0 || !(await confirm(call, live))) continue;
     }
     // A lease cannot be of no length.
-    if (hidden === 0)
-      await shared.broker.release(
-        live.map(({ receipt }) => receipt),
-        MAKE_VISIBLE,
-      );
-    return { Messages: live.map((delivery) => messageOf(call, delivery, systemNames, patterns)) };
+    if (hidden === 0) await shared.broker.release(receiptsOf(live), MAKE_VISIBLE);
+    return { Messages: live.map((delivery) => messageOf(call, delivery, system, patterns)) };
   }
   return {};
 }

@@ -1,24 +1,15 @@
 import { hash } from 'node:crypto';
 import { formatSize } from '../../base/units.js';
+import { collect } from '../../protocol/batch.js';
 import { MAX_META_BYTES } from '../../protocol/meta.js';
 import type { Texts } from '../../protocol/per-message.js';
 import { emptyReports } from '../../store/push-params.js';
 import type { EntryAction, Outcome } from './batch.js';
 import type { Shared } from './call.js';
 import { invalid, SqsError } from './errors.js';
+import { messageIdOf, sequenceNumberOf } from './ids.js';
 import { type Input, integerIn, missing, textIn, wrongValue } from './input.js';
-import {
-  attributesIn,
-  jsonOfAttribute,
-  jsonOfBody,
-  md5OfAttributes,
-  md5OfBody,
-  messageIdOf,
-  metaOf,
-  sequenceNumberOf,
-  setSystemAttributes,
-  sizeOfAttributes,
-} from './messages.js';
+import { attributesIn, jsonOfAttribute, jsonOfBody, md5OfAttributes, metaOf, sizeOfAttributes } from './messages.js';
 import { isFifo, MAX_DELAY_SECONDS, MAX_MESSAGE_BYTES } from './queue-attributes.js';
 import type { Queue } from './queues.js';
 import { isXmlText } from './xml.js';
@@ -27,7 +18,7 @@ const DEDUPLICATION = { keepMs: 5 * 60_000, keepsFromPush: true };
 
 /** A message as the broker takes it. A text is empty for none. */
 export interface Outgoing {
-  readonly json: string;
+  readonly json: Buffer;
   readonly meta: string;
   readonly group: string;
   readonly key: string;
@@ -37,31 +28,30 @@ export interface Outgoing {
 interface Sent extends Outgoing {
   /** As SQS counts it. */
   readonly size: number;
-  readonly digests: object;
+  readonly md5s: [body: string, attributes?: string, system?: string];
 }
 
-function pack(texts: string[]): Texts {
+function textsOf(all: Outgoing[], textOf: (message: Outgoing) => string): Texts | undefined {
+  if (!all.some(textOf)) return undefined;
   const offsets = [0];
-  for (const text of texts) offsets.push(offsets[offsets.length - 1] + Buffer.byteLength(text));
-  return { bytes: Buffer.from(texts.length === 1 ? texts[0] : texts.join('')), offsets, isShared: false };
+  for (const message of all) offsets.push(offsets[offsets.length - 1] + Buffer.byteLength(textOf(message)));
+  return { bytes: Buffer.from(all.map(textOf).join('')), offsets, isShared: false };
 }
 
 /** Gives each message's id or its failure. A duplicate has the id of the first. */
-export async function store(
-  { broker, report }: Shared,
-  queue: string,
-  all: Outgoing[],
-): Promise<(number | SqsError)[]> {
-  const textsOf = (name: 'meta' | 'group' | 'key'): Texts | undefined =>
-    all.some((message) => message[name] !== '') ? pack(all.map((message) => message[name])) : undefined;
-  const { bytes, offsets } = pack(all.map(({ json }) => `${json},`));
-  const delayMs = all.some((message) => message.delayMs > 0) ? Float64Array.from(all, (each) => each.delayMs) : 0;
-  const lists = { meta: textsOf('meta'), group: textsOf('group'), key: textsOf('key'), delayMs };
-  const reports = emptyReports(all.length);
-  const options = lists.key === undefined ? {} : DEDUPLICATION;
-  const failed = await broker.pushEach(queue, { bytes, offsets, count: all.length }, options, lists, reports);
+export async function store(shared: Shared, queue: string, all: Outgoing[]): Promise<(number | SqsError)[]> {
+  const values = all.map(({ json }) => json);
+  const size = values.reduce((sum, { length }) => sum + length + 1, 0);
+  const lists = {
+    meta: textsOf(all, ({ meta }) => meta),
+    group: textsOf(all, ({ group }) => group),
+    key: textsOf(all, ({ key }) => key),
+    delayMs: all.some(({ delayMs }) => delayMs > 0) ? Float64Array.from(all, ({ delayMs }) => delayMs) : 0,
+  };
+  const [options, reports] = [lists.key ? DEDUPLICATION : {}, emptyReports(all.length)];
+  const failed = await shared.broker.pushEach(queue, collect(values, size), options, lists, reports);
   const outcomes: (number | SqsError)[] = all.map((_, at) => reports.ids[at]);
-  for (const { indexes, error } of failed) for (const at of indexes) outcomes[at] = report(error);
+  for (const { indexes, error } of failed) for (const at of indexes) outcomes[at] = shared.report(error);
   return outcomes;
 }
 
@@ -86,11 +76,7 @@ function check(entry: Input, { name, attributes }: Queue): void {
 
 function read(entry: Input, queue: Queue): Sent {
   const body = textIn(entry, 'MessageBody') || missing('a MessageBody that is not empty');
-  if (!isXmlText(body))
-    throw new SqsError(
-      'InvalidMessageContents',
-      'the body has a character that SQS does not allow; encode it as base64',
-    );
+  if (!isXmlText(body)) throw new SqsError('InvalidMessageContents', 'the body has a character that XML cannot hold');
   const fifo = isFifo(queue.name);
   const delay = integerIn(entry, 'DelaySeconds', 0, MAX_DELAY_SECONDS);
   if (fifo && delay) throw invalid('a FIFO queue takes DelaySeconds only as an attribute of the queue');
@@ -98,44 +84,31 @@ function read(entry: Input, queue: Queue): Sent {
   const id = idIn(entry, 'MessageDeduplicationId') ?? (fifo ? hash('sha256', body) : undefined);
   if (!fifo && id !== undefined) throw invalid('only a FIFO queue takes a MessageDeduplicationId');
 
-  const [attributes, system] = [
-    attributesIn(entry, 'MessageAttributes'),
-    attributesIn(entry, 'MessageSystemAttributes'),
-  ];
+  const attributes = attributesIn(entry, 'MessageAttributes');
+  const system = attributesIn(entry, 'MessageSystemAttributes');
   const trace = system.get('AWSTraceHeader');
   if (system.size > (trace?.DataType === 'String' ? 1 : 0))
     throw invalid('the only system attribute that can be sent is AWSTraceHeader, as a String');
-  const members = setSystemAttributes(
-    new Map(Array.from(attributes, ([name, each]) => [name, jsonOfAttribute(each)])),
-    {
-      AWSTraceHeader: trace?.StringValue,
-      MessageDeduplicationId: id,
-      // A native group would make the messages of a standard queue wait for each other.
-      MessageGroupId: fifo ? undefined : group,
-    },
-  );
+  const members: [string, string][] = [];
+  for (const [name, attribute] of attributes) members.push([name, jsonOfAttribute(attribute)]);
+  // On a standard queue, a native group would make the messages wait for each other.
+  const facts = { AWSTraceHeader: trace?.StringValue, MessageDeduplicationId: id, MessageGroupId: fifo ? '' : group };
+  const bytes = Buffer.from(body);
   return {
-    json: jsonOfBody(body),
-    meta: metaOf(members),
+    json: jsonOfBody(body, bytes),
+    meta: members.length > 0 || trace || group ? metaOf(members, facts) : '',
     group: fifo ? (group as string) : '',
     key: id === undefined ? '' : deduplicationKeyOf(queue, group as string, id),
     delayMs: ((fifo ? undefined : delay) ?? Number(queue.attributes.DelaySeconds)) * 1000,
-    size: Buffer.byteLength(body) + sizeOfAttributes(attributes),
-    digests: {
-      MD5OfMessageBody: md5OfBody(body),
-      MD5OfMessageAttributes: md5OfAttributes(attributes),
-      MD5OfMessageSystemAttributes: md5OfAttributes(system),
-    },
+    size: bytes.length + sizeOfAttributes(attributes),
+    md5s: [hash('md5', bytes), md5OfAttributes(attributes), md5OfAttributes(system)],
   };
 }
 
 function excessOf({ size, meta }: Sent, { attributes: { MaximumMessageSize: most } }: Queue): SqsError | undefined {
-  if (size > Number(most))
-    return invalid(`a message of ${size} bytes is over the queue's MaximumMessageSize of ${most}`);
-  if (Buffer.byteLength(meta) <= MAX_META_BYTES) return undefined;
-  return invalid(
-    `a message's attributes may take ${formatSize(MAX_META_BYTES)} together; put large things in the body`,
-  );
+  if (size > Number(most)) return invalid(`a message of ${size} bytes is over the MaximumMessageSize of ${most}`);
+  if (meta === '' || Buffer.byteLength(meta) <= MAX_META_BYTES) return undefined;
+  return invalid(`a message's attributes may take ${formatSize(MAX_META_BYTES)}; put large things in the body`);
 }
 
 export const SEND: EntryAction<Sent> = {
@@ -146,16 +119,18 @@ export const SEND: EntryAction<Sent> = {
     if (isBatch && messages.reduce((sum, { size }) => sum + size, 0) > MAX_MESSAGE_BYTES)
       throw new SqsError('BatchRequestTooLong', `a batch's messages may take ${MAX_MESSAGE_BYTES} bytes together`);
     const excesses = messages.map((message) => excessOf(message, queue));
-    const stored = await store(
-      shared,
-      queue.name,
-      messages.filter((_, at) => excesses[at] === undefined),
-    );
-    return messages.map(({ digests }, at): Outcome => {
+    const fitting = messages.filter((_, at) => excesses[at] === undefined);
+    const stored = await store(shared, queue.name, fitting);
+    return messages.map(({ md5s }, at): Outcome => {
       const id = excesses[at] ?? stored.shift();
       if (typeof id !== 'number') return id;
-      const SequenceNumber = isFifo(queue.name) ? sequenceNumberOf(id) : undefined;
-      return { MessageId: messageIdOf(queue.name, id), ...digests, SequenceNumber };
+      return {
+        MessageId: messageIdOf(queue.name, id),
+        MD5OfMessageBody: md5s[0],
+        MD5OfMessageAttributes: md5s[1],
+        MD5OfMessageSystemAttributes: md5s[2],
+        SequenceNumber: isFifo(queue.name) ? sequenceNumberOf(id) : undefined,
+      };
     });
   },
 };
