@@ -12,6 +12,7 @@ import { MAX_RUN_BYTES, type Run } from '../engine/index/runs.js';
 import { ERROR_CUTS } from '../headroom.js';
 import type { Disk } from './files/disk.js';
 import { MAX_ENTRY_BYTES, MAX_RUN_COUNT } from './format/entries.js';
+import { LogDefinitions } from './log-definitions.js';
 import type { MessageOffsets } from './message-offsets.js';
 import { Reader } from './reader.js';
 import type { Segment } from './segment.js';
@@ -47,6 +48,7 @@ function addRange(ranges: number[], id: number, count: number): void {
 /** The backing of the disk store: it turns the engine's changes into records, and reads messages back. */
 export class Log implements Backing {
   readonly keepsBytesInMemory = false;
+  readonly definitions: LogDefinitions;
   readonly #parts: LogParts;
   readonly #context: EntryContext;
   readonly #writer: Writer;
@@ -71,6 +73,7 @@ export class Log implements Backing {
     const wall = new WallOffset();
     const failed = (cause: unknown): Error => this.fail(cause);
     this.#parts = parts;
+    this.definitions = new LogDefinitions(index, this);
     this.#context = { index, keepsLeases: parts.keepsLeases, toWall: () => wall.value };
     this.#reader = new Reader(disk, failed);
     this.#recent = new RecentWrites(index.budget.limit);

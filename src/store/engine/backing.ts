@@ -1,5 +1,6 @@
 import type { MaybePromise } from '../../base/maybe-promise.js';
 import type { Batch } from '../../protocol/batch.js';
+import type { Definitions } from './index/definitions.js';
 import type { DoneKey } from './index/done-keys.js';
 import type { QueueState } from './index/queue-state.js';
 import type { Run } from './index/runs.js';
@@ -22,6 +23,8 @@ export interface Backing {
   readonly maxBytes: number;
   /** Whether failures, which are never refused, should be cut short whatever the limits allow. */
   readonly isShortOfRoom: boolean;
+  /** Only one that outlives the process has them. */
+  readonly definitions?: Definitions;
   /** While this is set, no lease is to begin. */
   readonly congestion?: Promise<void>;
   /** Wins back memory that messages have left, until the budget has this much or a slice of work is done. */

@@ -1,7 +1,6 @@
 import { WallOffset } from '../../base/wall-offset.js';
 import type { Totals } from '../../protocol/stats.js';
 import type { Backing } from './backing.js';
-import { Definitions } from './index/definitions.js';
 import type { MessageIndex } from './index/message-index.js';
 import { States } from './index/states.js';
 import { Timers } from './index/timers.js';
@@ -29,7 +28,6 @@ export class Components {
   readonly wall = new WallOffset();
   readonly states: States;
   readonly groupOrder: GroupOrder;
-  readonly definitions: Definitions;
   readonly configuration: Configuration;
   readonly room: FailureRoom;
   readonly keeping: Keeping;
@@ -52,15 +50,14 @@ export class Components {
     const { wall } = this;
     this.states = new States(index, new Timers(index.runs.timer, events.onTimer), totals);
     this.groupOrder = new GroupOrder(index, this.states, backing);
-    this.definitions = new Definitions(index, backing);
-    this.configuration = new Configuration(index, this.definitions, wall, events);
+    this.configuration = new Configuration(index, backing.definitions, wall, events);
     this.room = new FailureRoom(index, this.states, backing);
     this.keeping = new Keeping(index, backing);
     this.rules = new Rules(index, this.states, this.groupOrder, this.configuration, this.room, this.keeping, backing);
     this.taking = new Taking(index, this.states, this.groupOrder, this.configuration, this.room, this.rules);
     this.pushes = new Pushes(index, this.states, this.groupOrder, this.rules, this.keeping, backing);
     this.byKeyOrId = new ByKeyOrId(index, this.states, this.rules, this.keeping);
-    this.schedules = new Schedules(this.definitions, this.pushes, backing, index.budget, wall);
+    this.schedules = new Schedules(index, this.pushes, backing, wall);
     this.iterator = new MessageIterator(index, this.states, wall);
     this.listing = new Listing(index, this.states, this.iterator, this.byKeyOrId, backing, wall);
     this.reader = new MessageReader(index, backing, this.states.leases, wall);

@@ -7,7 +7,7 @@ import { QueueLimits } from './index/queue-limits.js';
 
 /** If damage has taken the record that ended a definition, a later one can have the same name. The earlier is then ended again. */
 function adopt(
-  { index, definitions }: Components,
+  { index, backing: { definitions } }: Components,
   found: FoundDefinition[],
 ): Iterable<[id: number, definition: Definition]> {
   const { id: ids } = index.runs;
@@ -16,8 +16,8 @@ function adopt(
     const definition: Definition = JSON.parse(text);
     const name = 'settings' in definition ? definition.queue : `${definition.queue}\n${definition.name}`;
     const earlier = byName.get(name);
-    if (earlier !== undefined) definitions.remove(earlier[0]);
-    definitions.adopt(ids.get(row), row);
+    if (earlier !== undefined) definitions?.remove(earlier[0]);
+    definitions?.adopt(ids.get(row), row);
     byName.set(name, [ids.get(row), definition]);
   }
   return byName.values();

@@ -23,7 +23,7 @@ export class Configuration {
 
   constructor(
     private readonly index: MessageIndex,
-    private readonly definitions: Definitions,
+    private readonly definitions: Definitions | undefined,
     private readonly wall: WallOffset,
     private readonly events: { wake(queue: string): void; onTimer(): void },
   ) {
@@ -49,14 +49,14 @@ export class Configuration {
     const before = this.of(name);
     const [settings, pauseMs] = this.#after(name, change);
     if (JSON.stringify(settings) === JSON.stringify(before)) return false;
-    const limits = this.index.limits.get(name) ?? new QueueLimits(this.definitions.newId(), settings);
+    const limits = this.index.limits.get(name) ?? new QueueLimits(this.index.nextId++, settings);
     limits.settings = settings;
     if (pauseMs !== undefined) this.pauses.set(name, pauseMs || undefined);
     limits.alarm?.clear();
     if (settings.rate?.perMs !== before.rate?.perMs) limits.buckets = [];
     const isEmpty = Object.keys(settings).length === 0;
     this.assign(name, isEmpty ? undefined : limits);
-    if (isEmpty) this.definitions.remove(limits.id);
+    if (isEmpty) this.definitions?.remove(limits.id);
     else this.#save(name, limits);
     return true;
   }
@@ -116,6 +116,6 @@ export class Configuration {
     const times = buckets.map(({ at }) => Math.ceil(at + toWall));
     const deliveries = buckets.flatMap(({ count }, i) => [times[i] - (times[i - 1] ?? 0), count]);
     const pauseMs = settings.pausedUntil === undefined ? undefined : Math.max(Math.ceil(this.pauses.leftMs(queue)), 1);
-    this.definitions.save(id, { queue, settings, deliveries, pauseMs });
+    this.definitions?.save(id, { queue, settings, deliveries, pauseMs });
   }
 }

@@ -5,7 +5,6 @@ import { pick } from '../../../base/pick.js';
 import type { WallOffset } from '../../../base/wall-offset.js';
 import { TICK_OPTION_NAMES } from '../../../protocol/push-options.js';
 import { LAST_TICK_NAMES } from '../../../protocol/schedules.js';
-import type { Budget } from '../../budget.js';
 import { emptyReports, pushParamsOf } from '../../push-params.js';
 import {
   type DueSchedules,
@@ -17,7 +16,7 @@ import {
   tooManySchedules,
 } from '../../schedules.js';
 import type { Backing } from '../backing.js';
-import type { Definitions } from '../index/definitions.js';
+import type { MessageIndex } from '../index/message-index.js';
 import type { Pushes } from './pushes.js';
 
 /** What a schedule takes on the heap besides its texts, roughly. */
@@ -58,10 +57,9 @@ export class Schedules {
   #wallOffset: number | undefined;
 
   constructor(
-    private readonly definitions: Definitions,
+    private readonly index: MessageIndex,
     private readonly pushes: Pushes,
     private readonly backing: Backing,
-    private readonly budget: Budget,
     private readonly wall: WallOffset,
   ) {}
 
@@ -75,11 +73,11 @@ export class Schedules {
     const others = (this.queues.get(wanted.queue)?.bytes ?? 0) - Buffer.byteLength(old?.schedule.value ?? '');
     if ((old === undefined && this.#size >= MAX_SCHEDULES) || others + bytes > MAX_SCHEDULE_BYTES)
       throw tooManySchedules();
-    this.budget.admit(0, costOf(wanted));
+    this.index.budget.admit(0, costOf(wanted));
     this.backing.admit(bytes + SCHEDULE_BYTES, 1, 1);
     const { nextAt } = keepsTime ? old.schedule : wanted;
     const lastTick = keepsTiming && pick(old.schedule, LAST_TICK_NAMES);
-    this.#save(old?.id ?? this.definitions.newId(), { ...wanted, ...lastTick, nextAt });
+    this.#save(old?.id ?? this.index.nextId++, { ...wanted, ...lastTick, nextAt });
   }
 
   of(queue: string): Schedule[] {
@@ -95,7 +93,7 @@ export class Schedules {
     const entry = this.#find(queue, name);
     if (entry === undefined) return false;
     this.#forget(entry);
-    this.definitions.remove(entry.id);
+    this.backing.definitions?.remove(entry.id);
     return true;
   }
 
@@ -135,7 +133,7 @@ export class Schedules {
       const refused: Schedule = { ...schedule, lastAt, lastOutcome: 'refused', lastError: messageOf(error) };
       this.add(id, refused, lastAt + REFUSED_TICK_PAUSE_MS);
       // Later tries change only memory, or they would fill the log.
-      if (schedule.lastOutcome !== 'refused') this.definitions.save(id, refused);
+      if (schedule.lastOutcome !== 'refused') this.backing.definitions?.save(id, refused);
       throw error;
     }
     const lastOutcome = reports.duplicates[0] ? 'skipped' : 'pushed';
@@ -155,7 +153,7 @@ export class Schedules {
     if (isFailing(schedule)) own.failing++;
     this.#soonest.add(entry);
     this.#size++;
-    this.budget.countObjects(costOf(schedule));
+    this.index.budget.countObjects(costOf(schedule));
   }
 
   /** An interval keeps its pace, as a delay does: its next time moves with the wall clock. That is stored, for the next start. */
@@ -179,7 +177,7 @@ export class Schedules {
 
   #save(id: number, schedule: Schedule): void {
     this.add(id, schedule);
-    this.definitions.save(id, schedule);
+    this.backing.definitions?.save(id, schedule);
   }
 
   #find(queue: string, name: string): Entry | undefined {
@@ -196,6 +194,6 @@ export class Schedules {
     if (own.entries.size === 0) this.queues.delete(queue);
     this.#soonest.remove(entry);
     this.#size--;
-    this.budget.countObjects(-costOf(entry.schedule));
+    this.index.budget.countObjects(-costOf(entry.schedule));
   }
 }
