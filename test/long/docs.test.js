@@ -15,16 +15,17 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ACTIONS } from '../../dist/protocol/actions.js';
 import { parseRedisUrl } from '../../dist/store/redis/connection/url.js';
 import { connect, serve, stoppedAfter, tempDirectory, untilStats } from '../support/fixtures.js';
-import { blocksOf, compile, install, ROOT, read, withPortsOf } from '../support/manual.js';
+import { blocksOf, compile, expectPromisedOutput, install, ROOT, read, withPortsOf } from '../support/manual.js';
 import { launch, portOf, zenqueue } from '../support/processes.js';
 import { lacks } from '../support/tools.js';
 
 const DOCS = readdirSync(join(ROOT, 'docs'), { recursive: true }).map((name) => `docs/${name}`);
 const PAGES = ['README.md', 'CONTRIBUTING.md', ...DOCS].filter((name) => name.endsWith('.md'));
 
-/** The recipes in TypeScript are parts of programs, which recipes.test.js runs. */
+/** The recipes in TypeScript are parts of programs, which recipes.test.js runs. sqs/clients.test.js runs the page on SQS. */
 function blocksIn(language) {
-  return PAGES.filter((page) => language !== 'ts' || page !== 'docs/recipes.md').flatMap((page) =>
+  const elsewhere = { ts: 'docs/recipes.md', sh: 'docs/sqs.md' }[language];
+  return PAGES.filter((page) => page !== elsewhere).flatMap((page) =>
     blocksOf(read(page), language).map((code, index) => [`${page}, block ${index + 1}`, code]),
   );
 }
@@ -38,15 +39,6 @@ async function setUp(code) {
     PATH: `${directory}/node_modules/.bin:${dirname(process.execPath)}:${process.env.PATH}`,
   };
   return { directory, env, server, text: withPortsOf(server, code) };
-}
-
-function expectPromisedOutput(code, { stdout, stderr, code: exitCode }) {
-  expect(exitCode, stdout + stderr).toBe(0);
-  let rest = stdout;
-  for (const [, promised] of code.matchAll(/→ (.*)/g)) {
-    expect(rest).toContain(promised);
-    rest = rest.slice(rest.indexOf(promised) + promised.length);
-  }
 }
 
 test('options and results have types that a user can name, and misplaced options do not compile', async () => {

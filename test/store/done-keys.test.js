@@ -40,6 +40,19 @@ function reopener(options) {
   };
 }
 
+test('a key that is kept from its push ends on time, through a restart and while its message stays', async () => {
+  const { pass } = clocks();
+  const reopen = reopener();
+  const fromPush = { keys: ['k'], keepMs: HOUR, keepsFromPush: true };
+  await push(await reopen(), 'q', ['first'], fromPush);
+  pass(HOUR - 60_000);
+  const store = await reopen();
+  await push(store, 'q', ['dropped'], fromPush);
+  pass(60_000);
+  await push(store, 'q', ['second'], fromPush);
+  expect(await delivered(store.take('q', want()))).toEqual(['first', 'second']);
+});
+
 test('done keys that end together are freed in slices, with no request to prompt it', async () => {
   vi.useFakeTimers();
   onTestFinished(() => vi.useRealTimers());

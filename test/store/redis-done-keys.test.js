@@ -37,6 +37,18 @@ describe.skipIf(lacks('redis-server'))('on Redis', () => {
       return server;
     }
 
+    test('a key that is kept from its push ends on time, while its message stays', async () => {
+      const server = await openWithSettings();
+      const fromPush = { ...KEPT, keepsFromPush: true };
+      const [{ id }] = await server.report(['first'], fromPush);
+      server.time.passedMs = 999;
+      expect(await server.report(['dropped'], fromPush)).toEqual([{ id, isDuplicate: true }]);
+      server.time.passedMs = 1000;
+      await server.report(['second'], fromPush);
+      expect(await delivered(server.store.take(QUEUE, want()))).toEqual(['first', 'second']);
+      expect((await server.store.status(QUEUE, KEY)).doneAt).toBe(START_MS + 1000);
+    });
+
     test('a key that one server has acknowledged is a duplicate for another, until it ends', async () => {
       const one = await openWithSettings();
       const other = await open(one);

@@ -2,6 +2,7 @@
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { expect } from 'vitest';
 import { CLI, launch, portOf } from './processes.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
@@ -35,4 +36,14 @@ export function compile(cwd, sources) {
 export function withPortsOf(server, code) {
   const ports = { 3000: portOf(server.url), 3080: portOf(server.httpUrl) };
   return code.replace(/\b30[08]0\b/g, (port) => ports[port]);
+}
+
+/** Whatever follows a `→` in the code must be in the output, in that order. */
+export function expectPromisedOutput(code, { stdout, stderr, code: exitCode }) {
+  expect(exitCode, stdout + stderr).toBe(0);
+  let rest = stdout;
+  for (const [, promised] of code.matchAll(/→ (.*)/g)) {
+    expect(rest).toContain(promised);
+    rest = rest.slice(rest.indexOf(promised) + promised.length);
+  }
 }

@@ -1,5 +1,15 @@
 import { existsSync, readdirSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { delimiter, join, resolve } from 'node:path';
+
+const PYTHON_PACKAGES = '/usr/lib/python3/dist-packages';
+
+/** Debian's builds, which speak the Query protocol. Newer ones may come first on PATH. */
+export const SQS_CLIENTS = {
+  aws: '/usr/bin/aws',
+  boto3: `${PYTHON_PACKAGES}/boto3`,
+  celery: `${PYTHON_PACKAGES}/celery`,
+  symfony: '/usr/share/php/Symfony/Component/Messenger/Bridge/AmazonSqs/autoload.php',
+};
 
 /** Programs that some tests need, and what is skipped without each. */
 export const OPTIONAL_TOOLS = {
@@ -14,6 +24,8 @@ export const OPTIONAL_TOOLS = {
   python3: 'the Python example and terminal behaviour',
   curl: "the manual's shell examples",
   nc: "the manual's shell examples",
+  php: 'SQS with symfony',
+  ...Object.fromEntries(Object.entries(SQS_CLIENTS).map(([name, path]) => [path, `SQS with ${name}`])),
 };
 
 /** Debian keeps PostgreSQL's server off PATH, in a directory for each version. */
@@ -24,7 +36,7 @@ function postgresDirectories() {
 
 export function findTool(name) {
   return [...process.env.PATH.split(delimiter), '/usr/sbin', ...postgresDirectories()]
-    .map((directory) => join(directory, name))
+    .map((directory) => resolve(directory, name))
     .find(existsSync);
 }
 

@@ -64,10 +64,6 @@ function actionAt(path: string): ActionName | undefined {
   return actionNamed(path.slice(1, path.endsWith('/') ? -1 : undefined));
 }
 
-function hasAction(path: string): boolean {
-  return path.startsWith('/queues/') || actionAt(path) !== undefined;
-}
-
 function httpStatusOf({ code }: Reply): number {
   return code === undefined ? 200 : (HTTP_STATUS[code] ?? 500);
 }
@@ -139,7 +135,7 @@ export class HttpProtocol implements Protocol {
   #receive(request: IncomingMessage, response: ServerResponse, expectsContinue: boolean): void {
     const peer = this.#peerOf(response);
     peer.expect(response);
-    if (!this.sqs?.mayServe(request, hasAction)) {
+    if (!this.sqs?.mayServe(request, this.#isTaken)) {
       this.#serve(peer, request, response, expectsContinue);
       return;
     }
@@ -147,6 +143,13 @@ export class HttpProtocol implements Protocol {
     const decline = (): void => this.#serve(peer, request, response, false);
     void this.sqs.serve({ peer, response, expectsContinue, answer, decline });
   }
+
+  /** Whether a path is one of these routes. The dashboard leaves `/` to any request that names an action of SQS. */
+  readonly #isTaken = (path: string): boolean =>
+    path !== '/' &&
+    (isHealthCheck('GET', path) ||
+      path.startsWith('/queues/') ||
+      (actionAt(path) ?? this.pages.find(path) ?? dashboardPageAt(path)) !== undefined);
 
   #serve(peer: Peer, request: IncomingMessage, response: ServerResponse, expectsContinue: boolean): void {
     try {

@@ -112,13 +112,13 @@ export class SqsEndpoint {
     this.#limit = Math.min(MAX_BODY_BYTES, broker.settings.maxRequest);
   }
 
-  /** The Query protocol yields to the paths that have an action of their own. */
-  mayServe(request: IncomingMessage, hasAction: (path: string) => boolean): boolean {
+  /** The Query protocol yields to the paths of the other routes. */
+  mayServe(request: IncomingMessage, isTaken: (path: string) => boolean): boolean {
     if (isJson(request)) return true;
     const { method, headers } = request;
     const { path, query } = targetOf(request);
     const isForm = method === 'POST' && /^application\/x-www-form-urlencoded/i.test(headers['content-type'] ?? '');
-    return (method === 'POST' || method === 'GET') && !hasAction(path) && (isForm || isMarked(request, query));
+    return (method === 'POST' || method === 'GET') && !isTaken(path) && (isForm || isMarked(request, query));
   }
 
   async serve(exchange: Exchange): Promise<void> {

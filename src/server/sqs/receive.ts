@@ -150,11 +150,11 @@ function messageOf(call: Call, delivery: Delivery, wanted: typeof SYSTEM_ATTRIBU
 }
 
 /** Whether messages may still be handed over. Its client can have gone, or lost its right, while a receive waited. */
-async function confirm(call: Call, deliveries: Delivery[]): Promise<boolean> {
+async function confirm(call: Call, deliveries: Delivery[], isLongPoll: boolean): Promise<boolean> {
   let isWanted = false;
   try {
     call.require(['work']);
-    isWanted = !call.peer.hasLeft;
+    isWanted = !(isLongPoll && call.peer.hasLeft);
     return isWanted;
   } finally {
     if (!isWanted) await call.shared.broker.release(receiptsOf(deliveries), REFUND);
@@ -173,14 +173,14 @@ export async function receiveMessage(call: Call): Promise<object> {
   const patterns = listIn(input, 'MessageAttributeNames', asText);
   const isDead = ({ attempt }: Delivery): boolean => attempt > (redrive?.maxReceiveCount ?? Infinity);
   const deadline = monotonicNow() + wait * 1000;
-  for (let round = 0; round < MAX_ROUNDS && !peer.hasLeft && !peer.isClosing; round++) {
+  for (let round = 0; round < MAX_ROUNDS && !peer.isClosing && !(wait > 0 && peer.hasLeft); round++) {
     const leftMs = Math.max(deadline - monotonicNow(), 0);
     const all = await reserve(call, count, hidden * 1000 || DEFAULT_LEASE_MS, leftMs);
-    if (all.length === 0 || !(await confirm(call, all))) break;
+    if (all.length === 0 || !(await confirm(call, all, wait > 0))) break;
     const live = all.filter((delivery) => !isDead(delivery));
     if (redrive !== undefined && live.length < all.length) {
       await moveDeadLetters(call, redrive.target, all.filter(isDead)).catch(shared.report);
-      if (live.length === 0 || !(await confirm(call, live))) continue;
+      if (live.length === 0 || !(await confirm(call, live, wait > 0))) continue;
     }
     // A lease cannot be of no length.
     if (hidden === 0) await shared.broker.release(receiptsOf(live), MAKE_VISIBLE);
