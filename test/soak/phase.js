@@ -13,6 +13,7 @@ import { serveCrowd } from './crowd.js';
 import { pullIntoSmallFile } from './faults.js';
 import { Ledger } from './ledger.js';
 import { failBacklog, fillLimits, gatherUnderLimits } from './limits.js';
+import { SqsClients } from './sqs-clients.js';
 import { Webhooks } from './webhooks.js';
 
 const WORKER = fileURLToPath(new URL('worker.js', import.meta.url));
@@ -43,7 +44,8 @@ export async function runPhase(settings) {
   } = settings;
   const shiftClock = (ms) => writeFileSync(clockFile, `${ms}`);
   shiftClock(0);
-  const start = (ports = []) => serveProcess([...LIMITS, ...flags, ...ports], { env: clockShiftedBy(clockFile) });
+  const start = (ports = []) =>
+    serveProcess(['--sqs', ...LIMITS, ...flags, ...ports], { env: clockShiftedBy(clockFile) });
   let server = await start();
   const startAgain = async () => {
     server = await start(['-p', `${portOf(server.url)}`, '--http-port', `${portOf(server.httpUrl)}`]);
@@ -51,9 +53,12 @@ export async function runPhase(settings) {
   const others = isShared ? [await start()] : [];
   const proxies = await Promise.all([server, ...others].map(({ url }) => startProxy(url)));
   const urls = proxies.map(({ url }) => url);
+  const httpProxies = await Promise.all([server, ...others].map(({ httpUrl }) => startProxy(httpUrl)));
+  const endpoints = httpProxies.map(({ url }) => url);
   const ledger = new Ledger();
   const application = new Application('application', seeded(random.below(2 ** 31)));
   const webhooks = new Webhooks('webhooks', seeded(random.below(2 ** 31)));
+  const sqs = new SqsClients(endpoints, seeded(random.below(2 ** 31)));
   const startedAt = performance.now();
   const progress = () => (performance.now() - startedAt) / 1000 / seconds;
   const faults = {};
@@ -177,8 +182,13 @@ export async function runPhase(settings) {
     async shortWrite() {
       for (const { serial } of await pullIntoSmallFile(`${server.url}/${queue}`)) ledger.markDone(serial);
     },
-    cut: () => random.pick(proxies).cut(),
-    stall: () => random.pick(proxies).stall(random.pick(['client', 'server', 'both'])),
+    cut: () => [proxies, httpProxies].map((each) => random.pick(each).cut()),
+    stall() {
+      const [native, http] = [proxies, httpProxies].map((each) => random.pick(each));
+      for (const proxy of [native, http]) proxy.stall(random.pick(['client', 'server', 'both']));
+      // HTTP has no heartbeats, so the server would keep these connections until the next cut.
+      setTimeout(http.cut, 3000).unref();
+    },
     fill: () => directly(fillLimits),
     failBacklog: () => directly((client) => failBacklog(client, settings.levelOf ?? levelOf)),
     gatherUnderLimits: () => directly(gatherUnderLimits),
@@ -227,11 +237,13 @@ export async function runPhase(settings) {
   let features;
   try {
     await directly((client) => application.setUp(client));
+    await sqs.setUp();
     const loads = [
       ...[1, 1, 1, 1, 10, 50].map(produce),
       ...range(8).map(produceAlone),
       application.run(producer, () => isRunning),
       webhooks.run(producer, () => isRunning),
+      sqs.run(() => isRunning),
     ];
     await Promise.all([misbehave().finally(() => (isRunning = false)), ...loads]);
     for (const proxy of proxies) proxy.cut();
@@ -239,13 +251,13 @@ export async function runPhase(settings) {
     await directly((client) => until(() => isEmpty(client), { everyMs: 100, timeoutMs: 60_000 }));
     await buryDead();
     features = await directly((client) => application.account(client));
-    const { problems, ...counts } = await directly((client) => webhooks.account(client));
-    features = { ...features, ...counts, problems: [...features.problems, ...problems] };
+    for (const { problems, ...counts } of [await directly((client) => webhooks.account(client)), await sqs.account()])
+      features = { ...features, ...counts, problems: [...features.problems, ...problems] };
   } finally {
     const stopping = [...workers].map((worker) => worker.stop());
     workers.clear();
-    await Promise.all([producer.close(), ...stopping]);
-    await Promise.all(proxies.map((proxy) => proxy.close()));
+    await Promise.all([producer.close(), sqs.close(), ...stopping]);
+    await Promise.all([...proxies, ...httpProxies].map((proxy) => proxy.close()));
     await Promise.all([server, ...others].map((each) => each.stop()));
   }
   const thirds = (field) => samples.slice(1).map((third) => Math.round(median(third.map((sample) => sample[field]))));
