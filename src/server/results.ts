@@ -21,8 +21,8 @@ interface SizeLimits {
 }
 
 /** Thousands of entries with long names or stacks would otherwise fill a small heap. */
-function offHeapIfLong(text: string): Part {
-  return text.length > 256 ? Buffer.from(text) : text;
+export function offHeapIfLong(text: string, most = 256): Part {
+  return text.length > most ? Buffer.from(text) : text;
 }
 
 /** A JSON array of objects, each with the members that `membersOf` writes and then its message as `value`. */

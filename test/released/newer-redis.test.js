@@ -6,6 +6,7 @@ import { until } from '../support/processes.js';
 import { startRedis } from '../support/redis.js';
 import { commandsFor } from '../support/redis-layouts.js';
 import { openStore } from '../support/redis-stores.js';
+import { createQueue, sdkFor } from '../support/sqs.js';
 import { lacks } from '../support/tools.js';
 import { RELEASES, today } from './builds.js';
 
@@ -49,6 +50,15 @@ describe.skipIf(lacks('redis-server'))('in Redis', () => {
       const [lease] = await old.reserve();
       expect(await client.status({ key: 'k' })).toMatchObject({ id, state: 'leased' });
       expect([await old.ack([lease]), await client.status({ key: 'k' })]).toEqual([[], undefined]);
+    });
+
+    test("keeps a queue's attributes for SQS when it changes the settings, and does not show them", async () => {
+      const { redis, flags } = await setUp();
+      const queue = await createQueue(sdkFor(await today.serve(...flags, '--sqs')), 'default', { DelaySeconds: '7' });
+      const old = released.connect((await released.serve(...flags)).url);
+      expect(await old.configure({ retentionMs: null, concurrency: 2 })).toEqual({ concurrency: 2 });
+      expect((await queue.attributes()).DelaySeconds).toBe('7');
+      expect(await redis.admin.get('zenqueue:layout')).toBe('2');
     });
 
     test('leaves no last tick and no count behind when it ticks, replaces or removes a schedule', async () => {

@@ -21,6 +21,7 @@ import { type BrowserGuard, isUnmarkedBrowser } from '../browser-guard.js';
 import type { Grant, Tokens } from '../grant.js';
 import type { Protocol } from '../listeners.js';
 import { isWait } from '../responder.js';
+import { offHeapIfLong } from '../results.js';
 import type { Service } from '../service.js';
 import type { Exchange, SqsEndpoint } from '../sqs/endpoint.js';
 import { bodyTypeOf, checkBodyHeaders, messagesOfBody, receiveBody, refuseEarly } from './body.js';
@@ -139,7 +140,8 @@ export class HttpProtocol implements Protocol {
       this.#serve(peer, request, response, expectsContinue);
       return;
     }
-    const answer: Exchange['answer'] = (status, headers, body) => this.#write(response, status, headers, body);
+    const answer: Exchange['answer'] = (status, headers, body) =>
+      this.#write(response, status, headers, offHeapIfLong(body, 16_384));
     const decline = (): void => this.#serve(peer, request, response, false);
     void this.sqs.serve({ peer, response, expectsContinue, answer, decline });
   }

@@ -1,7 +1,7 @@
 import { show } from '../../base/checks.js';
 import type { Right } from '../../protocol/actions.js';
 import { batch, single } from './batch.js';
-import type { Call } from './call.js';
+import type { Call, Result } from './call.js';
 import { SqsError } from './errors.js';
 import * as queues from './queue-actions.js';
 import { NO_POLICIES } from './queue-attributes.js';
@@ -14,7 +14,7 @@ export interface Action {
   readonly rights: readonly Right[];
   /** The parameter that names its queue, if that is not `QueueUrl`. */
   readonly queueIn?: 'QueueName' | 'nothing';
-  run(call: Call): Promise<object | undefined>;
+  run(call: Call): Promise<Result>;
 }
 
 const ANY: Right[] = ['read', 'push', 'work'];

@@ -8,6 +8,9 @@ import type { SqsError } from './errors.js';
 import type { Input } from './input.js';
 import type { Queues } from './queues.js';
 
+/** A function is called as the reply is written, so that large results are on the heap one at a time. */
+export type Result = object | undefined | (() => object);
+
 /** What the requests of one server share. */
 export interface Shared {
   readonly broker: Broker;

@@ -4,6 +4,7 @@ import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { refusal } from '../../base/errors.js';
 import { nextTurn } from '../../base/event-loop.js';
+import { heapLimit } from '../../base/heap-limit.js';
 import { passes } from '../../base/passes.js';
 import { remembering } from '../../base/remembering.js';
 import { formatSize } from '../../base/units.js';
@@ -15,11 +16,11 @@ import type { Grant } from '../grant.js';
 import { checkBodyHeaders, receiveBody } from '../http/body.js';
 import type { Peer } from '../http/peer.js';
 import { targetOf } from '../http/target.js';
-import { FREE_INPUT_BYTES, InputAllowance, type Service } from '../service.js';
+import { FREE_INPUT_BYTES, InputAllowance, type Service, TOO_MUCH_INPUT } from '../service.js';
 import { type Action, actionNamed } from './actions.js';
 import type { Call, Shared } from './call.js';
 import { invalid, SqsError, sqsErrorOf } from './errors.js';
-import { type Input, missing, parseObject, textIn } from './input.js';
+import { hasTooManyValues, type Input, MAX_PARAMETERS, missing, parseObject, textIn } from './input.js';
 import { readQuery } from './query.js';
 import { MAX_MESSAGE_BYTES } from './queue-attributes.js';
 import { Queues } from './queues.js';
@@ -27,9 +28,14 @@ import { ALGORITHM, readSignature } from './signature.js';
 import { xmlOfError, xmlOfResult } from './xml.js';
 
 const TARGET_PREFIX = 'AmazonSQS.';
+const OWN_PATH = /^\/(\d+\/.+)?$/;
 const HAS_ACTION = /(^|&)Action=/;
 /** The largest message, with six bytes of JSON for each of its own, and room for the rest. */
 const MAX_BODY_BYTES = 6.5 * MAX_MESSAGE_BYTES;
+
+/** A body is on the heap, at up to twice its size, until it is answered. Those of long polls are too small to count. */
+const MAX_HELD_BYTES = heapLimit() / 16;
+const SMALL_BYTES = 2048;
 
 /** One request on the HTTP port. It ends with one call of `answer` or `decline`. */
 export interface Exchange {
@@ -79,6 +85,7 @@ function inputOf(request: IncomingMessage, query: string, body: Buffer): Input {
     if (text === undefined) throw new SqsError('MalformedQueryString', 'the body must be a form, in UTF-8');
     return readQuery(query === '' ? text : `${query}&${text}`);
   }
+  if (hasTooManyValues(body)) throw invalid(`a request may have at most ${MAX_PARAMETERS} values`);
   const input = text === undefined ? undefined : parseObject(text || '{}');
   if (input === undefined) throw new SqsError('SerializationException', 'the body must be a JSON object, in UTF-8');
   return input;
@@ -93,6 +100,7 @@ function headersOf(isXml: boolean, id: string): OutgoingHttpHeaders {
 export class SqsEndpoint {
   readonly #shared: Shared;
   readonly #limit: number;
+  #heldBytes = 0;
   #turnEnd: Promise<unknown> | undefined;
   /** A body must be read before its signature can be checked, so strangers must not use up the room of the other routes. */
   readonly #input = new InputAllowance(MAX_BODY_BYTES);
@@ -131,13 +139,16 @@ export class SqsEndpoint {
     const { tokens, logger, logsRequests } = this.service;
     const [id, isXml] = [randomUUID(), !isJson(request)];
     const headers = headersOf(isXml, id);
-    let isAdmitted = false;
+    let [isAdmitted, heldBytes] = [false, 0];
     try {
       let body: Buffer | undefined;
       if (!isMarked(request, query)) {
         // With a token it will be refused in any case, so little of it is read.
-        body = await this.#bodyOf(exchange, tokens ? FREE_INPUT_BYTES : this.#limit).catch(() => Buffer.alloc(0));
-        if (!HAS_ACTION.test(body.toString('latin1'))) return exchange.decline();
+        body = await this.#bodyOf(exchange, tokens ? FREE_INPUT_BYTES : this.#limit).catch((error) => {
+          if (!OWN_PATH.test(path)) return Buffer.alloc(0);
+          return tokens ? undefined : Promise.reject(error);
+        });
+        if (body !== undefined && !HAS_ACTION.test(body.toString('latin1'))) return exchange.decline();
       }
       this.#keepPagesOut(request, host);
       const verify = tokens && readSignature(tokens, request, path, query);
@@ -146,6 +157,9 @@ export class SqsEndpoint {
       isAdmitted = true;
       peer.onTrusted();
 
+      if (body.length > SMALL_BYTES && this.#heldBytes > MAX_HELD_BYTES) throw refusal('busy', TOO_MUCH_INPUT);
+      heldBytes = body.length > SMALL_BYTES ? body.length : 0;
+      this.#heldBytes += heldBytes;
       const input = inputOf(request, query, body);
       const target = request.headers['x-amz-target'] as string;
       const actionName = isXml ? (textIn(input, 'Action') ?? '') : target.slice(TARGET_PREFIX.length);
@@ -157,7 +171,8 @@ export class SqsEndpoint {
       if (!request.socket.writable) return;
       const call = this.#callOf(exchange, actionName, name, input, grant);
       call.require(action.rights);
-      const result = await action.run(call);
+      const outcome = await action.run(call);
+      const result = typeof outcome === 'function' ? outcome() : outcome;
       if (action.rights[0] === 'admin') grant?.noteChange(actionName, name);
       exchange.answer(200, headers, isXml ? xmlOfResult(actionName, result, id) : JSON.stringify(result ?? {}));
     } catch (thrown) {
@@ -169,6 +184,8 @@ export class SqsEndpoint {
       if (!isXml) headers['x-amzn-query-error'] = `${error.code};${error.fault}`;
       const json = { __type: `com.amazonaws.sqs#${error.type}`, message: error.message };
       exchange.answer(error.status, headers, isXml ? xmlOfError(error, id) : JSON.stringify(json));
+    } finally {
+      this.#heldBytes -= heldBytes;
     }
   }
 
@@ -185,8 +202,11 @@ export class SqsEndpoint {
 
   async #bodyOf({ response, expectsContinue }: Exchange, limit: number): Promise<Buffer> {
     const { req: request } = response;
-    if (Number(request.headers['content-length'] ?? request.readableLength) > limit)
-      throw invalid(`the request is over the limit of ${formatSize(limit)}; send less`);
+    if (Number(request.headers['content-length'] ?? request.readableLength) > limit) {
+      const isBatch = request.headers['x-amz-target'] === `${TARGET_PREFIX}SendMessageBatch`;
+      const text = `the request is over the limit of ${formatSize(limit)}; send less`;
+      throw new SqsError(isBatch ? 'BatchRequestTooLong' : 'InvalidParameterValue', text);
+    }
     checkBodyHeaders(request, limit);
     if (request.complete) return request.read() ?? Buffer.alloc(0);
     if (expectsContinue) response.writeContinue();

@@ -1,8 +1,12 @@
 // Reads the parameters of a request, which have the shape of the JSON protocol on either wire. A null is a parameter left out.
 import { show } from '../../base/checks.js';
-import { type ErrorType, invalid, SqsError } from './errors.js';
+import { BACKSLASH, COMMA, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from '../../protocol/ascii.js';
+import { type ErrorType, SqsError } from './errors.js';
 
 export type Input = Record<string, unknown>;
+
+/** Several times what the largest batch has. */
+export const MAX_PARAMETERS = 5000;
 
 export function isObject(value: unknown): value is Input {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
@@ -16,6 +20,18 @@ export function parseObject(text: string): Input | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** Millions of tiny values would take far more time and memory to parse than their bytes suggest. */
+export function hasTooManyValues(json: Buffer): boolean {
+  let [count, isInString] = [0, false];
+  for (let at = 0; at < json.length && json.length > MAX_PARAMETERS; at++) {
+    const byte = json[at];
+    if (byte === BACKSLASH) at++;
+    else if (byte === QUOTE) isInString = !isInString;
+    else if (!isInString && (byte === COMMA || byte === OPEN_ARRAY || byte === OPEN_OBJECT)) count++;
+  }
+  return count > MAX_PARAMETERS;
 }
 
 export function wrongValue(name: string, wanted: string, value: unknown, type?: ErrorType): SqsError {
@@ -53,14 +69,12 @@ export function integerIn(input: Input, name: string, least: number, most: numbe
 
 export function listIn<T>(input: Input, name: string, as: (name: string, value: unknown) => T): T[] {
   const list = input[name] ?? [];
-  if (!Array.isArray(list) || list.length > 1000) throw invalid(`${name} must be a list of at most 1000 items`);
+  if (!Array.isArray(list)) throw wrongValue(name, 'a list', list);
   const label = `each of ${name}`;
   return list.map((item) => as(label, item));
 }
 
 export function mapIn<T>(input: Input, name: string, as: (name: string, value: unknown) => T): Map<string, T> {
-  const map = asObject(name, input[name] ?? {});
-  const keys = Object.keys(map);
-  if (keys.length > 1000) throw invalid(`${name} must have at most 1000 members`);
-  return new Map(keys.map((key) => [key, as(`${show(key)} in ${name}`, map[key])]));
+  const entries = Object.entries(asObject(name, input[name] ?? {}));
+  return new Map(entries.map(([key, value]) => [key, as(`${show(key)} in ${name}`, value)]));
 }

@@ -5,7 +5,7 @@ import { passes } from '../../base/passes.js';
 import { JsonReader } from '../../protocol/json-reader.js';
 import { scanValue, wordsOf } from '../../protocol/scanner.js';
 import { invalid } from './errors.js';
-import { asObject, type Input, mapIn, parseObject, textIn } from './input.js';
+import { asObject, type Input, mapIn, parseObject, textIn, wrongValue } from './input.js';
 import { isXmlText } from './xml.js';
 
 const MAX_ATTRIBUTES = 10;
@@ -42,6 +42,13 @@ export function textOfJson(json: string, isXml: boolean): string {
   return json.replaceAll('\uFFFE', '\\ufffe').replaceAll('\uFFFF', '\\uffff');
 }
 
+function isNumber(text: string): boolean {
+  if (text.length > 256 || !NUMBER.test(text)) return false;
+  const size = Math.abs(Number(text));
+  const digits = text.replace(/e.*|\D/gi, '').replace(/^0+|0+$/g, '');
+  return digits === '' || (digits.length <= 38 && size >= 1e-128 && size <= 1e126);
+}
+
 function asAttribute(name: string, value: unknown): Attribute {
   const fields = asObject(name, value);
   const DataType = textIn(fields, 'DataType') ?? '';
@@ -56,7 +63,7 @@ function asAttribute(name: string, value: unknown): Attribute {
     return { DataType, BinaryValue: Buffer.from(text, 'base64').toString('base64') };
   }
   if (!isXmlText(text)) throw invalid(`${name} has a character that SQS does not allow; send it as Binary`);
-  if (kind === 'Number' && !NUMBER.test(text)) throw invalid(`${name} must be a number, not ${show(text)}`);
+  if (kind === 'Number' && !isNumber(text)) throw wrongValue(name, 'a number of up to 38 digits, within 1e126', text);
   return { DataType, StringValue: text };
 }
 

@@ -1,10 +1,8 @@
 // Reads the form of the Query protocol, such as `MessageAttribute.1.Value.DataType=String`, into the shape of the JSON protocol.
 import { show } from '../../base/checks.js';
 import { invalid, SqsError } from './errors.js';
-import { type Input, missing } from './input.js';
+import { type Input, MAX_PARAMETERS, missing } from './input.js';
 
-/** Several times what the largest batch has. */
-const MAX_PARAMETERS = 5000;
 const MAX_DEPTH = 8;
 
 /** A list is named for one item, and some clients give the plural. */
@@ -20,7 +18,7 @@ function malformed(text: string): SqsError {
 
 function decode(text: string): string {
   try {
-    return decodeURIComponent(text.replaceAll('+', ' '));
+    return decodeURIComponent(text.replace(/\+/g, ' '));
   } catch {
     throw malformed(`${show(text)} is not percent-encoded UTF-8`);
   }

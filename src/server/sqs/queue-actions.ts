@@ -13,7 +13,7 @@ import {
   readRedrivePolicy,
   ruleOf,
 } from './queue-attributes.js';
-import { type Change, isInUse, type Queue, queueOf } from './queues.js';
+import { type Change, hasContent, type Queue, queueOf } from './queues.js';
 import { isXmlText } from './xml.js';
 
 const MAX_TAGS = 50;
@@ -46,6 +46,9 @@ async function withAttributes(call: Call, queue: Queue, given: Map<string, strin
     throw new SqsError('InvalidAttributeValue', 'perMessageGroupId needs a DeduplicationScope of messageGroup');
   if (meaningOf(queue.name, 'FifoQueue', given.get('FifoQueue')) === 'false')
     throw new SqsError('InvalidAttributeValue', 'a FIFO queue cannot become a standard one');
+  const isSooner = isFifo(queue.name) && Number(all.DelaySeconds) < Number(queue.attributes.DelaySeconds);
+  if (isSooner && (await call.shared.queues.statsOf(queue.name)).delayed > 0)
+    throw new SqsError('InvalidAttributeValue', 'with a shorter delay, new messages would overtake those that wait');
   await checkDeadLetterQueue(call, given.get('RedrivePolicy') ?? '');
   const { MessageRetentionPeriod: seconds, ...rest } = Object.fromEntries(given);
   const attributes = { ...queue.declaration.attributes, ...rest };
@@ -162,22 +165,22 @@ async function pageOfQueues(
   const token = textIn(input, 'NextToken') ?? '';
   const after = Buffer.from(token, 'base64url').toString();
   if (Buffer.from(after).toString('base64url') !== token) throw invalid('NextToken must be that of the page before');
-  let isDeclared = new Map<string, boolean>();
-  const first = (count: number): [string, boolean][] =>
-    [...isDeclared].sort(([a], [b]) => (a < b ? -1 : 1)).slice(0, count);
+  // By name: whether it has more than waiters, which may be those of a deleted queue.
+  let found = new Map<string, boolean>();
+  const first = (count: number): [string, boolean][] => [...found].sort(([a], [b]) => (a < b ? -1 : 1)).slice(0, count);
   await shared.broker.survey((names, figuresOf) => {
     for (const name of names) {
       if (name <= after || grant?.scope?.has(name) === false) continue;
       const figures = figuresOf(name);
-      const sqs = figures.settings?.sqs;
-      if ((isInUse(figures) || figures.schedules > 0) && isWanted(name, sqs)) isDeclared.set(name, sqs !== undefined);
+      const isSure = hasContent(figures) || figures.schedules > 0;
+      if ((isSure || figures.waiting > 0) && isWanted(name, figures.settings?.sqs)) found.set(name, isSure);
     }
-    if (isDeclared.size > 4 * MAX_LISTED) isDeclared = new Map(first(MAX_LISTED + 1));
+    if (found.size > 4 * MAX_LISTED) found = new Map(first(MAX_LISTED + 1));
   });
   const page = first(size ?? MAX_LISTED);
-  const areGone = await Promise.all(page.map(([name, declared]) => !declared && shared.queues.wasDeleted(name)));
-  const next = size !== undefined && isDeclared.size > size ? Buffer.from(page[size - 1][0]) : undefined;
-  return [page.filter((_, at) => !areGone[at]).map(([name]) => urlOf(call, name)), next?.toString('base64url')];
+  const exists = await Promise.all(page.map(([name, isSure]) => isSure || shared.queues.find(name)));
+  const next = size !== undefined && found.size > size ? Buffer.from(page[size - 1][0]) : undefined;
+  return [page.filter((_, at) => exists[at]).map(([name]) => urlOf(call, name)), next?.toString('base64url')];
 }
 
 export async function listQueues(call: Call): Promise<object> {

@@ -2,6 +2,7 @@
 import { show } from '../../base/checks.js';
 import { passes } from '../../base/passes.js';
 import { checkQueueName } from '../../protocol/names.js';
+import { MAX_SQS_BYTES } from '../../protocol/settings.js';
 import { invalid, SqsError } from './errors.js';
 import { asInteger, parseObject, wrongValue } from './input.js';
 
@@ -98,6 +99,7 @@ export function ruleOf(queue: string, name: string): Rule {
 
 /** Undefined for an attribute that is not set and has no default. */
 export function meaningOf(queue: string, name: string, text: string | undefined): unknown {
+  if (text !== undefined && text.length > MAX_SQS_BYTES) throw invalid(`the attribute ${show(name)} is too long`);
   return text === undefined ? undefined : ruleOf(queue, name).read(name, text);
 }
 

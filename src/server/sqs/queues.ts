@@ -1,4 +1,5 @@
 // Which queues exist, and what each has been given. The store keeps that as one text, so every server sees a change at once.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { show } from '../../base/checks.js';
 import { hasCode, refusal } from '../../base/errors.js';
 import { nextTurn } from '../../base/event-loop.js';
@@ -18,8 +19,13 @@ import {
 } from './queue-attributes.js';
 
 const MAX_TRIES = 100;
-/** A done key that marks a deleted queue until its long polls have ended, which would otherwise make it seem to exist. */
+/**
+ * A done key that marks a deleted queue until its long polls have ended, which would otherwise make it seem to exist.
+ * Its `attempt` is 1 while the deletion is under way, when the last sends must not do so either.
+ */
 const DELETED = 'sqs:deleted';
+/** How long a send that has found the queue may take to reach Redis. */
+const LAST_SENDS_MS = 100;
 const DELETED_MS = (MAX_WAIT_SECONDS + 5) * 1000;
 
 /** What is stored. Times are in milliseconds. A native queue that SQS clients have only used has no `attributes`. */
@@ -59,9 +65,9 @@ export function queueOf(name: string, settings: KeptSettings): Queue {
   return { name, settings, declaration, attributes, redrive: readRedrivePolicy(attributes.RedrivePolicy ?? '') };
 }
 
-/** Whether `stats` lists a queue for any reason but its schedules. */
-export function isInUse({ ready, delayed, leased, waiting, settings }: QueueStats): boolean {
-  return ready + delayed + leased + waiting > 0 || settings !== undefined;
+/** Whether `stats` lists a queue for more than its waiters and its schedules. */
+export function hasContent({ ready, delayed, leased, settings }: QueueStats): boolean {
+  return ready + delayed + leased > 0 || settings !== undefined;
 }
 
 function notFound(name: string): never {
@@ -139,28 +145,34 @@ export class Queues {
     const { broker } = this;
     await this.purge(name);
     for (const schedule of await broker.schedules(name)) await broker.unschedule(name, schedule.name);
-    const doneKeys = [{ doneKey: DELETED, attempt: 0, doneAt: Date.now(), endsAt: Date.now() + DELETED_MS }];
-    try {
-      await broker.remove(name, { key: DELETED, state: 'done' });
-      await (await broker.transfer()).import(name, { runs: [], doneKeys, mark: undefined });
-    } catch (error) {
-      if (!hasCode(error, 'full')) throw error;
-    }
+    await this.#markDeleted(name, 1);
     await broker.configure(name, { ...Object.fromEntries(SETTING_NAMES.map((each) => [each, null])), sqs: null });
+    await (broker.store.kind === 'redis' ? sleep(LAST_SENDS_MS) : nextTurn());
     await this.purge(name);
+    await this.#markDeleted(name, 0);
   }
 
   async statsOf(name: string): Promise<QueueStats> {
     return (await this.broker.stats({ queue: name })).get(name) as QueueStats;
   }
 
-  async wasDeleted(name: string): Promise<boolean> {
-    return (await this.broker.status(name, { key: DELETED }))?.state === 'done';
+  async #existsNatively(name: string): Promise<boolean> {
+    const stats = await this.statsOf(name);
+    const isHeld = hasContent(stats) || (await this.broker.schedules(name)).length > 0;
+    if (!isHeld && stats.waiting === 0) return false;
+    const mark = await this.broker.status(name, { key: DELETED });
+    return mark?.state !== 'done' || (isHeld && mark.attempt === 0);
   }
 
-  async #existsNatively(name: string): Promise<boolean> {
-    const isUsed = isInUse(await this.statsOf(name)) || (await this.broker.schedules(name)).length > 0;
-    return isUsed && !(await this.wasDeleted(name));
+  /** A full store does without. */
+  async #markDeleted(name: string, attempt: number): Promise<void> {
+    const doneKeys = [{ doneKey: DELETED, attempt, doneAt: Date.now(), endsAt: Date.now() + DELETED_MS }];
+    try {
+      await this.broker.remove(name, { key: DELETED, state: 'done' });
+      await (await this.broker.transfer()).import(name, { runs: [], doneKeys, mark: undefined });
+    } catch (error) {
+      if (!hasCode(error, 'full')) throw error;
+    }
   }
 
   /** On Redis, the requests of one turn of the event loop share a read. */

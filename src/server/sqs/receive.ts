@@ -8,7 +8,7 @@ import { stringAt } from '../../protocol/per-message.js';
 import { splitMeta } from '../../protocol/stored-meta.js';
 import { type Leased, REFUND } from '../../store/store.js';
 import { MAX_BATCH } from './batch.js';
-import type { Call } from './call.js';
+import type { Call, Result } from './call.js';
 import { messageIdOf, sequenceNumberOf, textOfHandle } from './ids.js';
 import { asText, integerIn, listIn } from './input.js';
 import {
@@ -39,7 +39,8 @@ interface Delivery {
   readonly receipt: string;
   readonly attempt: number;
   readonly group: string | undefined;
-  readonly json: string;
+  /** It stays off the heap until the reply is written. */
+  readonly json: Buffer;
   readonly members: Members;
   /** These three go on from what a dead letter had in its first queue. */
   readonly messageId: string;
@@ -55,7 +56,7 @@ function deliveryAt(queue: string, { ids, attempts, receipts, messages, details 
     receipt: stringAt(receipts, at) as string,
     attempt: attempts[at],
     group: stringAt(details?.groups, at),
-    json: value.toString(),
+    json: Buffer.from(value),
     members,
     messageId: systemAttributeOf(members, 'MessageId') ?? messageIdOf(queue, ids[at]),
     sentAt: Number(systemAttributeOf(members, 'SentTimestamp')) || (details?.pushedAt[at] as number),
@@ -93,7 +94,7 @@ async function moveDeadLetters({ shared, name }: Call, target: string, letters: 
     });
     const meta = Buffer.byteLength(moved) <= MAX_META_BYTES ? moved : metaOf(members);
     const key = fifo ? deduplicationKeyOf(queue, group, messageIdOf(name, id)) : '';
-    return { json: Buffer.from(json), meta, group, key, delayMs: 0 };
+    return { json, meta, group, key, delayMs: 0 };
   });
   const stored = await store(shared, target, outgoing);
   const moved = letters.filter((_, at) => typeof stored[at] === 'number');
@@ -101,6 +102,14 @@ async function moveDeadLetters({ shared, name }: Call, target: string, letters: 
   if (moved.length > 0) shared.deaths.note(name, moved.length);
   if (moved.length < letters.length)
     shared.warnings.warn('a dead-letter queue has refused a message', { queue: target });
+}
+
+/** The policy is read now, since it may have changed during a long poll. A failure must not keep back the other messages. */
+async function withoutDeadLetters(call: Call, all: Delivery[]): Promise<Delivery[]> {
+  const redrive = (await call.shared.queues.find(call.name))?.redrive;
+  const letters = all.filter(({ attempt }) => attempt > (redrive?.maxReceiveCount ?? Infinity));
+  if (redrive && letters.length > 0) await moveDeadLetters(call, redrive.target, letters).catch(call.shared.report);
+  return all.filter((delivery) => !letters.includes(delivery));
 }
 
 /** No store keeps it. Where it is not known, the time of the send is the best guess. */
@@ -131,7 +140,7 @@ function matches(name: string, pattern: string): boolean {
 
 function messageOf(call: Call, delivery: Delivery, wanted: typeof SYSTEM_ATTRIBUTES, patterns: string[]): object {
   const { id, receipt, json, members, messageId } = delivery;
-  const Body = textOfJson(json, call.isXml);
+  const Body = textOfJson(json.toString(), call.isXml);
   const system = wanted.map(([name, read]) => [name, read(delivery, call)]).filter(([, value]) => value !== undefined);
   let attributes: Map<string, Attribute> | undefined;
   for (const [name, member] of members) {
@@ -161,9 +170,9 @@ async function confirm(call: Call, deliveries: Delivery[], isLongPoll: boolean):
   }
 }
 
-export async function receiveMessage(call: Call): Promise<object> {
+export async function receiveMessage(call: Call): Promise<Result> {
   const { input, shared, peer } = call;
-  const { attributes, redrive } = await shared.queues.use(call.name);
+  const { attributes } = await shared.queues.use(call.name);
   const count = integerIn(input, 'MaxNumberOfMessages', 1, MAX_BATCH) ?? 1;
   const { VisibilityTimeout, ReceiveMessageWaitTimeSeconds } = attributes;
   const hidden = integerIn(input, 'VisibilityTimeout', 0, MAX_VISIBILITY_SECONDS) ?? Number(VisibilityTimeout);
@@ -171,20 +180,17 @@ export async function receiveMessage(call: Call): Promise<object> {
   const names = listIn(input, 'AttributeNames', asText).concat(listIn(input, 'MessageSystemAttributeNames', asText));
   const system = SYSTEM_ATTRIBUTES.filter(([name]) => names.includes('All') || names.includes(name));
   const patterns = listIn(input, 'MessageAttributeNames', asText);
-  const isDead = ({ attempt }: Delivery): boolean => attempt > (redrive?.maxReceiveCount ?? Infinity);
   const deadline = monotonicNow() + wait * 1000;
   for (let round = 0; round < MAX_ROUNDS && !peer.isClosing && !(wait > 0 && peer.hasLeft); round++) {
     const leftMs = Math.max(deadline - monotonicNow(), 0);
     const all = await reserve(call, count, hidden * 1000 || DEFAULT_LEASE_MS, leftMs);
-    if (all.length === 0 || !(await confirm(call, all, wait > 0))) break;
-    const live = all.filter((delivery) => !isDead(delivery));
-    if (redrive !== undefined && live.length < all.length) {
-      await moveDeadLetters(call, redrive.target, all.filter(isDead)).catch(shared.report);
-      if (live.length === 0 || !(await confirm(call, live, wait > 0))) continue;
-    }
+    if (all.length === 0) break;
+    const live = all.some(({ attempt }) => attempt > 1) ? await withoutDeadLetters(call, all) : all;
+    if (live.length === 0) continue;
+    if (!(await confirm(call, live, wait > 0))) break;
     // A lease cannot be of no length.
     if (hidden === 0) await shared.broker.release(receiptsOf(live), MAKE_VISIBLE);
-    return { Messages: live.map((delivery) => messageOf(call, delivery, system, patterns)) };
+    return () => ({ Messages: live.map((delivery) => messageOf(call, delivery, system, patterns)) });
   }
   return {};
 }

@@ -45,7 +45,7 @@ function canonicalTargetOf(path: string, parameters: [string, string][]): string
   const signed = parameters.filter(([name]) => name !== 'X-Amz-Signature');
   // A space sorts before every character of an encoded name, as the end of a name must.
   const pairs = signed.map(([name, value]) => `${encode(name)} ${encode(value)}`).sort();
-  return `${path.split('/').map(encode).join('/')}\n${pairs.join('&').replaceAll(' ', '=')}`;
+  return `${path.split(/\/+/).map(encode).join('/')}\n${pairs.join('&').replaceAll(' ', '=')}`;
 }
 
 /** HMAC as RFC 2104 defines it, from two plain hashes, which cost half as much as `createHmac`. The text is short, and ASCII. */

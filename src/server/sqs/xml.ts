@@ -4,9 +4,6 @@ import type { SqsError } from './errors.js';
 const OPENING = '<?xml version="1.0" encoding="UTF-8"?>';
 const NAMESPACE = 'xmlns="http://queue.amazonaws.com/doc/2012-11-05/"';
 
-/** A reader would turn a carriage return that is not escaped into a line feed. */
-const ESCAPES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', '\r': '&#xD;' };
-
 /** The element of each item, for a list. For a map, also that of its key. */
 const ELEMENTS: Record<string, [item: string, key?: string] | undefined> = {
   Attributes: ['Attribute', 'Name'],
@@ -23,9 +20,14 @@ export function isXmlText(text: string): boolean {
   return !/[^\t\n\r -\uFFFD]/.test(text) && text.isWellFormed();
 }
 
+/** A reader would turn a plain carriage return into a line feed. One pass with a function would need an object for each match. */
+function escaped(text: string): string {
+  const valid = isXmlText(text) ? text : text.toWellFormed().replace(/[^\t\n\r -\uFFFD]/g, '\uFFFD');
+  return valid.replace(/&/g, '&amp;').replace(/</g, '&lt;').replace(/>/g, '&gt;').replace(/\r/g, '&#xD;');
+}
+
 function contentOf(value: unknown, action: string): string {
-  if (typeof value !== 'object')
-    return `${value}`.toWellFormed().replace(/[&<>"]|[^\t\n -\uFFFD]/g, (character) => ESCAPES[character] ?? '\uFFFD');
+  if (typeof value !== 'object') return escaped(`${value}`);
   let xml = '';
   for (const [name, member] of Object.entries(value as object)) {
     if (member === undefined) continue;

@@ -302,6 +302,25 @@ describe.each(STORES)('on %s', (kind) => {
       expect(await dead.bodies()).toEqual(['bad']);
     });
 
+    test('a policy that is removed during a long poll moves nothing', async () => {
+      const { queue, native } = await setUp('q', redriveTo('q.dead', 1));
+      await queue.send('job');
+      const [message] = await queue.receive();
+      const polling = queue.bodies({ WaitTimeSeconds: 20 });
+      await untilStats(native, { waiting: 1 });
+      await queue.set({ RedrivePolicy: '' });
+      await queue.hide(message, 0);
+      expect(await polling).toEqual(['job']);
+    });
+
+    test('a dead-letter queue that has been deleted comes back with its next letter', async () => {
+      const { queue, dead } = await withDeadLetters('');
+      await dead.call('deleteQueue');
+      await queue.send('bad');
+      for (const _ of range(3)) await queue.receive({ VisibilityTimeout: 0 });
+      expect(await dead.bodies()).toEqual(['bad']);
+    });
+
     test('one from a FIFO queue frees its group, and keeps it', async () => {
       const { queue, dead } = await withDeadLetters('.fifo', FIFO);
       const { MessageId } = await queue.send('bad', inGroup('g', '1'));
@@ -372,6 +391,14 @@ describe.each(STORES)('on %s', (kind) => {
       await native.pull();
       await queue.send('job', inGroup('g', 'id'));
       expect(await queue.bodies()).toEqual(['job']);
+    });
+
+    test('a delay cannot be shortened while messages wait, since later ones would overtake them', async () => {
+      const { queue } = await setUp('q.fifo', { ...FIFO, DelaySeconds: '900' });
+      await queue.send('first', { ...inGroup('g', 'id'), DelaySeconds: 0 });
+      expect(await codeOf(queue.set({ DelaySeconds: '0' }))).toBe('InvalidAttributeValue');
+      await queue.call('purgeQueue');
+      expect(await codeOf(queue.set({ DelaySeconds: '0' }))).toBe('success');
     });
 
     test('an expired handle deletes nothing', async () => {

@@ -191,6 +191,29 @@ describe.each(STORES)('on %s', (kind) => {
     expect(await queue.bodies()).toEqual(['second']);
   });
 
+  test('a native push after a deletion is a backlog like any other', async () => {
+    const { client, sqs } = await setUp();
+    await (await createQueue(sqs, 'q')).call('deleteQueue');
+    await client.queue('q').push('job');
+    expect(namesOf((await sqs.listQueues({})).QueueUrls)).toEqual(['q']);
+    const queue = await createQueue(sqs, 'q');
+    expect(await queue.attributes()).not.toHaveProperty('MessageRetentionPeriod');
+    expect(await queue.bodies()).toEqual(['job']);
+  });
+
+  test('a queue is deleted although producers keep sending to it', async () => {
+    const { client, sqs } = await setUp();
+    const queue = await createQueue(sqs, 'q');
+    const produce = async () => {
+      for (let left = 2000; left > 0; left--) await queue.send('job');
+    };
+    const producers = range(4).map(() => codeOf(produce()));
+    await queue.send('one more');
+    await queue.call('deleteQueue');
+    expect(await Promise.all(producers)).toEqual(range(4).map(() => 'NonExistentQueue'));
+    expect(await client.stats()).toEqual({});
+  });
+
   test('an export carries the attributes, the tags and the ids of recent sends to another store', async () => {
     const { server, sqs } = await setUp();
     await sqs.createQueue({ QueueName: 'q.fifo', Attributes: { ...FIFO, VisibilityTimeout: '9' }, tags: { a: 'b' } });
