@@ -130,7 +130,7 @@ export class SqsEndpoint {
   }
 
   async serve(exchange: Exchange): Promise<void> {
-    // The requests of a turn go through each step together, and then write together, which halves the cost of each.
+    // The requests of a turn go through each step together, and then write together, which keeps the caches warm.
     this.#turnEnd ??= nextTurn().then(() => (this.#turnEnd = undefined));
     await this.#turnEnd;
     const { peer, response } = exchange;

@@ -23,7 +23,8 @@ export function isXmlText(text: string): boolean {
 /** A reader would turn a plain carriage return into a line feed. One pass with a function would need an object for each match. */
 function escaped(text: string): string {
   const valid = isXmlText(text) ? text : text.toWellFormed().replace(/[^\t\n\r -\uFFFD]/g, '\uFFFD');
-  return valid.replace(/&/g, '&amp;').replace(/</g, '&lt;').replace(/>/g, '&gt;').replace(/\r/g, '&#xD;');
+  const plain = valid.replace(/&/g, '&amp;').replace(/</g, '&lt;').replace(/>/g, '&gt;');
+  return plain.replace(/"/g, '&quot;').replace(/\r/g, '&#xD;');
 }
 
 function contentOf(value: unknown, action: string): string {
