@@ -8,6 +8,11 @@ export function show(value: unknown): string {
   return String(value);
 }
 
+/** Whether it is an object and no array. */
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
 /** The `invalid` error for a value that is not what was expected. */
 export function wrong(name: string, expected: string, value: unknown): Error {
   return refusal('invalid', `${name} must be ${expected}, not ${show(value)}`);

@@ -15,13 +15,14 @@ export function parsedFlag<T>(flags: string, description: string, parse: (name: 
   return option.argParser((text) => checkUsage(() => parse(option.long as string, text)));
 }
 
-const SWITCH_WORDS = { true: true, 1: true, yes: true, on: true, false: false, 0: false, no: false, off: false };
+const ON_WORDS = ['true', '1', 'yes', 'on'];
+const OFF_WORDS = ['false', '0', 'no', 'off'];
 
 /** A flag with no value, whose variable is a word such as `true` or `0`. */
 export function switchFlag(flag: string, description: string): Option {
   return parsedFlag(flag, description, (name, text: string | undefined) => {
-    const word = text?.trim().toLowerCase() ?? 'true';
-    if (Object.hasOwn(SWITCH_WORDS, word)) return SWITCH_WORDS[word as keyof typeof SWITCH_WORDS];
+    if (text === undefined || readChoice(text, ON_WORDS)) return true;
+    if (readChoice(text, OFF_WORDS)) return false;
     throw wrong(name, 'true or false', text);
   });
 }

@@ -1,5 +1,5 @@
 // The types of value that an argument can have. Each has one check, for the library, the wire, the shell and the log.
-import { integerIn, oneOf, show, wrong } from '../base/checks.js';
+import { integerIn, isObject, oneOf, show, wrong } from '../base/checks.js';
 import { refusal } from '../base/errors.js';
 import { isTextWithin } from './names.js';
 import { SECOND } from './wire.js';
@@ -110,9 +110,8 @@ export const RATE: ValueType<{ count: number; perMs: number }> = {
   },
   check(name, value, unitMs) {
     const per = unitMs === SECOND ? 'per' : 'perMs';
-    if (typeof value !== 'object' || value === null || Array.isArray(value))
-      throw wrong(name, `an object with count and ${per}`, value);
-    const { count, [per]: window, ...rest } = value as Record<string, unknown>;
+    if (!isObject(value)) throw wrong(name, `an object with count and ${per}`, value);
+    const { count, [per]: window, ...rest } = value;
     const [other] = Object.keys(rest);
     if (other !== undefined) throw refusal('invalid', `${name} has no member ${show(other)}; it has count and ${per}`);
     return {

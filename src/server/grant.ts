@@ -41,7 +41,7 @@ export interface Grant {
   readonly readsAllQueues: boolean;
   /** Undefined for all queues. */
   readonly scope: QueueScope | undefined;
-  /** For another protocol: throws unless the token has one of the rights, on the queue if one is given. */
+  /** For what is not a native action: throws unless the token has one of the rights, on the queue if one is given. */
   require(action: string, rights: readonly Right[], queue: string | undefined): void;
   /** Logs that the token has run an action for admins. */
   noteChange(action: string, queue: string | undefined): void;
@@ -51,7 +51,5 @@ export interface Grant {
   perform(broker: Broker, request: ParsedRequest): MaybePromise<Reply>;
   /** Runs or refuses a wait, and refuses it later if the token loses the right meanwhile. */
   wait(runner: WaitRunner, request: ParsedRequest, id: number | undefined, answer: (reply: Reply) => void): void;
-  /** Undefined for all queues. Throws if the token may not read. */
-  scopeOfMetrics(): QueueScope | undefined;
   closeOnRemoval(socket: Duplex, windDown: () => void): void;
 }

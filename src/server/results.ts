@@ -101,7 +101,8 @@ export function replyOfSchedules(schedules: Schedule[], details: boolean | undef
 
 export function replyOfStats(queues: Map<string, QueueStats>): Reply {
   for (const stats of queues.values()) {
-    const settings = withChange(stats.settings ?? {});
+    if (stats.settings === undefined) continue;
+    const settings = withChange(stats.settings);
     if (Object.keys(settings).length > 0) stats.settings = settings;
     else delete stats.settings;
   }

@@ -5,7 +5,7 @@ import type { Signer, Tokens } from './grant.js';
 const SALT = randomBytes(16).toString('hex');
 const UNLIMITED = {};
 
-/** No object holds a token, so none can reach a log. Nobody outside the process can work a digest out. */
+/** A token is kept only in this form, in a closure or in a private field, so none can reach a log. Nobody outside the process can work a digest out. */
 export function digestOf(token: string): Buffer {
   return createHash('sha256')
     .update(SALT + token)

@@ -114,7 +114,7 @@ function importOf({ settings }: Broker, queue: string, request: ParsedRequest): 
     const wire = factsAt(args, at);
     room.facts -= args.offsets[at + 1] - args.offsets[at];
     room.runs--;
-    if (Object.keys(wire).join() === 'sqs') {
+    if ('sqs' in wire && Object.keys(wire).length === 1) {
       given.sqs = checkSqsText(wire.sqs);
       return 0;
     }

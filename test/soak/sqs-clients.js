@@ -1,11 +1,8 @@
 // A fourth load: AWS's SDK on a FIFO queue and a standard one, with each call going to any of the servers.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { SQS } from '@aws-sdk/client-sqs';
+import { createSdk } from '../support/aws-sdk.js';
 import { until } from '../support/processes.js';
 import { range } from '../support/random.js';
-
-process.env.AWS_EC2_METADATA_DISABLED = 'true';
-process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
 
 const [FIFO, STANDARD, DEAD] = ['sqs.fifo', 'sqs', 'sqs-dead'];
 const GROUPS = 4;
@@ -25,13 +22,8 @@ export class SqsClients {
   #working = [];
 
   constructor(urls, random) {
-    const options = {
-      region: 'us-east-1',
-      credentials: { accessKeyId: 'soak', secretAccessKey: 'soak' },
-      maxAttempts: 1,
-      requestHandler: { requestTimeout: 2500, throwOnRequestTimeout: true },
-    };
-    this.clients = urls.map((endpoint) => new SQS({ ...options, endpoint, useQueueUrlAsEndpoint: false }));
+    const requestHandler = { requestTimeout: 2500, throwOnRequestTimeout: true };
+    this.clients = urls.map((url) => createSdk(url, { requestHandler, useQueueUrlAsEndpoint: false }));
     this.random = random;
   }
 

@@ -1,18 +1,22 @@
-// Clients of SQS's API, each with a loopback endpoint and keys of its own, so that it looks nowhere else.
-import { SQS } from '@aws-sdk/client-sqs';
+// Clients of SQS's API.
 import { onTestFinished } from 'vitest';
+import { createSdk } from './aws-sdk.js';
 import { signed } from './aws-signature.js';
 import { http } from './fixtures.js';
-
-process.env.AWS_EC2_METADATA_DISABLED = 'true';
-process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
+import { exportOf } from './transfer.js';
 
 export const FORM = 'application/x-www-form-urlencoded';
 export const FIFO = { FifoQueue: 'true' };
 
-export function sdkFor({ httpUrl }, { id = 'any', secret = 'any', ...options } = {}) {
-  const credentials = { accessKeyId: id, secretAccessKey: secret };
-  const sqs = new SQS({ endpoint: httpUrl, region: 'us-east-1', credentials, maxAttempts: 1, ...options });
+export const attributeOf = (StringValue, DataType = 'String') => ({ DataType, StringValue });
+
+/** All that a raw client's server has, but for the times. */
+export async function stateOf(client) {
+  return (await exportOf(client)).text.replace(/^.*|"\w+_at":[\d.]+/g, '');
+}
+
+export function sdkFor({ httpUrl }, options) {
+  const sqs = createSdk(httpUrl, options);
   onTestFinished(() => sqs.destroy());
   return sqs;
 }

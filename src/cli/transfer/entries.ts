@@ -1,4 +1,5 @@
 // What one line of an export's file says. docs/internals/formats.md describes them.
+import { isObject } from '../../base/checks.js';
 import { refusal } from '../../base/errors.js';
 import { JsonReader, MAX_NAME_BYTES } from '../../protocol/json-reader.js';
 import { JsonText, META } from '../../protocol/meta.js';
@@ -84,7 +85,7 @@ export function membersOf(text: Buffer): Members {
 }
 
 function objectIn(name: string, value: unknown): object {
-  if (typeof value === 'object' && value !== null && !Array.isArray(value)) return value;
+  if (isObject(value)) return value;
   throw refusal('invalid', `${name} must be an object`);
 }
 

@@ -103,11 +103,6 @@ export class TokenGrant implements Grant {
     return this.#terms;
   }
 
-  scopeOfMetrics(): QueueScope | undefined {
-    this.require('/metrics', ['read'], undefined);
-    return this.#scope;
-  }
-
   require(action: string, rights: readonly Right[], queue: string | undefined): void {
     const error = this.#refusalOf(action, rights, queue);
     if (error !== undefined) throw error;

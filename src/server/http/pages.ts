@@ -25,7 +25,8 @@ export class Pages {
   constructor(broker: Broker, connections: () => number) {
     const spec = async (): Promise<Content> => ({ body: JSON.stringify((await import('./openapi.js')).describeApi()) });
     const metrics = async (grant: Grant | undefined): Promise<Content> => {
-      const scope = grant?.scopeOfMetrics();
+      grant?.require('/metrics', ['read'], undefined);
+      const scope = grant?.scope;
       this.#metrics ??= import('./metrics.js').then(({ Metrics }) => new Metrics(broker, connections));
       return (await this.#metrics).render(scope);
     };

@@ -33,7 +33,7 @@ export interface Call {
   readonly peer: Peer;
   readonly isXml: boolean;
   /** The scheme and the host that the client has used. */
-  readonly origin: string;
+  origin(): string;
   /** Throws unless the token has one of the rights, on the call's queue or on this one. */
   require(rights: readonly Right[], queue?: string): void;
 }

@@ -91,6 +91,11 @@ function inputOf(request: IncomingMessage, query: string, body: Buffer): Input {
   return input;
 }
 
+function originOf(request: IncomingMessage): string {
+  const isSecure = 'encrypted' in request.socket || request.headers['x-forwarded-proto'] === 'https';
+  return `${isSecure ? 'https' : 'http'}://${targetOf(request).host}`;
+}
+
 function headersOf(isXml: boolean, id: string): OutgoingHttpHeaders {
   if (!isXml) return { 'Content-Type': 'application/x-amz-json-1.0', 'x-amzn-RequestId': id };
   // It can be the answer to a GET.
@@ -214,7 +219,6 @@ export class SqsEndpoint {
   }
 
   #callOf({ peer, response: { req } }: Exchange, action: string, name: string, input: Input, grant?: Grant): Call {
-    const isSecure = 'encrypted' in req.socket || req.headers['x-forwarded-proto'] === 'https';
     return {
       shared: this.#shared,
       input,
@@ -222,7 +226,7 @@ export class SqsEndpoint {
       grant,
       peer,
       isXml: !isJson(req),
-      origin: `${isSecure ? 'https' : 'http'}://${targetOf(req).host}`,
+      origin: () => originOf(req),
       require: (rights, queue = name) => grant?.require(action, rights, queue || undefined),
     };
   }

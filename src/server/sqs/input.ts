@@ -1,5 +1,5 @@
 // Reads the parameters of a request, which have the shape of the JSON protocol on either wire. A null is a parameter left out.
-import { show } from '../../base/checks.js';
+import { isObject, show } from '../../base/checks.js';
 import { BACKSLASH, COMMA, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from '../../protocol/ascii.js';
 import { type ErrorType, SqsError } from './errors.js';
 
@@ -7,10 +7,6 @@ export type Input = Record<string, unknown>;
 
 /** Several times what the largest batch has. */
 export const MAX_PARAMETERS = 5000;
-
-export function isObject(value: unknown): value is Input {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 /** Undefined unless the text is a JSON object. */
 export function parseObject(text: string): Input | undefined {

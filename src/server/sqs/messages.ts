@@ -30,9 +30,12 @@ const NONE: ReadonlyMap<string, never> = new Map<string, never>();
 export function jsonOfBody(body: string, bytes: Buffer): Buffer {
   const isContainer = (body[0] === '{' || body[0] === '[') && !body.includes('\n') && !body.includes('\r');
   const isValue = isContainer && scanValue(bytes, wordsOf(bytes), 0) === bytes.length;
-  // The scanner also passes the NaN and Infinity that Python writes.
-  const isDoubtful = body.includes('NaN') || body.includes('Infinity');
-  return isValue && (!isDoubtful || passes(JSON.parse, body)) ? bytes : Buffer.from(JSON.stringify(body));
+  return isValue && isStrictJson(body) ? bytes : Buffer.from(JSON.stringify(body));
+}
+
+/** For a text that the scanner has passed, which it also does with the NaN and Infinity that Python writes. */
+function isStrictJson(text: string): boolean {
+  return !(text.includes('NaN') || text.includes('Infinity')) || passes(JSON.parse, text);
 }
 
 /** A native string that the wire cannot carry is given as its JSON, which loses nothing. */

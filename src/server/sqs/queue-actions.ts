@@ -1,6 +1,6 @@
 // The actions on a queue as a whole, and on its tags.
 import { show } from '../../base/checks.js';
-import { isTextWithin } from '../../protocol/names.js';
+import { deadQueueOf, isTextWithin } from '../../protocol/names.js';
 import type { Call } from './call.js';
 import { invalid, SqsError } from './errors.js';
 import { asText, integerIn, listIn, mapIn, missing, textIn } from './input.js';
@@ -25,7 +25,7 @@ const COUNTS = {
 } as const;
 
 function urlOf({ origin }: Call, name: string): string {
-  return `${origin}/${ACCOUNT}/${encodeURIComponent(name)}`;
+  return `${origin()}/${ACCOUNT}/${encodeURIComponent(name)}`;
 }
 
 async function checkDeadLetterQueue(call: Call, policy: string): Promise<void> {
@@ -35,7 +35,7 @@ async function checkDeadLetterQueue(call: Call, policy: string): Promise<void> {
   if (target === call.name || isFifo(target) !== isFifo(call.name))
     throw invalid('the dead-letter queue must be another queue of the same type, standard or FIFO');
   // A native dead queue exists only while it has letters.
-  if (target !== `${call.name}.dead` && !(await call.shared.queues.find(target)))
+  if (target !== deadQueueOf(call.name) && !(await call.shared.queues.find(target)))
     throw invalid(`the dead-letter queue ${show(target)} does not exist; create it first`);
 }
 

@@ -49,13 +49,13 @@ function integer(least: number, most: number, byDefault?: number): Rule {
 }
 
 /** The first is the default. AWS takes `True` too. */
-function choice(isForFifo: boolean, ...choices: string[]): Rule {
+function fifoChoice(...choices: string[]): Rule {
   const read = (name: string, text: string): string => {
     const word = /^(true|false)$/i.test(text) ? text.toLowerCase() : text;
     if (choices.includes(word)) return word;
     throw wrongValue(name, choices.join(' or '), text, 'InvalidAttributeValue');
   };
-  return { read, default: choices[0], isForFifo };
+  return { read, default: choices[0], isForFifo: true };
 }
 
 /** It may only say that there is no protection. */
@@ -76,10 +76,10 @@ const RULES: Record<string, Rule> = {
   ReceiveMessageWaitTimeSeconds: integer(0, MAX_WAIT_SECONDS, 0),
   VisibilityTimeout: integer(0, MAX_VISIBILITY_SECONDS, 30),
   RedrivePolicy: { read: (_name, text) => JSON.stringify(readRedrivePolicy(text)) },
-  FifoQueue: choice(true, 'true', 'false'),
-  ContentBasedDeduplication: choice(true, 'false', 'true'),
-  DeduplicationScope: choice(true, 'queue', 'messageGroup'),
-  FifoThroughputLimit: choice(true, 'perQueue', 'perMessageGroupId'),
+  FifoQueue: fifoChoice('true', 'false'),
+  ContentBasedDeduplication: fifoChoice('false', 'true'),
+  DeduplicationScope: fifoChoice('queue', 'messageGroup'),
+  FifoThroughputLimit: fifoChoice('perQueue', 'perMessageGroupId'),
   Policy: refused(NO_POLICIES),
   RedriveAllowPolicy: refused(NO_POLICIES, (text) => !text || parseObject(text)?.redrivePermission === 'allowAll'),
   KmsMasterKeyId: refused(NO_ENCRYPTION),

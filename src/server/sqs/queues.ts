@@ -1,6 +1,6 @@
 // Which queues exist, and what each has been given. The store keeps that as one text, so every server sees a change at once.
-import { setTimeout as sleep } from 'node:timers/promises';
-import { show } from '../../base/checks.js';
+import { pause } from '../../base/abort.js';
+import { isObject, show } from '../../base/checks.js';
 import { hasCode, refusal } from '../../base/errors.js';
 import { nextTurn } from '../../base/event-loop.js';
 import { andThen, type MaybePromise } from '../../base/maybe-promise.js';
@@ -8,8 +8,9 @@ import { formatSize } from '../../base/units.js';
 import type { Broker } from '../../broker/broker.js';
 import { type KeptSettings, MAX_SQS_BYTES, SETTING_NAMES } from '../../protocol/settings.js';
 import type { QueueStats } from '../../protocol/stats.js';
+import { depthOf } from '../../store/census.js';
 import { invalid, SqsError } from './errors.js';
-import { isObject, parseObject } from './input.js';
+import { parseObject } from './input.js';
 import {
   type Attributes,
   MAX_WAIT_SECONDS,
@@ -66,8 +67,8 @@ export function queueOf(name: string, settings: KeptSettings): Queue {
 }
 
 /** Whether `stats` lists a queue for more than its waiters and its schedules. */
-export function hasContent({ ready, delayed, leased, settings }: QueueStats): boolean {
-  return ready + delayed + leased > 0 || settings !== undefined;
+export function hasContent(stats: QueueStats): boolean {
+  return depthOf(stats) > 0 || stats.settings !== undefined;
 }
 
 function notFound(name: string): never {
@@ -147,7 +148,7 @@ export class Queues {
     for (const schedule of await broker.schedules(name)) await broker.unschedule(name, schedule.name);
     await this.#markDeleted(name, 1);
     await broker.configure(name, { ...Object.fromEntries(SETTING_NAMES.map((each) => [each, null])), sqs: null });
-    await (broker.store.kind === 'redis' ? sleep(LAST_SENDS_MS) : nextTurn());
+    await (broker.store.kind === 'redis' ? pause(LAST_SENDS_MS) : nextTurn());
     await this.purge(name);
     await this.#markDeleted(name, 0);
   }

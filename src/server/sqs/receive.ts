@@ -83,17 +83,16 @@ function reserve({ shared, name, peer }: Call, count: number, leaseMs: number, t
 
 /** A letter leaves its queue only once the other has it. One that is refused stays hidden, and is tried at its next receive. */
 async function moveDeadLetters({ shared, name }: Call, target: string, letters: Delivery[]): Promise<void> {
-  const queue = (await shared.queues.find(target)) ?? queueOf(target, {});
-  const fifo = isFifo(target);
+  const fifoQueue = isFifo(target) && ((await shared.queues.find(target)) ?? queueOf(target, {}));
   const outgoing = letters.map(({ id, json, members, group = '', messageId, sentAt, receiveCount }): Outgoing => {
     const moved = metaOf(members, {
       DeadLetterQueueSourceArn: arnOf(name),
       MessageId: messageId,
       ApproximateReceiveCount: `${receiveCount - 1}`,
-      [fifo ? 'MessageDeduplicationId' : 'SentTimestamp']: fifo ? messageId : `${sentAt}`,
+      [fifoQueue ? 'MessageDeduplicationId' : 'SentTimestamp']: fifoQueue ? messageId : `${sentAt}`,
     });
     const meta = Buffer.byteLength(moved) <= MAX_META_BYTES ? moved : metaOf(members);
-    const key = fifo ? deduplicationKeyOf(queue, group, messageIdOf(name, id)) : '';
+    const key = fifoQueue ? deduplicationKeyOf(fifoQueue, group, messageIdOf(name, id)) : '';
     return { json, meta, group, key, delayMs: 0 };
   });
   const stored = await store(shared, target, outgoing);

@@ -5,8 +5,7 @@ import { ROOT, serveWithAccess, tokenOf } from '../../support/access.js';
 import { signed } from '../../support/aws-signature.js';
 import { connect, recordingLogger, serve, statsOf, untilStats } from '../../support/fixtures.js';
 import { portOf } from '../../support/processes.js';
-import { codeOf, createQueue, postForm, postJson, queueOn, redriveTo, sdkFor } from '../../support/sqs.js';
-import { exportOf } from '../../support/transfer.js';
+import { codeOf, createQueue, postForm, postJson, queueOn, redriveTo, sdkFor, stateOf } from '../../support/sqs.js';
 
 const SEND = { QueueUrl: 'q', MessageBody: 'job' };
 const MINUTE = 60_000;
@@ -129,7 +128,7 @@ describe('an access file', () => {
     await server.root.queue('q').pushMany(['a', 'b']);
     const [message] = await queue.receive({ MaxNumberOfMessages: 1 });
     const client = connect(server.url, { token: ROOT, raw: true });
-    const state = async () => (await exportOf(client)).text.replace(/^.*|"\w+_at":[\d.]+/g, '');
+    const state = () => stateOf(client);
     const before = await state();
     const codeFor = (name) => codeOf(as(name)[method]({ QueueUrl: queue.url, ...inputOf?.(message) }));
     const allowed = [...rights.split(' ').filter(Boolean), 'admin'];

@@ -8,10 +8,9 @@ import { serversOn } from '../../support/each-store.js';
 import { connect, outcome, recordingLogger, statsOf, untilStats } from '../../support/fixtures.js';
 import { portOf, until } from '../../support/processes.js';
 import { range } from '../../support/random.js';
-import { codeOf, createQueue, FIFO, queueOn, redriveTo, sdkFor } from '../../support/sqs.js';
+import { attributeOf, codeOf, createQueue, FIFO, queueOn, redriveTo, sdkFor } from '../../support/sqs.js';
 
 const UUID = /^[\da-f]{8}-[\da-f]{4}-4[\da-f]{3}-[89ab][\da-f]{3}-[\da-f]{12}$/;
-const text = (StringValue) => ({ DataType: 'String', StringValue });
 const inGroup = (MessageGroupId, MessageDeduplicationId) => ({ MessageGroupId, MessageDeduplicationId });
 const entriesOf = (list) => list.map((entry, at) => ({ Id: `${at}`, ...entry }));
 
@@ -67,7 +66,7 @@ describe.each(STORES)('on %s', (kind) => {
 
   describe('attributes', () => {
     const ATTRIBUTES = {
-      plain: text('é\r\n'),
+      plain: attributeOf('é\r\n'),
       'count.all': { DataType: 'Number', StringValue: '42' },
       'count.price': { DataType: 'Number', StringValue: '1.50' },
       labelled: { DataType: 'String.url', StringValue: 'x' },
@@ -92,7 +91,7 @@ describe.each(STORES)('on %s', (kind) => {
       const { queue, native } = await setUp();
       await native.push('job', { meta: { traceparent: '00-ab', n: 1.5, list: [true], odd: { DataType: 1, a: 2 } } });
       expect((await queue.receive())[0].MessageAttributes).toEqual({
-        traceparent: text('00-ab'),
+        traceparent: attributeOf('00-ab'),
         n: { DataType: 'Number', StringValue: '1.5' },
         list: { DataType: 'String.json', StringValue: '[true]' },
         odd: { DataType: 'String.json', StringValue: '{"DataType":1,"a":2}' },
@@ -116,7 +115,7 @@ describe.each(STORES)('on %s', (kind) => {
     test('system attributes count the receives, and keep the times of the send and of the first', async () => {
       const { queue } = await setUp('q', { VisibilityTimeout: '0' });
       await queue.send('job', {
-        MessageSystemAttributes: { AWSTraceHeader: text('Root=1') },
+        MessageSystemAttributes: { AWSTraceHeader: attributeOf('Root=1') },
         MessageGroupId: 'tenant',
       });
       const [[first], [second]] = [await queue.receive(), await queue.receive()];
@@ -271,7 +270,7 @@ describe.each(STORES)('on %s', (kind) => {
 
     test('one moves after its last receive, with its id, its attributes and its count', async () => {
       const { queue, dead, logger } = await withDeadLetters('');
-      const { MessageId } = await queue.send('{"bad": true}', { MessageAttributes: { a: text('b') } });
+      const { MessageId } = await queue.send('{"bad": true}', { MessageAttributes: { a: attributeOf('b') } });
       await queue.send('good');
       const once = { VisibilityTimeout: 0, MaxNumberOfMessages: 1 };
       const [[first], [last]] = [await queue.receive(once), await queue.receive(once)];
@@ -283,7 +282,7 @@ describe.each(STORES)('on %s', (kind) => {
         {
           MessageId,
           Body: '{"bad": true}',
-          MessageAttributes: { a: text('b') },
+          MessageAttributes: { a: attributeOf('b') },
           Attributes: { ApproximateReceiveCount: '3', SentTimestamp, DeadLetterQueueSourceArn },
         },
       ]);

@@ -2,11 +2,19 @@
 import { describe, expect, test } from 'vitest';
 import { connect, serve } from '../../support/fixtures.js';
 import { range } from '../../support/random.js';
-import { codeOf, createQueue, FIFO, postForm, postJson, redriveTo, sdkFor } from '../../support/sqs.js';
-import { exportOf } from '../../support/transfer.js';
+import {
+  attributeOf,
+  codeOf,
+  createQueue,
+  FIFO,
+  postForm,
+  postJson,
+  redriveTo,
+  sdkFor,
+  stateOf,
+} from '../../support/sqs.js';
 
 const INVALID = 'InvalidParameterValue';
-const text = (StringValue, DataType = 'String') => ({ DataType, StringValue });
 const manyOf = (count, value) => Object.fromEntries(range(count).map((n) => [`name${n}`, value]));
 const entry = (Id, more) => ({ Id, MessageBody: 'x', ...more });
 
@@ -35,7 +43,7 @@ const MISTAKES = {
     'a body over 1 MiB': send({ MessageBody: 'é'.repeat(2 ** 19 + 1) }),
     'a body that fits only without its attributes': send({
       MessageBody: 'x'.repeat(2 ** 20 - 7),
-      MessageAttributes: { a: text('b') },
+      MessageAttributes: { a: attributeOf('b') },
     }),
     'a body that is a number': send({ MessageBody: 7 }),
     'a delay of 901': send({ DelaySeconds: 901 }),
@@ -46,23 +54,23 @@ const MISTAKES = {
     'a FIFO send with a delay': send({ MessageGroupId: 'g', MessageDeduplicationId: 'd', DelaySeconds: 1 }, 'q.fifo'),
     'a group with a space': send({ MessageGroupId: 'a b' }),
     'a group of 129 characters': send({ MessageGroupId: 'g'.repeat(129) }),
-    'eleven attributes': send({ MessageAttributes: manyOf(11, text('x')) }),
-    'attributes over 16 KiB': withAttribute('a', text('x'.repeat(16_384))),
+    'eleven attributes': send({ MessageAttributes: manyOf(11, attributeOf('x')) }),
+    'attributes over 16 KiB': withAttribute('a', attributeOf('x'.repeat(16_384))),
     ...Object.fromEntries(
       ['aWs.a', 'Amazon.a', '.a', 'a.', 'a..b', 'a b', '', 'n'.repeat(257)].map((name) => [
         `the attribute "${name.slice(0, 9)}"`,
-        withAttribute(name, text('x')),
+        withAttribute(name, attributeOf('x')),
       ]),
     ),
-    'an empty attribute': withAttribute('a', text('')),
-    'an attribute with a control character': withAttribute('a', text('\b')),
-    'an unknown type': withAttribute('a', text('x', 'Stringy')),
-    'a number that is none': withAttribute('a', text('12a', 'Number')),
-    'a number of 39 digits': withAttribute('a', text('1'.repeat(39), 'Number')),
-    'a number that is too large': withAttribute('a', text('1e127', 'Number')),
-    'a binary with a StringValue': withAttribute('a', text('x', 'Binary')),
+    'an empty attribute': withAttribute('a', attributeOf('')),
+    'an attribute with a control character': withAttribute('a', attributeOf('\b')),
+    'an unknown type': withAttribute('a', attributeOf('x', 'Stringy')),
+    'a number that is none': withAttribute('a', attributeOf('12a', 'Number')),
+    'a number of 39 digits': withAttribute('a', attributeOf('1'.repeat(39), 'Number')),
+    'a number that is too large': withAttribute('a', attributeOf('1e127', 'Number')),
+    'a binary with a StringValue': withAttribute('a', attributeOf('x', 'Binary')),
     'a binary that is not base64': withAttribute('a', { DataType: 'Binary', BinaryValue: '!!' }),
-    'an unknown system attribute': send({ MessageSystemAttributes: { SenderId: text('x') } }),
+    'an unknown system attribute': send({ MessageSystemAttributes: { SenderId: attributeOf('x') } }),
     'a receive of 0': receive({ MaxNumberOfMessages: 0 }),
     'a receive of 11': receive({ MaxNumberOfMessages: 11 }),
     'a wait of 21': receive({ WaitTimeSeconds: 21 }),
@@ -147,7 +155,7 @@ async function setUp() {
   await createQueue(sqs, 'q.fifo', FIFO);
   await queue.send('job');
   const client = connect(server.url, { raw: true });
-  const state = async () => (await exportOf(client)).text.replace(/^.*|"\w+_at":[\d.]+/g, '');
+  const state = () => stateOf(client);
   return { server, sqs, queue, state };
 }
 
